@@ -1,0 +1,1 @@
+"""Frequency-constrained unit commitment."""

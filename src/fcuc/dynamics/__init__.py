@@ -1,0 +1,1 @@
+"""Operating point and trip in, trajectory and outcome out."""

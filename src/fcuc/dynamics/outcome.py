@@ -1,0 +1,56 @@
+"""What a simulated trip comes to."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from fcuc.arrays import Floats
+
+
+class Status(StrEnum):
+    STABLE = "stable"
+    NO_POWER_FLOW = "no_power_flow"  # no steady state before the trip
+    NO_SOLUTION = "no_solution"  # the network has no solution after the trip
+    ANGLE = "angle"
+    LOW_VOLTAGE = "low_voltage"
+    OSCILLATION = "oscillation"
+    FREQUENCY_COLLAPSE = "frequency_collapse"  # the governors never arrest the fall
+    SIMULATOR_FAILURE = "simulator_failure"  # says nothing about the grid
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether the trip itself was simulated and the grid did not survive it."""
+        return self not in (Status.STABLE, Status.NO_POWER_FLOW, Status.SIMULATOR_FAILURE)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A label. The nadir and RoCoF fields are None unless the status is stable."""
+
+    status: Status
+    p_mw: tuple[float, ...] | None = None  # the units' outputs in the solved power flow
+    nadir_hz: float | None = None  # the lowest bus frequency, such as 59.12
+    nadir_time_s: float | None = None  # after the trip
+    nadir_bus: str | None = None
+    rocof_hz_s: float | None = None  # steepest fall over the RoCoF window at any bus; positive
+    end_time_s: float = 0.0  # where the simulation stopped
+    detail: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A row for each instant. Bus columns follow `buses`; machine columns follow `machines`.
+
+    `machines` are those still connected after the trip.
+    """
+
+    buses: tuple[str, ...]
+    machines: tuple[str, ...]
+    trip_time_s: float
+    time_s: Floats
+    frequency_hz: Floats
+    voltage_pu: Floats
+    rotor_angle_rad: Floats
+    rotor_speed_hz: Floats
+    electrical_mw: Floats
+    mechanical_mw: Floats
+    inertia_mws: Floats  # H times rating, one for each machine

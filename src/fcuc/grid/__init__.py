@@ -1,0 +1,1 @@
+"""What a study is: network, units, forecast and operating points."""

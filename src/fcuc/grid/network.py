@@ -1,0 +1,94 @@
+"""The steady-state grid: buses, branches, loads and the plants connected to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fcuc.arrays import Complexes, Floats, Ints
+from fcuc.grid.plants import Machine, Unit, WindFarm
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line or transformer, with ends given as positions in `Grid.buses`.
+
+    The currents into its ends are `I_f = y_ff V_f + y_ft V_t` and `I_t = y_tf V_f + y_tt V_t`.
+    """
+
+    name: str
+    from_bus: int
+    to_bus: int
+    y_ff_pu: complex
+    y_ft_pu: complex
+    y_tf_pu: complex
+    y_tt_pu: complex
+    rating_mva: float | None = None
+
+
+@dataclass(frozen=True)
+class Load:
+    """A load as the case gives it. System load is shared out in these proportions."""
+
+    name: str
+    bus: str
+    p_mw: float
+    q_mvar: float
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A study's grid. `machines[i]` describes `units[i]`; `shunt_pu` has an entry for each bus."""
+
+    base_mva: float
+    frequency_hz: float
+    buses: tuple[str, ...]
+    branches: tuple[Branch, ...]
+    shunt_pu: Complexes
+    loads: tuple[Load, ...]
+    units: tuple[Unit, ...]
+    machines: tuple[Machine, ...]
+    farms: tuple[WindFarm, ...]
+    start_voltage_pu: Complexes | None = None  # a solved state, where a flat start is too far off
+
+    @cached_property
+    def admittance_pu(self) -> Complexes:
+        matrix = np.diag(self.shunt_pu).astype(complex)
+        for branch in self.branches:
+            start, end = branch.from_bus, branch.to_bus
+            matrix[start, start] += branch.y_ff_pu
+            matrix[start, end] += branch.y_ft_pu
+            matrix[end, start] += branch.y_tf_pu
+            matrix[end, end] += branch.y_tt_pu
+        return matrix
+
+    @cached_property
+    def unit_bus(self) -> Ints:
+        return self._positions(self.units)
+
+    @cached_property
+    def farm_bus(self) -> Ints:
+        return self._positions(self.farms)
+
+    @cached_property
+    def load_bus(self) -> Ints:
+        return self._positions(self.loads)
+
+    @cached_property
+    def p_min_mw(self) -> Floats:
+        return np.array([unit.p_min_mw for unit in self.units], float)
+
+    @cached_property
+    def p_max_mw(self) -> Floats:
+        return np.array([unit.p_max_mw for unit in self.units], float)
+
+    def share_load(self, system_load_mw: Floats) -> tuple[Floats, Floats]:
+        """Each load's MW and Mvar, with a row for each entry of `system_load_mw`."""
+        p_mw = np.array([load.p_mw for load in self.loads])
+        q_mvar = np.array([load.q_mvar for load in self.loads])
+        scale = np.asarray(system_load_mw, float)[:, None] / p_mw.sum()
+        return scale * p_mw, scale * q_mvar
+
+    def _positions(self, devices: tuple[Unit | WindFarm | Load, ...]) -> Ints:
+        position = {bus: index for index, bus in enumerate(self.buses)}
+        return np.array([position[device.bus] for device in devices], dtype=np.int64)

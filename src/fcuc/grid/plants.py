@@ -1,0 +1,46 @@
+"""Generating units and wind farms."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One row of the units table. `fixed_cost_per_h` is the cost at minimum output."""
+
+    name: str
+    bus: str
+    p_min_mw: float
+    p_max_mw: float
+    fixed_cost_per_h: float
+    marginal_cost_per_mwh: float
+    startup_cost: float
+    ramp_up_mw_per_h: float
+    ramp_down_mw_per_h: float
+    min_up_h: float
+    min_down_h: float
+    machine_id: str | None = None
+    q_min_mvar: float | None = None
+    q_max_mvar: float | None = None
+    must_run: bool = False
+    initial_h: float | None = None  # hours on if positive, off if negative
+    initial_p_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What the dynamic data say about a unit, in a few numbers."""
+
+    rating_mva: float
+    inertia_s: float  # H, on the machine's rating
+    droop_mw_per_hz: float  # sustained response; 0 with no governor
+    governor_max_mw: float  # where that response ends
+    v_set_pu: float
+
+
+@dataclass(frozen=True)
+class WindFarm:
+    """A curtailable plant at unity power factor, with no frequency response."""
+
+    name: str
+    bus: str
+    capacity_mw: float

@@ -1,0 +1,45 @@
+"""Everything a study file names, read and checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from fcuc.arrays import fingerprint
+from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A grid with its dynamic data and its own forecast day.
+
+    `case` is corrected, free of events, and holds the wind farms. Its `PQ` records are
+    `grid.loads`, in order. Each unit and farm is one `PV` or `Slack` record, named by
+    `unit_generators` and `farm_generators`, and there are no others.
+    """
+
+    name: str
+    grid: Grid
+    case: Case
+    unit_generators: tuple[DeviceId, ...]
+    farm_generators: tuple[DeviceId, ...]
+    forecast: Forecast
+    load_range_mw: tuple[float, float]  # system load levels that sampling spans
+    load_model: str = "current"  # of active power: impedance, current or power
+    min_online_share: float = 0.0  # sampling commits at least this share of the units
+    notes: tuple[str, ...] = ()  # what was corrected or left out on reading
+
+    @cached_property
+    def identity(self) -> dict[str, str]:
+        """Digests of what decides a label, part by part, so that a difference can be named.
+
+        Costs, ramps and the forecast are left out: they decide no label.
+        """
+        units = [(u.name, u.bus, u.p_min_mw, u.p_max_mw) for u in self.grid.units]
+        return {
+            "units": fingerprint(units, self.unit_generators),
+            "wind farms": fingerprint(self.grid.farms, self.farm_generators),
+            "load model": self.load_model,
+            "frequency": f"{self.grid.frequency_hz:g} Hz",
+            "power base": f"{self.grid.base_mva:g} MVA",
+        } | {f"{model} data": fingerprint(records) for model, records in self.case.items()}

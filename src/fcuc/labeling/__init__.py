@@ -1,0 +1,1 @@
+"""Choose operating points, simulate them on Ray actors and keep the labels."""

@@ -1,0 +1,68 @@
+"""Trained predictors as plain arrays, free of any training framework."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fcuc.arrays import Floats
+from fcuc.grid.scenarios import Scenarios
+from fcuc.learning.inputs import input_vectors
+
+
+class NadirPredictor(Protocol):
+    """A network, or a rival in its place."""
+
+    def nadir_hz(self, scenarios: Scenarios) -> Floats:
+        """The lowest bus frequency of each row."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReluNetwork:
+    """`z[m] = max(z[m-1] @ weights[m] + biases[m], 0)`, with no ReLU on the last layer.
+
+    `z[0]` is the vector of `fcuc.learning.inputs`, in its own units.
+    """
+
+    weights: tuple[Floats, ...]
+    biases: tuple[Floats, ...]
+
+    def __call__(self, inputs: Floats) -> Floats:
+        values = inputs
+        for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            values = np.maximum(values @ weight + bias, 0.0)
+        return values @ self.weights[-1] + self.biases[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class NadirNetwork:
+    """Its one output is the frequency drop in Hz, or the drop's logarithm.
+
+    Either way the output grows with the drop, so a limit on the nadir is a limit on the output.
+    """
+
+    network: ReluNetwork
+    nominal_hz: float
+    logarithmic: bool = False
+
+    def nadir_hz(self, scenarios: Scenarios) -> Floats:
+        return self.nadir_of_output(self.network(input_vectors(scenarios))[:, 0])
+
+    def nadir_of_output(self, output: Floats) -> Floats:
+        return self.nominal_hz - (np.exp(output) if self.logarithmic else output)
+
+    def output_of_nadir(self, nadir_hz: Floats) -> Floats:
+        drop_hz = self.nominal_hz - nadir_hz
+        return np.log(np.maximum(drop_hz, 1e-9)) if self.logarithmic else drop_hz
+
+
+@dataclass(frozen=True, eq=False)
+class StabilityNetwork:
+    """Its two outputs are the logits of unstable and stable."""
+
+    network: ReluNetwork
+
+    def margin(self, scenarios: Scenarios) -> Floats:
+        """Stable logit less unstable logit: negative where the network objects."""
+        logits = self.network(input_vectors(scenarios))
+        return logits[:, 1] - logits[:, 0]

@@ -1,0 +1,1 @@
+"""The unit-commitment MILP, its security encodings and its validator."""

@@ -1,0 +1,1 @@
+"""Runs and registered models. The only code that imports MLflow."""

@@ -1,0 +1,1 @@
+"""Simulate a schedule, and repair it until simulation agrees."""
