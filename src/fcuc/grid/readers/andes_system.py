@@ -1,0 +1,103 @@
+"""Stock ANDES systems that depend on nothing in the user's home folder and write no files."""
+
+import functools
+import importlib.util
+import logging
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+
+import andes
+from filelock import FileLock
+
+from fcuc.errors import StorageError
+from fcuc.files import cache_folder
+
+_log = logging.getLogger(__name__)
+_PACKAGE = "fcuc_andes_pycode"  # ANDES's own name, `pycode`, may be taken by another copy
+
+# ANDES reports every diverging sample as an error. We read its results, not its log.
+logging.getLogger("andes").addHandler(logging.NullHandler())
+logging.getLogger("andes").propagate = False
+
+
+def new_system(config: Mapping[str, Mapping[str, object]] | None = None) -> andes.System:
+    """An empty system, ready to simulate. `config` is by section: `{"TDS": {"tf": 10}}`."""
+    system = bare_system(config)
+    # `System.undill` would import about a hundred modules again for each system.
+    system.codegen._expand_pycode(_generated_code())
+    system.with_calls = True
+    return system
+
+
+def bare_system(config: Mapping[str, Mapping[str, object]] | None = None) -> andes.System:
+    """An empty system that can hold data but has no numerical code to simulate them."""
+    options = [
+        f"{section}.{key}={value}"
+        for section, values in (config or {}).items()
+        for key, value in values.items()
+    ]
+    return andes.System(
+        default_config=True,
+        no_undill=True,
+        no_output=True,
+        config_option=options,
+        pycode_path=str(pycode_folder()),
+    )
+
+
+def pycode_folder() -> Path:
+    """Where ANDES's generated equations are kept, once `new_system` has been called."""
+    return cache_folder() / f"andes-{andes.__version__}" / "pycode"
+
+
+@functools.cache
+def _generated_code() -> ModuleType:
+    folder = pycode_folder()
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder.with_suffix(".lock")):
+            if (package := _import_if_current(folder)) is not None:
+                return package
+            _generate(folder)
+            return _import(folder)
+    except OSError as error:
+        raise StorageError(
+            f"{folder}: cannot store ANDES's generated code: {error.strerror or error}; "
+            "set FCUC_CACHE to a folder that can be written"
+        ) from error
+
+
+def _import_if_current(folder: Path) -> ModuleType | None:
+    """The stored code, unless it is missing, damaged or made from other equations."""
+    try:
+        package = _import(folder)
+        models = bare_system().models.items()
+        current = all(getattr(package, name).md5 == model.get_md5() for name, model in models)
+    except (FileNotFoundError, ImportError, SyntaxError, AttributeError):
+        return None
+    return package if current else None
+
+
+def _import(folder: Path) -> ModuleType:
+    for name in [name for name in sys.modules if name.partition(".")[0] == _PACKAGE]:
+        del sys.modules[name]
+    importlib.invalidate_caches()
+    spec = importlib.util.spec_from_file_location(_PACKAGE, folder / "__init__.py")
+    assert spec is not None and spec.loader is not None
+    package = sys.modules[_PACKAGE] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+    return package
+
+
+def _generate(folder: Path) -> None:
+    """Generate in this process. `__init__.py` comes last, so an interrupted run is redone."""
+    _log.info("Generating ANDES's numerical code, once, in %s", folder)
+    shutil.rmtree(folder, ignore_errors=True)
+    models = bare_system().models
+    for model in models.values():
+        model.prepare(quick=True, pycode_path=str(folder))
+    imports = "".join(f"from . import {name}\n" for name in models)
+    (folder / "__init__.py").write_text(f"__version__ = {andes.__version__!r}\n{imports}")
