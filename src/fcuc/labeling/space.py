@@ -1,0 +1,138 @@
+"""The wide sample space: random commitments, outputs, wind and loads.
+
+Samples are drawn a block at a time, each block from a generator of its own. So sample `i` depends
+only on the seed, the stream and `i`: a larger budget extends a smaller one.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.errors import InputError
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.study import Study
+
+LOSS_SHARE = 0.01  # of the load; the simulator's power flow settles the rest
+
+_BLOCK = 256
+_COMMITMENT_TRIES = 12  # before load and wind are given up, so that hard hours are not thinned out
+_MAX_DRAWS = 200  # of a block's worth of load and wind
+_CALM_SHARE = 0.12
+_WINDY_SHARE = 0.12
+
+
+def generator_for(seed: int, stream: str, position: int = 0) -> np.random.Generator:
+    """A generator that is independent of those for any other seed, stream or position."""
+    digest = hashlib.sha256(f"{seed}/{stream}/{position}".encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest))
+
+
+def draw_scenarios(
+    study: Study,
+    seed: int,
+    stream: str,
+    start: int,
+    count: int,
+    contingencies: str = "all",
+    load_deviation: float = 0.3,
+) -> Scenarios:
+    """Samples `start` to `start + count - 1` of a stream, such as "train" or "test".
+
+    The lost unit is any online one (`all`) or the one with the highest output (`largest`). The
+    operating points are the same either way.
+    """
+    if contingencies not in ("all", "largest"):
+        raise InputError(f"contingencies must be all or largest, not {contingencies!r}")
+    if start < 0 or count < 0:
+        raise ValueError(f"cannot draw {count} samples from position {start}")
+    if len(study.grid.units) < 2:
+        raise InputError(f"study {study.name}: it takes at least two units to survive losing one")
+    first, offset = divmod(start, _BLOCK)
+    blocks = [
+        _draw_block(study, generator_for(seed, stream, block), contingencies, load_deviation)
+        for block in range(first, first + max(1, math.ceil((offset + count) / _BLOCK)))
+    ]
+    return Scenarios.concatenate(blocks)[offset : offset + count]
+
+
+def _draw_block(
+    study: Study, rng: np.random.Generator, contingencies: str, load_deviation: float
+) -> Scenarios:
+    grid, parts, found = study.grid, [], 0
+    for _ in range(_MAX_DRAWS):
+        load_p_mw, load_q_mvar = _draw_loads(study, rng, load_deviation)
+        wind_mw = _draw_wind(grid, rng)
+        needed_mw = load_p_mw.sum(axis=1) * (1 + LOSS_SHARE) - wind_mw.sum(axis=1)
+        on = _draw_commitments(study, rng, needed_mw)
+        kept = on.any(axis=1)
+        on = on[kept]
+        p_mw = _draw_outputs(grid, rng, on, needed_mw[kept])
+        lost = _choose_lost(rng, on, p_mw, contingencies)
+        parts.append(Scenarios(on, p_mw, wind_mw[kept], load_p_mw[kept], load_q_mvar[kept], lost))
+        found += len(on)
+        if found >= _BLOCK:
+            return Scenarios.concatenate(parts)[:_BLOCK]
+    low_mw, high_mw = study.load_range_mw
+    raise InputError(
+        f"study {study.name}: almost no commitment of {_fewest_online(study)} or more units can "
+        f"balance a load of {low_mw:g} to {high_mw:g} MW. All units together give "
+        f"{grid.p_min_mw.sum():g} to {grid.p_max_mw.sum():g} MW and wind up to "
+        f"{sum(farm.capacity_mw for farm in grid.farms):g} MW; check the load range and the limits"
+    )
+
+
+def _draw_loads(study: Study, rng: np.random.Generator, deviation: float) -> tuple[Floats, Floats]:
+    p_mw, q_mvar = study.grid.share_load(rng.uniform(*study.load_range_mw, _BLOCK))
+    p_scale, q_scale = np.maximum(rng.normal(1.0, deviation, (2, *p_mw.shape)), 0.0)
+    return p_mw * p_scale, q_mvar * q_scale
+
+
+def _draw_wind(grid: Grid, rng: np.random.Generator) -> Floats:
+    """Uniform for each farm, but for some calm and some windy hours.
+
+    Weather moves all farms together, so real days are full of both, and independent draws would
+    almost never reach them. Clipping puts farms at exactly zero and exactly full output.
+    """
+    share = rng.random((_BLOCK, len(grid.farms)))
+    weather, strength = rng.random((2, _BLOCK, 1))
+    extreme = np.maximum(0.5 * (share - strength), 0.0)
+    share = np.where(weather < _CALM_SHARE, extreme, share)
+    share = np.where(weather > 1 - _WINDY_SHARE, 1 - extreme, share)
+    return share * np.array([farm.capacity_mw for farm in grid.farms], float)
+
+
+def _fewest_online(study: Study) -> int:
+    return max(2, math.ceil(study.min_online_share * len(study.grid.units) - 1e-9))
+
+
+def _draw_commitments(study: Study, rng: np.random.Generator, needed_mw: Floats) -> Bools:
+    """A commitment that can give `needed_mw`, or a row with nothing on where none was found."""
+    grid, units = study.grid, len(study.grid.units)
+    on = np.zeros((len(needed_mw), units), bool)
+    waiting = np.arange(len(needed_mw))
+    for _ in range(_COMMITMENT_TRIES):
+        online = rng.integers(_fewest_online(study), units + 1, (len(waiting), 1))
+        tried = rng.permuted(np.arange(units) < online, axis=1)
+        target_mw = needed_mw[waiting]
+        fits = (tried @ grid.p_min_mw <= target_mw) & (target_mw <= tried @ grid.p_max_mw)
+        on[waiting[fits]] = tried[fits]
+        waiting = waiting[~fits]
+    return on
+
+
+def _draw_outputs(grid: Grid, rng: np.random.Generator, on: Bools, needed_mw: Floats) -> Floats:
+    """Uniform outputs, then the imbalance shared in proportion to each unit's room."""
+    low_mw, high_mw = on * grid.p_min_mw, on * grid.p_max_mw
+    p_mw = rng.uniform(low_mw, high_mw)
+    short_mw = (needed_mw - p_mw.sum(axis=1))[:, None]
+    room_mw = np.where(short_mw > 0, high_mw - p_mw, p_mw - low_mw)
+    share = room_mw / np.maximum(room_mw.sum(axis=1, keepdims=True), 1e-12)
+    return np.clip(p_mw + short_mw * share, low_mw, high_mw)
+
+
+def _choose_lost(rng: np.random.Generator, on: Bools, p_mw: Floats, contingencies: str) -> Ints:
+    lottery = rng.random(on.shape)  # drawn in either case, to keep the later points the same
+    return np.where(on, p_mw if contingencies == "largest" else lottery, -np.inf).argmax(axis=1)
