@@ -1,0 +1,231 @@
+"""The one reader of users' tables: finds the header, then gives typed cells or a located error."""
+
+import csv
+import difflib
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fcuc.errors import InputError
+from fcuc.grid.readers import sources
+from fcuc.grid.readers.numerals import decimal_marks_shown, readings
+from fcuc.spreadsheet import unguard_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_TEXT_COLUMNS = {"unit", "bus", "id", "date", "time"}  # they say nothing of the decimal mark
+_YES, _NO = (
+    {"true", "yes", "y", "on", "wahr", "vrai"},
+    {"false", "no", "n", "off", "falsch", "faux"},
+)
+
+Cell = str | float  # a float only where a workbook stored a number
+Line = tuple[int, list[Cell]]  # a filled row and its number in the file
+
+
+@dataclass(frozen=True)
+class Row:
+    """A data row. Cells are looked up by `column_key`; an absent column reads as empty."""
+
+    path: Path
+    position: int
+    cells: dict[str, Cell]
+    decimal_mark: str | None
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, row {self.position}: {cause}")
+
+    def has(self, column: str) -> bool:
+        return self.cells.get(column_key(column), "") != ""
+
+    def text(self, column: str) -> str:
+        return unguard_text(_as_text(self._filled(column)))
+
+    def identifier(self, column: str) -> str:
+        """Text, but a whole number in its plain form: 30 for `30.0`."""
+        return re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", self.text(column))
+
+    def number(self, column: str, at_least: float | None = None) -> float:
+        cell = self._filled(column)
+        value = cell if isinstance(cell, float) else self._parse(column, cell)
+        if at_least is not None and value < at_least:
+            raise self.error(f"{column} is {value:g}, but must be at least {at_least:g}")
+        return value
+
+    def optional_number(self, column: str) -> float | None:
+        return self.number(column) if self.has(column) else None
+
+    def count(self, column: str) -> int:
+        """A whole number from 1."""
+        value = self.number(column, at_least=1)
+        if not value.is_integer():
+            raise self.error(f"{column} is {value:g}, but must be a whole number")
+        return int(value)
+
+    def flag(self, column: str) -> bool:
+        word = self.text(column).casefold()
+        if word in _YES | _NO:
+            return word in _YES
+        # Solvers leave their binaries slightly off, as in 0.9999999 or -0.0.
+        if readings(word) and min(abs(value := self.number(column)), abs(value - 1)) < 1e-5:
+            return value > 0.5
+        raise self.error(f"{column} is {word!r}, but must be 1 or 0 (or true/false, yes/no)")
+
+    def _filled(self, column: str) -> Cell:
+        if not self.has(column):
+            raise self.error(f"{column} is empty")
+        return self.cells[column_key(column)]
+
+    def _parse(self, column: str, text: str) -> float:
+        values = readings(text)
+        if not values:
+            raise self.error(f"{column} is {text[:40]!r}, which is not a number")
+        if self.decimal_mark in values:
+            return values[self.decimal_mark]
+        if len(distinct := set(values.values())) == 1:
+            return distinct.pop()
+        raise self.error(
+            f"{column} is {text!r}, which could be {min(distinct):g} or {max(distinct):g}; "
+            "write it without a thousands separator, or with other than three decimals"
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    """`headings` maps each column's key to its heading as written."""
+
+    path: Path
+    header_position: int
+    headings: dict[str, str]
+    rows: tuple[Row, ...]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, row {self.header_position}: {cause}")
+
+    def has(self, column: str) -> bool:
+        return column_key(column) in self.headings
+
+    def require(self, columns: Iterable[str]) -> None:
+        if missing := [column for column in columns if not self.has(column)]:
+            found = ", ".join(self.headings.values())
+            raise self.error(f"no column named {', '.join(missing)}; the header has {found}")
+
+    def other_columns(self, known: Collection[str]) -> list[str]:
+        keys = {column_key(column) for column in known}
+        return [heading for key, heading in self.headings.items() if key not in keys]
+
+    def refuse_misspelt(self, known: Collection[str]) -> None:
+        """Other columns are harmless, unless one was meant as a known column that is absent."""
+        absent = [column for column in known if not self.has(column)]
+        for heading in self.other_columns(known):
+            if meant := difflib.get_close_matches(column_key(heading), absent, 1, cutoff=0.75):
+                raise self.error(f"unknown column {heading!r}; did you mean {meant[0]}?")
+
+
+def column_key(heading: str) -> str:
+    """What headings are compared by: `Load (MW)`, `load-mw` and `load_mw` are one column."""
+    return re.sub(r"[\s_\-()\[\]]+", "_", name_key(heading)).strip("_")
+
+
+def name_key(name: str) -> str:
+    """What names are compared by: letter case and the Unicode form do not count."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def read_table(path: Path, columns: Sequence[str], names: Iterable[str] = ()) -> Table:
+    """The table whose header has most of `columns`. `names` help to tell a legacy code page."""
+    content, keys = sources.read_bytes(path), {column_key(column) for column in columns}
+    if sources.is_workbook(content):
+        lines, usual_mark = _workbook_lines(path, content, keys), None
+    else:
+        text = sources.decode(path, content, names)
+        delimiter = max(_DELIMITERS, key=lambda mark: _find_header(_split(path, text, mark), keys))
+        lines, usual_mark = list(_split(path, text, delimiter)), "." if delimiter == "," else None
+    matches, above = _find_header(lines, keys)
+    if not matches:
+        raise InputError(f"{path}: found no header row with the columns {', '.join(columns)}")
+    (position, header), *body = lines[-above:]
+    headings = [unguard_text(_as_text(cell)) for cell in header]
+    if not body:
+        raise InputError(f"{path}: no data below the header in row {position}")
+    return _build(path, position, headings, body, usual_mark)
+
+
+def _build(
+    path: Path, position: int, headings: list[str], body: list[Line], usual_mark: str | None
+) -> Table:
+    keys = [column_key(heading) for heading in headings]
+    places: dict[str, int] = {}
+    for place, key in enumerate(keys):
+        if key and places.setdefault(key, place) != place:
+            raise InputError(f"{path}, row {position}: column {headings[place]!r} appears twice")
+    first, records = min(places.values()), []  # unnamed columns before it are row labels
+    for number, cells in body:
+        for key, cell in itertools.zip_longest(keys[first:], cells[first:], fillvalue=""):
+            if not key and cell != "":
+                raise InputError(
+                    f"{path}, row {number}: {_as_text(cell)[:40]!r} stands under no heading; "
+                    "is there a stray separator, or a decimal comma in a comma-separated file?"
+                )
+        records.append({key: cell for key, cell in zip(keys, cells, strict=False) if key})
+
+    texts = {cell for row in records for key, cell in row.items() if key not in _TEXT_COLUMNS}
+    marks = decimal_marks_shown(text for text in texts if isinstance(text, str))
+    if not marks and not any("," in str(text) and readings(str(text)) for text in texts):
+        marks = {usual_mark} if usual_mark else marks
+    mark = marks.pop() if len(marks) == 1 else None
+    rows = (Row(path, line[0], cells, mark) for line, cells in zip(body, records, strict=True))
+    return Table(path, position, {key: headings[at] for key, at in places.items()}, tuple(rows))
+
+
+def _find_header(lines: Iterable[Line], keys: set[str]) -> tuple[int, int]:
+    """How many `keys` the best row has, and minus its index, so that the largest pair is best."""
+    scores = (
+        (len(keys & {column_key(unguard_text(_as_text(cell))) for cell in cells}), -index)
+        for index, (_, cells) in enumerate(itertools.islice(lines, _HEADER_WITHIN_ROWS))
+    )
+    return max(scores, default=(0, 0))
+
+
+def _workbook_lines(path: Path, content: bytes, keys: set[str]) -> list[Line]:
+    sheets = {
+        sheet.title: list(_filled_lines(sheet.rows.items()))
+        for sheet in sources.read_worksheets(path, content)
+        if sheet.visible
+    }
+    matches = {title: _find_header(lines, keys)[0] for title, lines in sheets.items()}
+    best = [title for title, count in matches.items() if count and count == max(matches.values())]
+    if len(best) > 1:
+        raise InputError(f"{path}: sheets {', '.join(best)} each hold such a table; keep one")
+    return sheets[best[0]] if best else []
+
+
+def _split(path: Path, text: str, delimiter: str) -> Iterator[Line]:
+    if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > sources.MAX_CELLS:
+        raise InputError(f"{path}: more than the limit of {sources.MAX_CELLS:,} cells")
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        yield from _filled_lines((reader.line_num, row) for row in reader)
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: not valid CSV: {error}") from error
+
+
+def _filled_lines(rows: Iterable[tuple[int, Sequence[object]]]) -> Iterator[Line]:
+    for number, row in rows:
+        cells = [_cell(value) for value in row]
+        if any(cell != "" for cell in cells):
+            yield number, cells
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
+        return float(value)
+    return "" if value is None else " ".join(str(value).replace("\u200b", "").split())
+
+
+def _as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
