@@ -1,0 +1,1 @@
+"""Each function takes plain data and returns a matplotlib figure."""

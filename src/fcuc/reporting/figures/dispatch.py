@@ -1,0 +1,101 @@
+"""The forecast, and who serves it."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fcuc.arrays import Floats
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.schedule import Schedule
+from fcuc.reporting.figures import canvas
+from fcuc.reporting.figures.canvas import literal, styled
+
+_LABELLED_SHARE = 0.04  # of the plot's height; a thinner band has no room for its name
+_NAME_SHARE = 0.012  # of the plot's width, for each letter
+
+
+@styled
+def load_and_wind(forecast: Forecast, schedule: Schedule) -> Figure:
+    figure, axes = canvas.period_panel(forecast)
+    edges = _edges(forecast)
+    handles: list[Artist] = [_draw_load(axes, forecast)]
+    if forecast.wind_mw.size:
+        available_mw, delivered_mw = forecast.wind_mw.sum(axis=1), schedule.wind_mw.sum(axis=1)
+        handles += [
+            axes.stairs(delivered_mw, edges, fill=True, color=canvas.SKY, label="Wind delivered"),
+            axes.stairs(
+                np.maximum(available_mw, delivered_mw),
+                edges,
+                baseline=delivered_mw,
+                fill=True,
+                facecolor="white",
+                edgecolor=canvas.VERMILION,
+                hatch="/////",
+                label="Wind curtailed",
+            ),
+        ]
+    axes.set(ylabel="Power (MW)", ylim=(0, None))
+    canvas.add_legend(figure, handles, columns=3)
+    return figure
+
+
+@styled
+def dispatch(grid: Grid, forecast: Forecast, schedule: Schedule) -> Figure:
+    """Stacked output. Bands carry their names, since no set of colours tells 48 units apart."""
+    figure, axes = canvas.period_panel(forecast, 3.8)
+    edges = _edges(forecast)
+    top_mw = 1.06 * max(forecast.load_mw.max(), 1.0)  # the same for every schedule of a forecast
+    floor_mw = np.zeros(forecast.periods)
+    for position, unit in enumerate(grid.units):
+        output_mw = schedule.p_mw[:, position]
+        colour = np.array(to_rgb(canvas.COLOURS[position % len(canvas.COLOURS)]))
+        tint = tuple(0.45 + 0.55 * colour)
+        axes.stairs(floor_mw + output_mw, edges, baseline=floor_mw, fill=True, color=tint)
+        axes.stairs(floor_mw + output_mw, edges, baseline=None, color="white", lw=0.6, zorder=2)
+        _name_band(axes, unit.name, floor_mw, output_mw, top_mw)
+        floor_mw = floor_mw + output_mw
+
+    handles: list[Artist] = [_draw_load(axes, forecast)]
+    total_mw = floor_mw + schedule.wind_mw.sum(axis=1)
+    if grid.farms:
+        look = {"facecolor": "#F3F5F7", "edgecolor": "#A9B1BB", "hatch": "...", "linewidth": 0}
+        handles.append(
+            axes.stairs(total_mw, edges, baseline=floor_mw, fill=True, label="Wind", **look)
+        )
+    handles.append(Patch(color=canvas.SKY, alpha=0.55, label="Units, in table order"))
+    axes.set(ylabel="Output (MW)", ylim=(0, max(top_mw, total_mw.max())))
+    canvas.add_legend(figure, handles, columns=3)
+    return figure
+
+
+def _edges(forecast: Forecast) -> Floats:
+    return np.arange(forecast.periods + 1) + 0.5
+
+
+def _draw_load(axes: Axes, forecast: Forecast) -> Artist:
+    return axes.stairs(
+        forecast.load_mw,
+        _edges(forecast),
+        baseline=None,
+        color=canvas.INK,
+        linewidth=1.6,
+        zorder=3,
+        label="Load",
+    )
+
+
+def _name_band(axes: Axes, name: str, floor_mw: Floats, output_mw: Floats, top_mw: float) -> None:
+    """Write the name where the band leaves the tallest clear box, if that is tall enough."""
+    text, periods = literal(name, 16), len(output_mw)
+    span = min(periods, int(np.ceil(periods * _NAME_SHARE * 2 * (len(text) + 1))))
+    lower_mw = sliding_window_view(floor_mw, span).max(axis=1)
+    upper_mw = sliding_window_view(floor_mw + output_mw, span).min(axis=1)
+    start = int(np.argmax(upper_mw - lower_mw))
+    if upper_mw[start] - lower_mw[start] >= _LABELLED_SHARE * top_mw:
+        middle = (start + 0.5 + span / 2, (lower_mw[start] + upper_mw[start]) / 2)
+        axes.text(*middle, text, ha="center", va="center_baseline", size=9, in_layout=False)

@@ -1,0 +1,115 @@
+"""The report: one HTML page that needs no network and runs no script."""
+
+import math
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from fcuc.files import write_atomically
+from fcuc.reporting import charts
+from fcuc.reporting.content import ReportContent
+from fcuc.reporting.periods import Cell, Table, period_table
+from fcuc.reporting.verdict import Fact, case_words, verdict_of
+from fcuc.reporting.wording import (
+    beside_limit,
+    lost_unit,
+    outcome_words,
+    period_heading,
+    period_noun,
+)
+from fcuc.reporting.worst import rows_worst_first, worst_row
+
+_MOST_FAILURES_LISTED = 12
+
+
+def write_report(path: Path, content: ReportContent) -> None:
+    write_atomically(path, render_report(content))
+
+
+def render_report(content: ReportContent) -> str:
+    environment = Environment(
+        loader=PackageLoader("fcuc.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["figure"] = _figure_or_dash
+    page = environment.get_template("report.html.j2").render(
+        content=content,
+        noun=period_noun(content.forecast),
+        verdict=verdict_of(content),
+        failures=_failures(content),
+        failure_count=content.plan.verification.row_is_secure.count(False),
+        periods=period_table(content),
+        worst_case=_worst_case(content),
+        provenance=_provenance(content),
+        forecast_charts=charts.forecast_charts(content),
+        schedule_charts=charts.schedule_charts(content),
+        security_charts=charts.security_charts(content),
+        trajectory_charts=charts.trajectory_charts(content),
+        learning_charts=charts.learning_charts(content),
+    )
+    return page.encode(errors="backslashreplace").decode()  # a path need not be valid Unicode
+
+
+def _figure_or_dash(value: float | None, spec: str) -> str:
+    return format(value, spec) if value is not None and math.isfinite(value) else "-"
+
+
+def _failures(content: ReportContent) -> Table:
+    verification = content.plan.verification
+    limits, secure = verification.limits, verification.row_is_secure
+    lost_mw = verification.scenarios.lost_mw
+    failed = [row for row in rows_worst_first(verification) if not secure[row]]
+
+    def cells(row: int) -> tuple[Cell, ...]:
+        outcome = verification.outcomes[row]
+        rocof = outcome.rocof_hz_s
+        return (
+            Cell(str(verification.period[row] + 1)),
+            Cell(lost_unit(content.grid, verification, row)),
+            Cell(f"{lost_mw[row]:,.0f}"),
+            Cell(outcome_words(outcome, limits.nadir_hz)),
+            Cell("-" if rocof is None else beside_limit(rocof, limits.rocof_hz_s)),
+        )
+
+    header = (period_heading(content.forecast), "Lost unit", "Loss (MW)", "Nadir", "RoCoF (Hz/s)")
+    return Table(header, tuple(map(cells, failed[:_MOST_FAILURES_LISTED])))
+
+
+def _worst_case(content: ReportContent) -> str:
+    verification = content.plan.verification
+    if (row := worst_row(verification)) is None:
+        return "No trip was simulated."
+    outcome = verification.outcomes[row]
+    words = outcome_words(outcome, verification.limits.nadir_hz)
+    if outcome.nadir_bus is not None and outcome.nadir_time_s is not None:
+        words += f" at bus {outcome.nadir_bus}, {outcome.nadir_time_s:.1f} s after the trip"
+    if outcome.detail:
+        words += f"; {outcome.detail.rstrip('.')}"
+    return f"In {case_words(content, row)}: {words}."
+
+
+def _provenance(content: ReportContent) -> list[Fact]:
+    grid, provenance, plan = content.grid, content.provenance, content.plan
+    settings = provenance.simulation
+    size = (
+        f"buses: {len(grid.buses)}, units: {len(grid.units)}, wind farms: {len(grid.farms)}, "
+        f"{grid.frequency_hz:g} Hz"
+    )
+    simulation = (
+        f"horizon {settings.horizon_s:g} s, step {settings.step_s:g} s, "
+        f"tolerance {settings.tolerance:g}, RoCoF window {settings.rocof_window_s:g} s"
+    )
+    return [
+        Fact("Study", provenance.study, size),
+        Fact("Security mode", plan.security or "not known: the schedule was made elsewhere"),
+        Fact("Contingencies", plan.contingencies),
+        Fact("Verified in", provenance.simulator, simulation),
+        *(Fact("Model", name, f"version {version}") for name, version in provenance.models.items()),
+        Fact("Seed", str(provenance.seed)),
+        Fact("Code version", provenance.code_version),
+        *([Fact("MLflow run", provenance.run_id)] if provenance.run_id else []),
+        *(Fact(name, value) for name, value in provenance.details.items()),
+    ]

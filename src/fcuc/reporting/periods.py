@@ -1,0 +1,66 @@
+"""The worst case of each period: one table, for the terminal and for the page."""
+
+from dataclasses import dataclass
+
+from fcuc.reporting.content import Plan, ReportContent
+from fcuc.reporting.wording import beside_limit, lost_unit, period_heading
+from fcuc.reporting.worst import stable_nadir_hz, worst_row_by_period
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    insecure: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    header: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+
+
+def period_table(content: ReportContent) -> Table:
+    """The lost unit and the prediction are those of the main plan's worst row."""
+    verification = content.plan.verification
+    worst = worst_row_by_period(verification)
+    units = ["-" if row is None else lost_unit(content.grid, verification, row) for row in worst]
+    columns = [
+        (period_heading(content.forecast), [Cell(str(n + 1)) for n in range(len(worst))]),
+        ("Worst loss", [Cell(unit) for unit in units]),
+    ]
+    predicted_hz = [None if row is None else verification.predicted_nadir_hz[row] for row in worst]
+    if any(value is not None for value in predicted_hz):
+        cells = [Cell("-" if value is None else f"{value:.3f}") for value in predicted_hz]
+        columns.append(("Predicted (Hz)", cells))
+    columns += [(f"{plan.label} (Hz)", _simulated(plan)) for plan in content.plans]
+    header, by_column = zip(*columns, strict=True)
+    return Table(header, tuple(zip(*by_column, strict=True)))
+
+
+def period_text(content: ReportContent) -> str:
+    """The table in plain text, with a star on each insecure entry."""
+    table = period_table(content)
+    lines = [[f"{name}  " for name in table.header]]
+    lines += [[cell.text + (" *" if cell.insecure else "  ") for cell in row] for row in table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    text = [" ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
+    if any(cell.insecure for row in table.rows for cell in row):
+        text.append("* not secure")
+    return "\n".join(text)
+
+
+def _simulated(plan: Plan) -> list[Cell]:
+    verification = plan.verification
+    limit_hz, insecure = verification.limits.nadir_hz, set(verification.insecure_periods)
+
+    def words(period: int, row: int | None) -> str:
+        if row is None:
+            return "not simulated"
+        outcome = verification.outcomes[row]
+        if (nadir_hz := stable_nadir_hz(outcome)) is None:
+            return outcome.status.value.replace("_", " ")
+        only_rocof_fails = period in insecure and nadir_hz >= limit_hz
+        return beside_limit(nadir_hz, limit_hz) + (" (RoCoF)" if only_rocof_fails else "")
+
+    rows = enumerate(worst_row_by_period(verification))
+    return [Cell(words(period, row), period in insecure) for period, row in rows]

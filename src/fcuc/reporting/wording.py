@@ -1,0 +1,68 @@
+"""How numbers, names and outcomes are put into words, the same in terminal, page and figures."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import NO_TRIP
+from fcuc.reporting.worst import stable_nadir_hz
+from fcuc.verification.result import Verification
+
+_STATUS_WORDS = {
+    Status.NO_POWER_FLOW: "no power flow before the trip",
+    Status.NO_SOLUTION: "unstable (no network solution)",
+    Status.ANGLE: "unstable (loss of synchronism)",
+    Status.LOW_VOLTAGE: "unstable (low voltage)",
+    Status.OSCILLATION: "unstable (growing oscillation)",
+    Status.FREQUENCY_COLLAPSE: "unstable (frequency collapse)",
+    Status.SIMULATOR_FAILURE: "unknown (the simulator failed)",
+}
+
+
+def beside_limit(value: float, limit: float | None) -> str:
+    """Three decimals, or as many more as it takes not to round onto or across the limit."""
+    for decimals in range(3, 16):
+        shown = round(value, decimals)
+        if limit is None or (shown < limit, shown > limit) == (value < limit, value > limit):
+            return f"{shown:.{decimals}f}"
+    return repr(float(value))
+
+
+def outcome_words(outcome: Outcome, limit_hz: float) -> str:
+    """The nadir with its unit, or why there is none."""
+    if (nadir_hz := stable_nadir_hz(outcome)) is not None:
+        return f"{beside_limit(nadir_hz, limit_hz)} Hz"
+    return _STATUS_WORDS.get(outcome.status, outcome.status.value)
+
+
+def printable(name: str) -> str:
+    """Spell out control characters, which would steer a terminal or spoil an image."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
+
+
+def lost_unit(grid: Grid, verification: Verification, row: int) -> str:
+    position = verification.scenarios.lost[row]
+    return "no unit" if position == NO_TRIP else printable(grid.units[position].name)
+
+
+def period_noun(forecast: Forecast) -> str:
+    return "hour" if forecast.period_h == 1 else "period"
+
+
+def period_heading(forecast: Forecast) -> str:
+    return "Hour" if forecast.period_h == 1 else f"Period ({forecast.period_h * 60:.4g} min)"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def period_ranges(periods: Sequence[int]) -> str:
+    """Sorted periods counted from 0, as a reader counts them: [0, 1, 2, 6] is "1-3, 7"."""
+    runs = (
+        [period + 1 for _, period in run]
+        for _, run in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0])
+    )
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
