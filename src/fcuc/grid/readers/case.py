@@ -1,0 +1,176 @@
+"""Read an ANDES xlsx or json case, or PSS/E raw + dyr files, as plain data.
+
+Nothing in a case is evaluated, no file that it names is opened, and nothing is written.
+"""
+
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from fcuc.errors import InputError
+from fcuc.grid.case import Case, DeviceId, Record
+from fcuc.grid.readers import sources
+from fcuc.grid.readers.psse_dyr import read_dyr
+from fcuc.grid.readers.psse_raw import read_raw
+from fcuc.grid.readers.records import andes_model, complete, in_group
+
+MAX_BUSES = 5000
+
+_CONFIG = "_config"
+_ANDES_HZ, _ANDES_MVA = 60.0, 100.0
+_EVENT_GROUPS = ("TimedEvent", "DataSeries")
+_ANNOTATION_GROUPS = ("Information", "OutputSelect")
+_DEVICE_COLUMNS = {"uid", "idx", "bus", "syn", "gen", "section"}
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedCase:
+    """A case without its events, uncorrected. Every record has all of its model's parameters."""
+
+    case: Case
+    frequency_hz: float
+    base_mva: float
+    notes: tuple[str, ...]
+    machine_ids: dict[DeviceId, str]  # PV or Slack idx -> the machine's ID at its bus
+
+
+def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
+    given, notes = _read_file(path)
+    settings = given.pop(_CONFIG, [])
+    case, more_notes = complete(path, _devices_only(path, given, notes))
+    notes += more_notes
+    if not 0 < len(case.get("Bus", ())) <= MAX_BUSES:
+        raise InputError(f"{path}: {len(case.get('Bus', ()))} buses; a case has 1 to {MAX_BUSES}")
+    machine_ids = _machine_ids(path, case)
+    if dyr is not None:
+        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids)
+        merged = {name: case.get(name, []) + dynamics.get(name, []) for name in case | dynamics}
+        case, more_notes = complete(dyr, merged)
+        notes += dyr_notes + more_notes
+
+    frequency_hz = _frequency_hz(path, case, _setting(path, settings, "freq", _ANDES_HZ))
+    for record in itertools.chain.from_iterable(case.values()):
+        if "fn" in record:  # ANDES leaves each device at 60 Hz, whatever the system's frequency
+            record["fn"] = frequency_hz
+    if any(row.get("section") != "System" for row in settings):
+        notes.append("the case's simulation settings are ignored, but for frequency and power base")
+    base_mva = _setting(path, settings, "mva", _ANDES_MVA)
+    return LoadedCase(case, frequency_hz, base_mva, tuple(notes), machine_ids)
+
+
+def _read_file(path: Path) -> tuple[Case, list[str]]:
+    content = sources.read_bytes(path)
+    if sources.is_workbook(content):
+        return _read_workbook(path, content)
+    if path.suffix.lower() == ".json":
+        return _read_json(path, sources.decode(path, content)), []
+    if path.suffix.lower() == ".raw":
+        raw = read_raw(path, sources.decode(path, content))
+        settings = {"freq": raw.frequency_hz, "mva": raw.base_mva}
+        rows = [{"section": "System", "key": key, "value": settings[key]} for key in settings]
+        return raw.case | {_CONFIG: rows}, list(raw.notes)
+    raise InputError(f"{path}: a case must be an ANDES .xlsx or .json file, or a PSS/E .raw file")
+
+
+def _read_json(path: Path, text: str) -> Case:
+    def without_repeats(pairs: list[tuple[str, object]]) -> Record:
+        record: Record = {}
+        for key, value in pairs:
+            if key.strip() in record:
+                raise ValueError(f"{key!r} is given twice")
+            record[key.strip()] = value
+        return record
+
+    try:
+        given = json.loads(text, object_pairs_hook=without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from error
+    if not isinstance(given, dict):
+        raise InputError(f"{path}: not an ANDES case, which maps model names to lists of devices")
+    for name, records in given.items():
+        if not isinstance(records, list) or not all(isinstance(row, dict) for row in records):
+            raise InputError(f"{path}: {name} must be a list of devices")
+    return given
+
+
+def _read_workbook(path: Path, content: bytes) -> tuple[Case, list[str]]:
+    given: Case = {}
+    notes = []
+    for sheet in sources.read_worksheets(path, content):
+        name, rows = sheet.title.strip(), list(sheet.rows.values())
+        model = andes_model(name)
+        known = {
+            key.casefold(): key for key in _DEVICE_COLUMNS | set(model.params if model else ())
+        }
+        texts = ([str("" if cell is None else cell).strip() for cell in row] for row in rows)
+        for index, header in enumerate(texts):
+            if any(heading.casefold() in known for heading in header):
+                # An exact name comes first: HYGOV has both R and r.
+                exact = model.params if model else ()
+                keys = [h if h in exact else known.get(h.casefold(), h) for h in header]
+                if repeated := [key for key in keys if key and keys.count(key) > 1]:
+                    raise InputError(f"{path}: sheet {name}: column {repeated[0]} appears twice")
+                given[name] = [
+                    {key: cell for key, cell in zip(keys, row, strict=False) if key}
+                    for row in rows[index + 1 :]
+                ]
+                break
+        else:
+            if rows and model:
+                raise InputError(f"{path}: sheet {name}: found no header row of parameter names")
+            notes += [f"sheet {name} lists no devices; ignored"] if rows else []
+    return given, notes
+
+
+def _devices_only(path: Path, given: Case, notes: list[str]) -> Case:
+    """Leave out events and annotations, adding to `notes`, and refuse what cannot be simulated."""
+    if lacking := [name for name in given if given[name] and andes_model(name) is None]:
+        raise InputError(f"{path}: ANDES has no model named {', '.join(lacking)}")
+    if given.get("PLBVFU1"):
+        raise InputError(f"{path}: PLBVFU1 imposes a recorded frequency, so no nadir can be found")
+    devices: Case = {}
+    for name, records in given.items():
+        if not records or (model := andes_model(name)) is None:
+            continue
+        if model.group in _EVENT_GROUPS:
+            notes.append(f"{name}: left out the case's own {len(records)} event(s)")
+        elif model.group not in _ANNOTATION_GROUPS:
+            devices.setdefault(model.class_name, []).extend(records)
+    return devices
+
+
+def _machine_ids(path: Path, case: Case) -> dict[DeviceId, str]:
+    generators = [record for _, record in in_group(case, "StaticGen")]
+    at_bus: dict[DeviceId, dict[str, DeviceId]] = {record["bus"]: {} for record in generators}
+    for record in sorted(generators, key=lambda record: record["subidx"] is None):
+        taken, given = at_bus[record["bus"]], record["subidx"]
+        free = next(str(number) for number in itertools.count(1) if str(number) not in taken)
+        machine_id = free if given is None else str(given)
+        if taken.setdefault(machine_id, record["idx"]) != record["idx"]:
+            raise InputError(f"{path}: two machines at bus {record['bus']} have ID {machine_id}")
+    for record in generators:
+        record["subidx"] = record["subidx"] if isinstance(record["subidx"], int) else None
+    return {idx: machine_id for taken in at_bus.values() for machine_id, idx in taken.items()}
+
+
+def _setting(path: Path, settings: list[Record], key: str, default: float) -> float:
+    given = [row for row in settings if (row.get("section"), row.get("key")) == ("System", key)]
+    try:
+        value = float(given[-1]["value"]) if given else default
+    except (KeyError, TypeError, ValueError):
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise InputError(f"{path}: the setting System.{key} must be a positive number")
+    return value
+
+
+def _frequency_hz(path: Path, case: Case, stated_hz: float) -> float:
+    """ANDES writes 60 Hz wherever nothing was said, so any other value is the one meant."""
+    rated_hz = {record["fn"] for _, record in in_group(case, "SynGen")}
+    meant_hz = (rated_hz | {stated_hz}) - {_ANDES_HZ}
+    if len(rated_hz) > 1 or len(meant_hz) > 1:
+        listed = " and ".join(f"{hz:g}" for hz in sorted(rated_hz | meant_hz))
+        raise InputError(f"{path}: the machines' fn and the system's frequency mix {listed} Hz")
+    return meant_hz.pop() if meant_hz else _ANDES_HZ
