@@ -1,0 +1,66 @@
+"""What runs inside a Ray actor."""
+
+import hashlib
+import os
+import pickle
+import socket
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import cloudpickle
+import psutil
+import threadpoolctl
+
+from fcuc.dynamics.outcome import Outcome
+from fcuc.dynamics.protocol import Simulator, SimulatorRecipe
+from fcuc.grid.scenarios import Scenarios
+
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")  # torch follows OMP
+
+_simulators: dict[str, Simulator] = {}  # by recipe fingerprint; an actor is a process of its own
+
+
+class Actor:
+    def __init__(self) -> None:
+        os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES})
+        threadpoolctl.threadpool_limits(1)  # for the libraries that are loaded already
+
+    def call(self, request: bytes) -> bytes:
+        """Run a pickled call.
+
+        Left to itself Ray would pass arrays as read-only views of its shared memory, which numba
+        compiles for separately and which vanish when Ray stops.
+        """
+        return cloudpickle.dumps(pickle.loads(request)())
+
+
+@dataclass(frozen=True)
+class Node:
+    host: str
+    software: str
+
+
+def describe_node() -> Node:
+    """Names the code that decides a label, which a version number alone would not."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for layer in ("grid", "dynamics"):
+        for path in sorted((package / layer).rglob("*.py")):
+            digest.update(path.read_bytes())
+    software = f"fcuc {version('fcuc')} ({digest.hexdigest()[:8]}) with ANDES {version('andes')}"
+    return Node(socket.gethostname(), software)
+
+
+def build(recipe: SimulatorRecipe, fingerprint: str) -> None:
+    _simulators[fingerprint] = recipe.build()
+
+
+def label(fingerprint: str, scenarios: Scenarios) -> list[Outcome]:
+    outcomes = _simulators[fingerprint].label(scenarios)
+    if len(outcomes) != len(scenarios):
+        raise RuntimeError(f"{len(outcomes)} outcomes for {len(scenarios)} scenarios")
+    return outcomes
+
+
+def resident_mb() -> float:
+    return psutil.Process().memory_info().rss / 1e6

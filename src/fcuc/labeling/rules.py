@@ -1,0 +1,59 @@
+"""Rules that pick the next batch from a pool, given how likely each candidate is to be secure."""
+
+import numpy as np
+from scipy.special import entr
+
+from fcuc.arrays import Floats, Ints
+from fcuc.grid.scenarios import Scenarios
+
+_SHORTLIST_FACTOR = 4  # candidates considered for each one that is picked
+
+
+def most_uncertain(probability_secure: Floats, count: int) -> Ints:
+    """The paper's rule: the candidates with the highest entropy, highest first."""
+    entropy = entr(probability_secure) + entr(1 - probability_secure)
+    return np.argsort(-entropy, kind="stable")[:count]
+
+
+def uncertain_and_diverse(
+    pool: Scenarios,
+    probability_secure: Floats,
+    count: int,
+    random_share: float,
+    rng: np.random.Generator,
+) -> Ints:
+    """Uncertain candidates that lie far apart, then a share drawn at random from the rest.
+
+    The most uncertain ones alone tend to be alike, and all lie at the limit, so a regressor trained
+    on them learns little about milder or deeper drops.
+    """
+    count = min(count, len(pool))
+    targeted = count - round(random_share * count)
+    shortlist = most_uncertain(probability_secure, _SHORTLIST_FACTOR * targeted)
+    chosen = shortlist[_farthest_apart(_coordinates(pool)[shortlist], targeted)]
+    rest = np.setdiff1d(np.arange(len(pool)), chosen)
+    return np.concatenate([chosen, rng.choice(rest, count - targeted, replace=False)])
+
+
+def _coordinates(pool: Scenarios) -> Floats:
+    """Groups of features, each scaled to the same total variance so that none decides alone."""
+    groups = [
+        np.eye(pool.on.shape[1])[pool.lost],
+        pool.on.astype(float),
+        pool.p_mw,
+        pool.wind_mw,
+        pool.load_mw[:, None],
+        pool.lost_mw[:, None],
+    ]
+    return np.hstack([group / (np.sqrt(group.var(axis=0).sum()) or 1.0) for group in groups])
+
+
+def _farthest_apart(points: Floats, count: int) -> Ints:
+    """Start from the first point, and keep adding the one farthest from all chosen so far."""
+    chosen = np.empty(count, np.int64)
+    distance = np.full(len(points), np.inf)
+    for step in range(count):
+        chosen[step] = pick = distance.argmax()
+        distance = np.minimum(distance, ((points - points[pick]) ** 2).sum(axis=1))
+        distance[pick] = -1.0
+    return chosen

@@ -1,0 +1,158 @@
+"""Spend a budget of labels: at random, or where a discriminator is unsure of security."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.dynamics.protocol import Labeler
+from fcuc.errors import InputError
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.study import Study
+from fcuc.labeling.dataset import Dataset
+from fcuc.labeling.progress import progress
+from fcuc.labeling.rules import most_uncertain, uncertain_and_diverse
+from fcuc.labeling.space import draw_scenarios, generator_for
+
+MAX_BUDGET = 1_000_000
+MAX_POOL = 200_000
+
+Draw = Callable[[str, int, int], Scenarios]  # stream, start, count
+
+
+@dataclass(frozen=True)
+class SamplingSettings:
+    """The paper's Algorithm 1 is `rule="entropy"` with `fresh_pool=False`."""
+
+    method: str = "active"  # or random
+    budget: int = 4000  # labels in all
+    initial: int = 100  # drawn at random before the first choice
+    batch: int = 100  # labels in each later round
+    pool: int = 5000  # candidates to choose from
+    fresh_pool: bool = True  # new candidates in each round
+    rule: str = "diverse"  # or entropy
+    random_share: float = 0.25  # of each batch, under the diverse rule
+    target_r2: float | None = None  # for the caller's `on_round` to stop at, on validation data
+    load_deviation: float = 0.3
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", ("active", "random")), ("rule", ("diverse", "entropy"))):
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"sampling.{name} must be {' or '.join(choices)}, not {value!r}")
+        for name, low, high in (
+            ("budget", 1, MAX_BUDGET),
+            ("initial", 1, MAX_BUDGET),
+            ("batch", 1, MAX_BUDGET),
+            ("pool", 1, MAX_POOL),
+            ("random_share", 0, 1),
+            ("target_r2", 0, 1),
+            ("load_deviation", 0, 1),
+        ):
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise InputError(f"sampling.{name} must be from {low} to {high:,}, not {value}")
+        needed = self.batch if self.fresh_pool else self.budget - self.initial
+        if self.method == "active" and needed > self.pool:
+            remedy = "lower sampling.batch" if self.fresh_pool else "set sampling.fresh_pool=true"
+            raise InputError(
+                f"cannot choose {needed} samples from sampling.pool={self.pool}; "
+                f"enlarge the pool or {remedy}"
+            )
+
+
+class Discriminator(Protocol):
+    def fit(self, dataset: Dataset, secure: Bools) -> None:
+        """Train on all labels so far, starting from the last round's weights."""
+
+    def probability_secure(self, scenarios: Scenarios) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Collection:
+    """Labels in the order chosen. `rounds` says when: 0 is the initial random draw."""
+
+    dataset: Dataset
+    rounds: Ints
+
+
+def collect_labels(
+    study: Study,
+    settings: SamplingSettings,
+    seed: int,
+    contingencies: str,
+    limit_hz: float,
+    labeler: Labeler,
+    discriminator: Discriminator | None = None,
+    on_round: Callable[[int, Dataset], bool] | None = None,
+) -> Collection:
+    """Label up to `settings.budget` scenarios. `on_round` returns True to stop after that round.
+
+    Random selection needs no discriminator. The choices depend on the labels but not on the order
+    in which they were simulated, so a resumed command retraces them from the store.
+    """
+    draw: Draw = partial(
+        draw_scenarios,
+        study,
+        seed,
+        contingencies=contingencies,
+        load_deviation=settings.load_deviation,
+    )
+    chooser = None
+    if settings.method == "active":
+        if discriminator is None:
+            raise ValueError("active selection needs a discriminator")
+        chooser = _ActiveChooser(settings, seed, limit_hz, discriminator, draw)
+    rounds = np.maximum((np.arange(settings.budget) - settings.initial) // settings.batch + 1, 0)
+    # With nothing to decide between rounds, one large job keeps the actors busier.
+    sizes = np.bincount(rounds).tolist() if chooser or on_round else [settings.budget]
+
+    dataset = Dataset(draw("train", 0, 0), ())
+    with progress(settings.budget):
+        for number, size in enumerate(sizes):
+            if chooser and number > 0:
+                scenarios = chooser.next_batch(number, dataset)[:size]
+            else:
+                scenarios = draw("train", len(dataset), size)
+            labelled = Dataset.from_labels(scenarios, labeler(scenarios))
+            dataset = Dataset.concatenate([dataset, labelled])
+            if on_round and on_round(number, dataset):
+                break
+    return Collection(dataset, rounds[: len(dataset)])
+
+
+class _ActiveChooser:
+    def __init__(
+        self,
+        settings: SamplingSettings,
+        seed: int,
+        limit_hz: float,
+        discriminator: Discriminator,
+        draw: Draw,
+    ) -> None:
+        self._settings, self._seed, self._limit_hz = settings, seed, limit_hz
+        self._discriminator, self._draw = discriminator, draw
+        self._pool = draw("pool", 0, settings.pool)
+
+    def next_batch(self, number: int, dataset: Dataset) -> Scenarios:
+        pool, size = self._pool, self._settings.pool
+        chosen = self._choose(number, dataset)
+        if self._settings.fresh_pool:
+            self._pool = self._draw("pool", number * size, size)
+        else:
+            self._pool = pool[np.setdiff1d(np.arange(len(pool)), chosen)]
+        return pool[chosen]
+
+    def _choose(self, number: int, dataset: Dataset) -> Ints:
+        settings, pool = self._settings, self._pool
+        taught = dataset[dataset.stable | dataset.unstable]
+        secure = taught.stable & (taught.nadir_hz >= self._limit_hz)
+        if secure.all() or not secure.any():  # no boundary seen yet; the pool is in random order
+            return np.arange(min(settings.batch, len(pool)))
+        self._discriminator.fit(taught, secure)
+        probability = self._discriminator.probability_secure(pool)
+        if settings.rule == "entropy":
+            return most_uncertain(probability, settings.batch)
+        rng = generator_for(self._seed, "selection", number)
+        return uncertain_and_diverse(pool, probability, settings.batch, settings.random_share, rng)
