@@ -6,6 +6,7 @@ Nothing in a case is evaluated, no file that it names is opened, and nothing is 
 import itertools
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _CONFIG = "_config"
 _ANDES_HZ, _ANDES_MVA = 60.0, 100.0
 _EVENT_GROUPS = ("TimedEvent", "DataSeries")
 _ANNOTATION_GROUPS = ("Information", "OutputSelect")
-_DEVICE_COLUMNS = {"uid", "idx", "bus", "syn", "gen", "section"}
+_DEVICE_COLUMNS = {"uid", "idx", "bus", "syn", "gen", "section", "key", "value"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,10 @@ def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
     notes += more_notes
     if not 0 < len(case.get("Bus", ())) <= MAX_BUSES:
         raise InputError(f"{path}: {len(case.get('Bus', ()))} buses; a case has 1 to {MAX_BUSES}")
+    base_mva = _setting(path, settings, "mva", _ANDES_MVA)
     machine_ids = _machine_ids(path, case)
     if dyr is not None:
-        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids)
+        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids, base_mva)
         merged = {name: case.get(name, []) + dynamics.get(name, []) for name in case | dynamics}
         case, more_notes = complete(dyr, merged)
         notes += dyr_notes + more_notes
@@ -56,7 +58,7 @@ def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
             record["fn"] = frequency_hz
     if any(row.get("section") != "System" for row in settings):
         notes.append("the case's simulation settings are ignored, but for frequency and power base")
-    base_mva = _setting(path, settings, "mva", _ANDES_MVA)
+    notes += _without_dynamics(case, machine_ids)
     return LoadedCase(case, frequency_hz, base_mva, tuple(notes), machine_ids)
 
 
@@ -99,29 +101,34 @@ def _read_workbook(path: Path, content: bytes) -> tuple[Case, list[str]]:
     given: Case = {}
     notes = []
     for sheet in sources.read_worksheets(path, content):
-        name, rows = sheet.title.strip(), list(sheet.rows.values())
-        model = andes_model(name)
-        known = {
-            key.casefold(): key for key in _DEVICE_COLUMNS | set(model.params if model else ())
-        }
-        texts = ([str("" if cell is None else cell).strip() for cell in row] for row in rows)
-        for index, header in enumerate(texts):
-            if any(heading.casefold() in known for heading in header):
-                # An exact name comes first: HYGOV has both R and r.
-                exact = model.params if model else ()
-                keys = [h if h in exact else known.get(h.casefold(), h) for h in header]
-                if repeated := [key for key in keys if key and keys.count(key) > 1]:
-                    raise InputError(f"{path}: sheet {name}: column {repeated[0]} appears twice")
-                given[name] = [
-                    {key: cell for key, cell in zip(keys, row, strict=False) if key}
-                    for row in rows[index + 1 :]
-                ]
-                break
-        else:
-            if rows and model:
-                raise InputError(f"{path}: sheet {name}: found no header row of parameter names")
-            notes += [f"sheet {name} lists no devices; ignored"] if rows else []
+        name = sheet.title.strip()
+        if (records := _sheet_records(path, name, list(sheet.rows.values()))) is not None:
+            given.setdefault(name, []).extend(records)
+        elif sheet.rows and andes_model(name) is not None:
+            raise InputError(f"{path}: sheet {name}: found no header row of parameter names")
+        elif sheet.rows:
+            notes.append(f"sheet {name} lists no devices; ignored")
     return given, notes
+
+
+def _sheet_records(path: Path, name: str, rows: list[Sequence[object]]) -> list[Record] | None:
+    """The rows below the first that names a parameter, or None if none does."""
+    model = andes_model(name)
+    exact = _DEVICE_COLUMNS | set(() if model is None else model.params)
+    folded = {key.casefold(): key for key in sorted(exact)}
+    for index, row in enumerate(rows):
+        headings = ["" if cell is None else str(cell).strip() for cell in row]
+        # An exact name comes first: HYGOV has both R and r.
+        keys = [text if text in exact else folded.get(text.casefold(), text) for text in headings]
+        if exact.isdisjoint(keys):
+            continue
+        if repeated := [key for key in keys if key and keys.count(key) > 1]:
+            raise InputError(f"{path}: sheet {name}: column {repeated[0]} appears twice")
+        return [
+            {key: cell for key, cell in zip(keys, cells, strict=False) if key}
+            for cells in rows[index + 1 :]
+        ]
+    return None
 
 
 def _devices_only(path: Path, given: Case, notes: list[str]) -> Case:
@@ -150,9 +157,20 @@ def _machine_ids(path: Path, case: Case) -> dict[DeviceId, str]:
         machine_id = free if given is None else str(given)
         if taken.setdefault(machine_id, record["idx"]) != record["idx"]:
             raise InputError(f"{path}: two machines at bus {record['bus']} have ID {machine_id}")
-    for record in generators:
-        record["subidx"] = record["subidx"] if isinstance(record["subidx"], int) else None
+    for record in generators:  # ANDES converts `subidx` to a float, and would fail on letters
+        machine_id = str(record["subidx"])
+        record["subidx"] = int(machine_id) if machine_id.isdecimal() else None
     return {idx: machine_id for taken in at_bus.values() for machine_id, idx in taken.items()}
+
+
+def _without_dynamics(case: Case, machine_ids: dict[DeviceId, str]) -> list[str]:
+    modelled = {record.get("gen") for records in case.values() for record in records}
+    names = [
+        f"{record['bus']}:{machine_ids[record['idx']]}"
+        for _, record in in_group(case, "StaticGen")
+        if record["u"] and record["idx"] not in modelled
+    ]
+    return [f"no dynamic model for machine(s) {', '.join(names)}"] if names else []
 
 
 def _setting(path: Path, settings: list[Record], key: str, default: float) -> float:

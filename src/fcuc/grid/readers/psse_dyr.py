@@ -30,6 +30,11 @@ _ORDER = {
     "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
     "IEEET3": "TR KA TA VRMAX VRMIN TE KF TF KP KI VBMAX KE",
 }
+# Active power settings that PSS/E gives on the plant's base, and ANDES takes on the system's.
+_ON_SYSTEM_BASE = {
+    "REGCA1": ("Rrpwr", "Lvpl1"),
+    "REPCA1": ("Ddn", "Dup", "femax", "femin", "Pmax", "Pmin"),
+}
 _GROUP_OF_LINK = {
     "syn": "SynGen",
     "avr": "Exciter",
@@ -70,7 +75,9 @@ class _Entry:
         return InputError(f"{self.path}, line {self.line}: {subject}: {cause}")
 
 
-def read_dyr(path: Path, case: Case, machine_ids: dict[DeviceId, str]) -> tuple[Case, list[str]]:
+def read_dyr(
+    path: Path, case: Case, machine_ids: dict[DeviceId, str], base_mva: float
+) -> tuple[Case, list[str]]:
     """The devices that the file adds to the power flow `case`, and notes."""
     everything = list(_entries(path))
     entries = [entry for entry in everything if entry.model not in _EVENTS]
@@ -90,7 +97,10 @@ def read_dyr(path: Path, case: Case, machine_ids: dict[DeviceId, str]) -> tuple[
     devices: Case = {}
     for entry in entries:
         layout = _layouts()[entry.model]
-        record = _record(entry, layout, generators[entry.bus, entry.machine_id], case)
+        generator = generators[entry.bus, entry.machine_id]
+        record = _record(entry, layout, generator, case)
+        for key in _ON_SYSTEM_BASE.get(entry.model, ()):
+            record[key] *= generator["Sn"] / base_mva
         for link in layout.links:
             if (parent := roles.get((entry.bus, entry.machine_id, _GROUP_OF_LINK[link]))) is None:
                 raise entry.error(f"needs a {_GROUP_OF_LINK[link]} model, which is not given")

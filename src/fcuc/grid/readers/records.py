@@ -26,7 +26,7 @@ def _catalogue() -> andes.System:
 
 def andes_model(name: str) -> Model | None:
     """The definition of a model, by its name or an older one. Do not add devices to it."""
-    return _catalogue().models.get(name) or _catalogue().model_aliases.get(name)
+    return _catalogue().models.get(name, _catalogue().model_aliases.get(name))
 
 
 def in_group(case: Case, group: str) -> Iterator[tuple[str, Record]]:
