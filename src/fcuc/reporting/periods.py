@@ -58,7 +58,8 @@ def _simulated(plan: Plan) -> list[Cell]:
             return "not simulated"
         outcome = verification.outcomes[row]
         if (nadir_hz := stable_nadir_hz(outcome)) is None:
-            return outcome.status.value.replace("_", " ")
+            status = outcome.status.value.replace("_", " ")
+            return f"unstable ({status})" if outcome.status.is_unstable else status
         only_rocof_fails = period in insecure and nadir_hz >= limit_hz
         return beside_limit(nadir_hz, limit_hz) + (" (RoCoF)" if only_rocof_fails else "")
 

@@ -55,9 +55,9 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             period + 1,
             "" if lost == NO_TRIP else grid.units[lost].name,
             outcome.status.value,
-            _number(stable_nadir_hz(outcome)),
-            _number(predicted_hz),
-            _number(outcome.rocof_hz_s),
+            stable_nadir_hz(outcome),
+            predicted_hz,
+            outcome.rocof_hz_s,
             "true" if secure else "false",
             FORMAT_VERSION,
         )
@@ -69,7 +69,3 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     header = ["time_s", *(f"{bus}_hz" for bus in trajectory.buses)]
     write_csv(path, header, np.column_stack([trajectory.time_s, trajectory.frequency_hz]).tolist())
-
-
-def _number(value: float | None) -> float | str:
-    return "" if value is None or np.isnan(value) else float(value)

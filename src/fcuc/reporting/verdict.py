@@ -74,11 +74,13 @@ def unsimulated_losses(plan: Plan) -> Bools:
     return missing
 
 
-def _losses(plan: Plan) -> str:
+def covered_losses(plan: Plan) -> str:
     """Counted from the rows, so that a setting cannot claim more than was simulated."""
-    if not unsimulated_losses(plan).any():
+    missing, p_mw = unsimulated_losses(plan), plan.schedule.p_mw
+    if not missing.any():
         return "the loss of any one unit"
-    if plan.contingencies == "largest":
+    largest_is_covered = np.allclose((p_mw * ~missing).max(axis=1), p_mw.max(axis=1))
+    if plan.contingencies == "largest" and largest_is_covered:
         return "the loss of the largest unit only"
     return "the loss of some units only"
 
@@ -87,7 +89,9 @@ def _headline(content: ReportContent) -> str:
     verification, noun = content.plan.verification, period_noun(content.forecast)
     periods = counted(verification.periods, noun)
     if verification.is_secure:
-        return f"Secure in {verification.periods} of {periods}, against {_losses(content.plan)}"
+        return (
+            f"Secure in {verification.periods} of {periods}, against {covered_losses(content.plan)}"
+        )
     return f"Not secure in {len(verification.insecure_periods)} of {periods}"
 
 
@@ -132,9 +136,10 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
         return None
     verification = content.ordinary.verification
     periods = counted(verification.periods, period_noun(content.forecast))
-    note = f"against {_losses(content.ordinary)}"
+    note = f"against {covered_losses(content.ordinary)}"
     if (row := worst_row(verification)) is not None:
-        note += f"; worst {outcome_words(verification.outcomes[row], verification.limits.nadir_hz)}"
+        worst = outcome_words(verification.outcomes[row], verification.limits.nadir_hz)
+        note += f"; worst case {worst}"
     return Fact("Ordinary UC", f"secure in {verification.secure_periods} of {periods}", note)
 
 
@@ -158,7 +163,7 @@ def _covers(content: ReportContent) -> str:
             f"measured over {provenance.simulation.rocof_window_s:g} s"
         )
     text = (
-        f"Secure means that after {_losses(content.plan)} the grid {rule}. "
+        f"Secure means that the grid {rule}, after {covered_losses(content.plan)}. "
         f"Checked by {counted(len(verification.outcomes), 'trip')} in {provenance.simulator}."
     )
     if failed := verification.insecure_periods:

@@ -12,12 +12,12 @@ from fcuc.verification.result import Verification
 
 _STATUS_WORDS = {
     Status.NO_POWER_FLOW: "no power flow before the trip",
-    Status.NO_SOLUTION: "unstable (no network solution)",
-    Status.ANGLE: "unstable (loss of synchronism)",
-    Status.LOW_VOLTAGE: "unstable (low voltage)",
-    Status.OSCILLATION: "unstable (growing oscillation)",
-    Status.FREQUENCY_COLLAPSE: "unstable (frequency collapse)",
-    Status.SIMULATOR_FAILURE: "unknown (the simulator failed)",
+    Status.NO_SOLUTION: "unstable, no network solution",
+    Status.ANGLE: "unstable, loss of synchronism",
+    Status.LOW_VOLTAGE: "unstable, low voltage",
+    Status.OSCILLATION: "unstable, growing oscillation",
+    Status.FREQUENCY_COLLAPSE: "unstable, frequency collapse",
+    Status.SIMULATOR_FAILURE: "unknown, the simulator failed",
 }
 
 

@@ -129,10 +129,12 @@ def limit_line(axes: Axes, limit: float, unit: str = "Hz") -> Line2D:
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], columns: int = 2) -> None:
-    """Below the plot, where it hides nothing. Labels are passed, or "_a" would be dropped."""
+    """Below the plot, where it hides nothing, in `columns` for each panel's width."""
+    # Left to find the labels itself, matplotlib would drop a name such as "_a".
     labels = [str(handle.get_label()) for handle in handles]
+    panels = int(figure.get_figwidth() // PANEL_IN)
     if labels:
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns * panels)
 
 
 def png_bytes(figure: Figure) -> bytes:

@@ -5,7 +5,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fcuc.arrays import Floats
@@ -55,26 +54,24 @@ def dispatch(grid: Grid, forecast: Forecast, schedule: Schedule) -> Figure:
         output_mw = schedule.p_mw[:, position]
         colour = np.array(to_rgb(canvas.COLOURS[position % len(canvas.COLOURS)]))
         tint = tuple(0.45 + 0.55 * colour)
-        axes.stairs(floor_mw + output_mw, edges, baseline=floor_mw, fill=True, color=tint)
-        axes.stairs(floor_mw + output_mw, edges, baseline=None, color="white", lw=0.6, zorder=2)
+        band_mw = np.repeat([floor_mw, floor_mw + output_mw], 2, axis=1)
+        axes.fill_between(np.repeat(edges, 2)[1:-1], *band_mw, fc=tint, ec="white", lw=0.5)
         _name_band(axes, unit.name, floor_mw, output_mw, top_mw)
         floor_mw = floor_mw + output_mw
 
     handles: list[Artist] = [_draw_load(axes, forecast)]
     total_mw = floor_mw + schedule.wind_mw.sum(axis=1)
     if grid.farms:
-        look = {"facecolor": "#F3F5F7", "edgecolor": "#A9B1BB", "hatch": "...", "linewidth": 0}
-        handles.append(
-            axes.stairs(total_mw, edges, baseline=floor_mw, fill=True, label="Wind", **look)
-        )
-    handles.append(Patch(color=canvas.SKY, alpha=0.55, label="Units, in table order"))
+        wind = axes.stairs(total_mw, edges, baseline=floor_mw, fill=True, label="Wind")
+        wind.set(facecolor="#F3F5F7", edgecolor="#A9B1BB", hatch="...", linewidth=0)
+        handles.append(wind)
     axes.set(ylabel="Output (MW)", ylim=(0, max(top_mw, total_mw.max())))
     canvas.add_legend(figure, handles, columns=3)
     return figure
 
 
 def _edges(forecast: Forecast) -> Floats:
-    return np.arange(forecast.periods + 1) + 0.5
+    return np.linspace(0.5, forecast.periods + 0.5, forecast.periods + 1)
 
 
 def _draw_load(axes: Axes, forecast: Forecast) -> Artist:

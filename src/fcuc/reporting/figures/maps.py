@@ -37,7 +37,7 @@ def draw_commitment(axes: Axes, grid: Grid, plan: Plan, other: Plan | None) -> l
     handles.append(_offline())
     if other is not None:
         only_here = plan.schedule.on & ~other.schedule.on
-        handles += _mark(axes, only_here, "o", "Online in this one only")
+        handles += _mark(axes, only_here, "o", "Offline in the other plan")
     return handles
 
 
@@ -113,9 +113,10 @@ def _mark(axes: Axes, cells: Bools, marker: str, label: str) -> list[Artist]:
     if not cells.any():
         return []
     period, unit = np.nonzero(cells)
-    size_pt = float(np.clip(650 / len(cells), 3, 6.5))
-    look = {"markerfacecolor": "white", "markeredgecolor": canvas.INK, "markeredgewidth": 0.6}
-    return [*axes.plot(period + 1, unit, marker, markersize=size_pt, label=label, **look)]
+    size_pt = float(np.clip(750 / len(cells), 4, 6.5))
+    lines = axes.plot(period + 1, unit, marker, markersize=size_pt, label=label)
+    lines[0].set(markerfacecolor="white", markeredgecolor=canvas.INK, markeredgewidth=0.6)
+    return [*lines]
 
 
 def _offline() -> Patch:

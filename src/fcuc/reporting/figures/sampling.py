@@ -59,7 +59,8 @@ def labels_by_round(samplings: Sequence[Sampling], edges_hz: Sequence[float]) ->
     for axes, sampling, each, share in zip(panels, samplings, tallies, shares, strict=True):
         shown = Tally(each.kinds[first_row:], each.rounds, each.counts[first_row:])
         _draw_tally(axes, shown, share[first_row:] / darkest)
-        axes.set_title(f"{literal(sampling.strategy)}: {len(sampling.round):,} labels")
+        title = f"{len(sampling.round):,} labels by {literal(sampling.strategy)} sampling"
+        axes.set_title(title, weight="normal", size=10)
     return figure
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fcuc.arrays import Floats
 from fcuc.grid.forecast import Forecast
@@ -14,10 +15,11 @@ from fcuc.reporting.content import Plan
 from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import styled
 from fcuc.reporting.figures.maps import draw_commitment, map_height_in
+from fcuc.reporting.verdict import covered_losses
 from fcuc.reporting.wording import counted, period_noun
 from fcuc.reporting.worst import stable_nadir_hz, worst_row_by_period
 
-_STRIP_SHARE = 0.07  # of the plot's height, for each plan's periods that have no nadir
+_STRIP_SHARE = 0.1  # of the plot's height, for each plan's periods that have no nadir
 
 
 @styled
@@ -32,8 +34,8 @@ def nadir_by_period(forecast: Forecast, plans: Sequence[Plan]) -> Figure:
     )
     if np.isfinite(predicted_hz).any():
         label = f"{plans[0].label}, predicted"
-        numbers = np.arange(1, len(rows) + 1)
-        handles += axes.plot(numbers, predicted_hz, "+", color=canvas.INK, ms=6, label=label)
+        numbers, size_pt = np.arange(1, len(rows) + 1), 1.4 * _marker_size_pt(len(rows))
+        handles += axes.plot(numbers, predicted_hz, "+", color=canvas.INK, ms=size_pt, label=label)
     handles += _draw_missing_nadirs(axes, plans)
     canvas.add_legend(figure, handles)
     return figure
@@ -72,10 +74,10 @@ def overview(grid: Grid, forecast: Forecast, plan: Plan, ordinary: Plan) -> Figu
         keys |= {str(h.get_label()): h for h in draw_commitment(axes[key], grid, shown, other)}
     for each in axes.values():
         canvas.set_period_axis(each, forecast)
-    axes["c"].set_title("Lowest frequency after the worst simulated loss of a unit")
+    axes["c"].set_title(f"Lowest simulated frequency after {covered_losses(plan)}")
     lines = _draw_nadirs(axes["c"], [plan, ordinary])
     lines += _draw_missing_nadirs(axes["c"], [plan, ordinary])
-    canvas.add_legend(figure, [*keys.values(), *lines], columns=4)
+    canvas.add_legend(figure, [*keys.values(), *lines])
     return figure
 
 
@@ -87,9 +89,13 @@ def _worst_nadir_hz(plan: Plan) -> Floats:
     )
 
 
+def _marker_size_pt(periods: int) -> float:
+    return float(np.clip(400 / periods, 2, 4.5))
+
+
 def _draw_series(axes: Axes, values: Floats, position: int, label: str) -> Artist:
     style = canvas.series_style(position, markers=True)
-    size_pt = float(np.clip(400 / len(values), 2, 4.5))
+    size_pt = _marker_size_pt(len(values))
     return axes.plot(np.arange(1, len(values) + 1), values, ms=size_pt, label=label, **style)[0]
 
 
@@ -105,24 +111,32 @@ def _draw_nadirs(axes: Axes, plans: Sequence[Plan]) -> list[Artist]:
 
 
 def _draw_missing_nadirs(axes: Axes, plans: Sequence[Plan]) -> list[Artist]:
-    """Mark periods with no nadir in a strip below all data. Call it last: it fixes the range."""
-    missing = [np.flatnonzero(np.isnan(_worst_nadir_hz(plan))) + 1 for plan in plans]
+    """Mark periods with no nadir in a strip off the scale. Call it last: it fixes the range."""
     bottom_hz, top_hz = axes.get_ylim()
-    strip_hz = _STRIP_SHARE * (top_hz - bottom_hz)
+    axes.axhspan(bottom_hz, plans[0].verification.limits.nadir_hz, color="#FBF0E8", zorder=0)
+    strip_hz, floor_hz = _STRIP_SHARE * (top_hz - bottom_hz), bottom_hz
     handles: list[Artist] = []
-    for position, (plan, periods) in enumerate(zip(plans, missing, strict=True)):
+    for position, plan in enumerate(plans):
+        periods = np.flatnonzero(np.isnan(_worst_nadir_hz(plan))) + 1
         if len(periods):
-            bottom_hz -= strip_hz
+            floor_hz -= strip_hz
             handles += axes.plot(
                 periods,
-                np.full(len(periods), bottom_hz + strip_hz / 2),
+                np.full(len(periods), floor_hz + strip_hz / 2),
                 "vX"[position % 2],
                 color=canvas.series_style(position)["color"],
                 markeredgecolor=canvas.INK,
                 markeredgewidth=0.6,
                 markersize=7,
+                clip_on=False,
+                in_layout=False,
                 label=f"{plan.label}, unstable or no result",
             )
-    axes.set_ylim(bottom_hz, top_hz)
-    axes.axhspan(bottom_hz, plans[0].verification.limits.nadir_hz, color="#FBF0E8", zorder=0)
+    if handles:
+        axes.axhspan(floor_hz, bottom_hz, color=canvas.PALE, linewidth=0, zorder=1)
+        lowest_hz, locator = bottom_hz + strip_hz / 2, MaxNLocator(7, steps=[1, 2, 5, 10])
+        ticks = [hz for hz in locator.tick_values(lowest_hz, top_hz) if lowest_hz <= hz <= top_hz]
+        names = [f"{hz:g}" for hz in ticks]
+        axes.set_yticks([(floor_hz + bottom_hz) / 2, *ticks], ["none", *names])
+    axes.set_ylim(floor_hz, top_hz)
     return handles

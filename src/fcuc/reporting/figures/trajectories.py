@@ -14,7 +14,7 @@ from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled
 
 _TIME_LABEL = "Time after the trip (s)"
-_MOST_NAMED_MACHINES = 12
+_MOST_NAMED_MACHINES = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def machine_powers(trajectory: Trajectory) -> Figure:
     named, others = np.split(largest_first, [_MOST_NAMED_MACHINES])
     handles: list[Artist] = []
     for position, column in enumerate(named):
-        label, style = literal(trajectory.machines[column], 12), canvas.series_style(position)
+        label, style = literal(trajectory.machines[column], 14), canvas.series_style(position)
         handles += axes.plot(time_s, power_mw[:, column], lw=1.3, label=label, **style)
     if len(others):
         lines = axes.plot(time_s, power_mw[:, others], color="#B8BFC8", lw=0.6, zorder=1)
@@ -78,7 +78,7 @@ def model_responses(responses: Sequence[Response], limit_hz: float | None = None
         handles += frequency.plot(response.time_s, response.frequency_hz, label=label, **style)
     if limit_hz is not None:
         handles.append(canvas.limit_line(frequency, limit_hz))
-    canvas.add_legend(figure, handles, columns=4)
+    canvas.add_legend(figure, handles)
     return figure
 
 
@@ -86,7 +86,7 @@ def _draw_buses(axes: Axes, trajectory: Trajectory, values: Floats) -> list[Arti
     """Every bus faintly, and boldly the one that goes lowest."""
     time_s = trajectory.time_s - trajectory.trip_time_s
     lowest = int(np.where(np.isnan(values), np.inf, values).min(axis=0).argmin())
-    every = axes.plot(time_s, values, color="#A9C4D8", linewidth=0.6)[0]
+    every = axes.plot(time_s, values, color="#A9C4D8", linewidth=0.6, rasterized=True)[0]
     every.set_label(f"All {len(trajectory.buses)} buses")
     label = f"Bus {literal(trajectory.buses[lowest], 10)}, lowest"
     return [*axes.plot(time_s, values[:, lowest], color=canvas.BLUE, lw=1.8, label=label), every]
