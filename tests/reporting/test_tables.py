@@ -4,6 +4,7 @@ import math
 import numpy as np
 
 from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.grid.readers.schedule import read_schedule
 from fcuc.reporting.tables import write_schedule, write_trajectory, write_verification
 from tests.reporting.made_up import (
     make_schedule,
@@ -64,3 +65,10 @@ def test_the_trajectory_has_time_then_buses(tmp_path):
     assert header == ["time_s", "1_hz", "2_hz"]
     assert np.array_equal(np.array(rows, float)[:, 0], trajectory.time_s)
     assert np.array_equal(np.array(rows, float)[:, 1:], trajectory.frequency_hz)
+
+
+def test_a_written_schedule_reads_back_unchanged(tmp_path):
+    schedule = make_schedule(CONTENT.grid, CONTENT.forecast, 0.5, 0.4)
+    write_schedule(tmp_path / "schedule.csv", CONTENT.grid, schedule)
+    again = read_schedule(tmp_path / "schedule.csv", CONTENT.grid, CONTENT.forecast.periods)
+    np.testing.assert_equal(vars(again), vars(schedule))

@@ -15,7 +15,7 @@ from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled
 
 _LABELLED_SHARE = 0.04  # of the plot's height; a thinner band has no room for its name
-_NAME_SHARE = 0.012  # of the plot's width, for each letter
+_NAME_SHARE = 0.02  # of the plot's width, for each letter
 
 
 @styled
@@ -89,7 +89,7 @@ def _draw_load(axes: Axes, forecast: Forecast) -> Artist:
 def _name_band(axes: Axes, name: str, floor_mw: Floats, output_mw: Floats, top_mw: float) -> None:
     """Write the name where the band leaves the tallest clear box, if that is tall enough."""
     text, periods = literal(name, 16), len(output_mw)
-    span = min(periods, int(np.ceil(periods * _NAME_SHARE * 2 * (len(text) + 1))))
+    span = min(periods, int(np.ceil(periods * _NAME_SHARE * (len(text) + 1))))
     lower_mw = sliding_window_view(floor_mw, span).max(axis=1)
     upper_mw = sliding_window_view(floor_mw + output_mw, span).min(axis=1)
     start = int(np.argmax(upper_mw - lower_mw))
