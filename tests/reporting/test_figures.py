@@ -96,9 +96,10 @@ def test_the_overview_is_a_png_whatever_the_users_style(tmp_path):
         save_figure(tmp_path / "overview.gif", figure)
 
 
-def test_the_lowest_bus_is_drawn_from_the_moment_of_the_trip():
+def test_the_lowest_bus_is_chosen_without_the_spike_at_the_trip():
     trajectory = make_trajectory(GRID)
     trajectory.frequency_hz[50, 3] = 55
+    trajectory.frequency_hz[21, 0] = 40  # 0.05 s after the trip
     lowest = points(bus_frequencies(trajectory, 59), "Bus 4, lowest")
     assert lowest[50].tolist() == pytest.approx([trajectory.time_s[50] - 1, 55])
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from fcuc.dynamics.criteria import BLANKING_S
 from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
@@ -37,6 +38,7 @@ def render_report(content: ReportContent) -> str:
     environment.filters["figure"] = _figure_or_dash
     page = environment.get_template("report.html.j2").render(
         content=content,
+        blanking_s=BLANKING_S,
         noun=period_noun(content.forecast),
         verdict=verdict_of(content),
         failures=_failures(content),

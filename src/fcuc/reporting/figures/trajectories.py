@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fcuc.arrays import Floats
+from fcuc.dynamics.criteria import BLANKING_S
 from fcuc.dynamics.outcome import Trajectory
 from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled
@@ -29,11 +30,17 @@ class Response:
 
 @styled
 def bus_frequencies(trajectory: Trajectory, limit_hz: float | None = None) -> Figure:
+    """Leaves out the meters' spike at the trip, as the nadir does, and shades the gap."""
     figure, axes = canvas.panel(_TIME_LABEL, "Frequency (Hz)")
-    handles = _draw_buses(axes, trajectory, trajectory.frequency_hz)
+    time_s, trip_s = trajectory.time_s, trajectory.trip_time_s
+    blanked = (time_s > trip_s) & (time_s < trip_s + BLANKING_S)
+    measured_hz = np.where(blanked[:, None], np.nan, trajectory.frequency_hz)
+    handles = _draw_buses(axes, trajectory, measured_hz)
+    label = f"First {BLANKING_S:g} s, not measured"
+    handles.append(axes.axvspan(0, BLANKING_S, color=canvas.PALE, linewidth=0, label=label))
     if limit_hz is not None:
         handles.append(canvas.limit_line(axes, limit_hz))
-    canvas.add_legend(figure, handles, columns=3)
+    canvas.add_legend(figure, handles)
     return figure
 
 
