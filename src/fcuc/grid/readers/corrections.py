@@ -1,7 +1,7 @@
-"""Mend, in the data alone, the faults of ANDES 2.0.0's governors. See docs/corrections.md.
+"""Mend, in the data alone, faults of ANDES 2.0.0's models. See docs/corrections.md.
 
-Each faulty governor is restated on the system base, with its rating `Tn` set to that base. There
-ANDES's conversions do nothing, right or wrong, and so does correcting the case a second time.
+A corrected record no longer shows its fault, so correcting a case twice changes nothing. For a
+governor the mark is a rating `Tn` equal to the system base, where every conversion is by 1.
 """
 
 from collections import Counter
@@ -22,6 +22,7 @@ _BASE_FAULT = {
     "IEEEG1": "ANDES does not convert the valve rates UO and UC",
     "HYGOV4": "ANDES converts the head, the water column and the servo wrongly",
 }
+_COMMON = ("idx", "u", "name", "syn", "Tn", "wref0")
 _POSITIVE = {
     "HYGOV": ("R", "r", "Tr", "Tw", "At"),
     "HYGOVDB": ("R", "r", "Tr", "Tw", "At"),
@@ -35,8 +36,24 @@ def correct_case(case: Case, base_mva: float) -> tuple[Case, tuple[str, ...]]:
     case = copy_case(case)
     for model, record in in_group(case, "TurbineGov"):
         _refuse_unfit(model, with_defaults(model, record))
-    notes = _replace_hygov(case) + _restate_on_system_base(case, base_mva)
+    notes = _replace_unsound_models(case) + _restate_on_system_base(case, base_mva)
+    notes += _restore_stabiliser_filters(case) + _centre_voltage_limits(case)
     return case, tuple(notes)
+
+
+def with_psse_torque(case: Case, base_mva: float) -> Case:
+    """A copy whose machines divide turbine power by speed, as PSS/E's do and ANDES's do not.
+
+    To first order `P / w = P - P0 (w - 1)`: a damping equal to the output `P0`. So this holds
+    for the dispatch in `case` only, and is to be applied once, after the dispatch is set.
+    """
+    case = copy_case(case)
+    output_pu = {record["idx"]: record["p0"] for _, record in in_group(case, "StaticGen")}
+    for model, record in in_group(case, "SynGen"):
+        machine = with_defaults(model, record)
+        output_mw = output_pu[machine["gen"]] * machine["gammap"] * base_mva
+        record["D"] = machine["D"] + output_mw / machine["Sn"]
+    return case
 
 
 def _refuse_unfit(model: str, governor: Record) -> None:
@@ -53,17 +70,31 @@ def _refuse_unfit(model: str, governor: Record) -> None:
         )
 
 
-def _replace_hygov(case: Case) -> list[str]:
-    replaced = Counter[str]()
-    for model in ("HYGOV", "HYGOVDB"):
-        for record in case.pop(model, []):
-            case.setdefault("HYGOV4", []).append(_as_hygov4(with_defaults(model, record)))
-            replaced[model] += 1
-    return [
-        f"{model}: {count} replaced by the equivalent HYGOV4, because ANDES's {model} "
-        "ignores Tr and can close the gate while frequency falls"
-        for model, count in replaced.items()
-    ]
+def _replace_unsound_models(case: Case) -> list[str]:
+    hydro = ("HYGOV4", _as_hygov4, "ignores Tr and can close the gate while frequency falls")
+    replacements = {
+        "HYGOV": hydro,
+        "HYGOVDB": hydro,
+        "TG2": ("IEESGO", _as_ieesgo, "does not respond to frequency"),
+    }
+    notes = []
+    for model, (sound, convert, fault) in replacements.items():
+        if records := case.pop(model, []):
+            case.setdefault(sound, []).extend(convert(with_defaults(model, r)) for r in records)
+            notes.append(
+                f"{model}: {len(records)} replaced by the equivalent {sound}, "
+                f"because ANDES's {model} {fault}"
+            )
+    return notes
+
+
+def _as_ieesgo(tg2: Record) -> Record:
+    """A gain, a lead-lag and an output limit: IEESGO with its other lags taken out."""
+    return {key: tg2[key] for key in _COMMON} | {
+        **{"K1": 1 / tg2["R"], "T2": tg2["T1"], "T3": tg2["T2"]},
+        **{"PMAX": tg2["pmax"], "PMIN": tg2["pmin"]},
+        **{"T1": 0.0, "T4": 0.0, "K2": 0.0, "K3": 0.0, "T5": 1.0, "T6": 1.0},
+    }
 
 
 def _as_hygov4(hygov: Record) -> Record:
@@ -79,7 +110,7 @@ def _as_hygov4(hygov: Record) -> Record:
     )
     if servo_s <= 0:
         raise InputError(f"HYGOV {hygov['idx']}: Tg must be positive, and Tf below Tr")
-    kept = ("idx", "u", "name", "syn", "Tn", "wref0", "Tr", "Tw", "At", "qNL")
+    kept = (*_COMMON, "Tr", "Tw", "At", "qNL")
     return {key: hygov[key] for key in kept} | {
         "Rperm": droop,
         "Rtemp": temporary_droop * (1 - filter_s / reset_s) * (1 - gate_s / reset_s),
@@ -114,3 +145,43 @@ def _restate_on_system_base(case: Case, base_mva: float) -> list[str]:
         f"{model}: {count} restated on the system base, because {_BASE_FAULT[model]}"
         for model, count in restated.items()
     ]
+
+
+def _restore_stabiliser_filters(case: Case) -> list[str]:
+    """IEEEST filters by `(1 + A5 s + A6 s^2) / ((1 + A1 s + A2 s^2) (1 + A3 s + A4 s^2))`.
+
+    With `A4 = 0` ANDES skips A3, A5 and A6. The same filter can be written so that it does not.
+    """
+    count = 0
+    for record in case.get("IEEEST", []):
+        a1, a2, a3, a4, a5, a6 = (with_defaults("IEEEST", record)[f"A{i}"] for i in range(1, 7))
+        if a4 > 0 or (a3 == a5 and a6 == 0):
+            continue
+        lag = a1 + a3
+        if a2 > 0:
+            record.update(A1=a3, A2=0.0, A3=a1, A4=a2)
+        elif a1 * a3 > 0:
+            record.update(A1=0.0, A3=lag, A4=a1 * a3)
+        elif lag > 0 and a6 == 0:  # first order: multiply above and below by the lag
+            record.update(A1=0.0, A3=2 * lag, A4=lag**2, A5=a5 + lag, A6=a5 * lag)
+        else:
+            raise InputError(f"IEEEST {record['idx']}: A1 to A6 give more zeros than poles")
+        count += 1
+    cause = "because ANDES skips the filter's numerator when A4 is 0"
+    return [f"IEEEST: {count} rewritten with the same filter, {cause}"] if count else []
+
+
+def _centre_voltage_limits(case: Case) -> list[str]:
+    """ANDES applies VMIN and VMAX to a signal that starts at 0, so 0.9 fails to initialise."""
+    count = 0
+    for model, record in in_group(case, "RenExciter"):
+        control = with_defaults(model, record)
+        if control["VMIN"] > 0:
+            record["VMIN"] = min(control["VMIN"] - 1, 0.0)
+            if control["VFLAG"] or model == "REECB1":  # otherwise VMAX does bound a voltage
+                record["VMAX"] = max(control["VMAX"] - 1, 0.0)
+            count += 1
+    cause = "because ANDES applies them to a change of voltage"
+    return (
+        [f"converter controls: VMIN and VMAX of {count} taken from 1 pu, {cause}"] if count else []
+    )

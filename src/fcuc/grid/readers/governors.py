@@ -32,8 +32,6 @@ def _steady_state_pu(model: str, governor: Record) -> tuple[float, float]:
     match model:
         case "TGOV1" | "TGOV1N" | "TGOV1DB" | "TGOV1NDB":
             return 1 / governor["R"] + governor["Dt"], governor["VMAX"]
-        case "TG2":
-            return 1 / governor["R"], governor["pmax"]
         case "GAST":  # the temperature limiter settles at the ambient load limit
             return 1 / governor["R"] + governor["Dt"], min(governor["VMAX"], governor["AT"])
         case "IEEEG1":
