@@ -1,0 +1,63 @@
+"""The surviving units as one machine, and the fit that both low-order models share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from fcuc.arrays import Floats
+from fcuc.errors import InputError
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.labeling.dataset import Dataset
+from fcuc.learning.network import NadirPredictor
+
+HORIZON_S = 60.0  # where a fall that nothing arrests is read off
+_SMALLEST_INERTIA = 1e-6  # so that losing the only unit is a collapse, not a division by zero
+_FITTED_DROPS = 1.5  # times the limit's drop; deeper ones decide no schedule
+
+Model = TypeVar("Model", bound=NadirPredictor)
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """An entry for each scenario. The swing equation is `inertia * df/dt = P_m - P_e`."""
+
+    lost_mw: Floats
+    inertia_mws_per_hz: Floats
+    droop_mw_per_hz: Floats
+
+    @classmethod
+    def of(cls, grid: Grid, scenarios: Scenarios) -> Self:
+        stored_mws = [machine.inertia_s * machine.rating_mva for machine in grid.machines]
+        inertia = 2 * surviving_sum(scenarios, stored_mws) / grid.frequency_hz
+        droop = surviving_sum(scenarios, [machine.droop_mw_per_hz for machine in grid.machines])
+        return cls(scenarios.lost_mw, np.maximum(inertia, _SMALLEST_INERTIA), droop)
+
+
+def surviving_sum(scenarios: Scenarios, of_each_unit: Sequence[float] | Floats) -> Floats:
+    survives = scenarios.on & (np.arange(len(of_each_unit)) != scenarios.lost[:, None])
+    return survives @ np.asarray(of_each_unit, float)
+
+
+def fit_constants(
+    build: Callable[..., Model],
+    start: Sequence[float],
+    bounds: tuple[Sequence[float], Sequence[float]],
+    labels: Dataset,
+    nominal_hz: float,
+    limit_hz: float,
+) -> Model:
+    """The model `build(*constants)` that best matches the stable labels around the limit."""
+    if not labels.stable.any():
+        raise InputError("no training label is stable, so no low-order model can be fitted")
+    near = labels.stable & (nominal_hz - labels.nadir_hz <= _FITTED_DROPS * (nominal_hz - limit_hz))
+    labels = labels[near if near.sum() >= 10 * len(start) else labels.stable]
+
+    def errors_hz(constants: Floats) -> Floats:
+        return build(*constants).nadir_hz(labels.scenarios) - labels.nadir_hz
+
+    best = least_squares(errors_hz, start, bounds=bounds, loss="soft_l1", f_scale=0.05, ftol=1e-6)
+    return build(*best.x.tolist())

@@ -1,0 +1,59 @@
+"""What shapes the networks and their training. Light to import: no torch."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from fcuc.errors import InputError
+
+ROI_DROP_HZ = 1.2  # the region of interest: drops up to this
+_MAX_LAYERS = 16
+_MAX_WIDTH = 4096
+
+
+class FeatureSet(StrEnum):
+    """Each set holds the one before it. See `fcuc.learning.features`."""
+
+    PAPER = "paper"
+    LOAD = "load"
+    HEADROOM = "headroom"
+    FULL = "full"
+
+
+class Loss(StrEnum):
+    HUBER = "huber"
+    MSE = "mse"
+    MAE = "mae"
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    hidden: tuple[int, ...] = (256,)  # widths of the ReLU layers, in both networks
+    features: str = "headroom"  # a FeatureSet
+    loss: str = "huber"  # a Loss, for the nadir
+    logarithmic: bool = True  # learn the drop's logarithm
+    focus: bool = True  # weigh the region of interest above larger drops
+    epochs: int = 200  # of the regressor; the classifier needs only a share of them
+    batch_size: int = 512  # at most; small datasets get smaller batches
+    learning_rate: float = 0.01
+    weight_decay: float = 0.05
+    patience: int = 0  # stop after so many epochs with no gain on validation; 0 never stops
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hidden", tuple(self.hidden))
+        widths_fit = all(type(width) is int and 1 <= width <= _MAX_WIDTH for width in self.hidden)
+        self._require(
+            "hidden",
+            widths_fit and 1 <= len(self.hidden) <= _MAX_LAYERS,
+            f"1 to {_MAX_LAYERS} layer widths, each from 1 to {_MAX_WIDTH}",
+        )
+        self._require("features", self.features in [*FeatureSet], f"one of {', '.join(FeatureSet)}")
+        self._require("loss", self.loss in [*Loss], f"one of {', '.join(Loss)}")
+        self._require("epochs", self.epochs >= 1, "at least 1")
+        self._require("batch_size", self.batch_size >= 1, "at least 1")
+        self._require("learning_rate", 0 < self.learning_rate <= 1, "above 0 and at most 1")
+        self._require("weight_decay", 0 <= self.weight_decay <= 1, "from 0 to 1")
+        self._require("patience", self.patience >= 0, "at least 0")
+
+    def _require(self, name: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise InputError(f"network.{name} must be {expected}, not {getattr(self, name)!r}")

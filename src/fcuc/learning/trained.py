@@ -1,0 +1,23 @@
+"""What training hands back. Receiving it from a Ray actor imports no torch."""
+
+from dataclasses import dataclass
+
+from fcuc.learning.network import NadirNetwork, StabilityNetwork
+
+Curves = dict[str, tuple[float, ...]]  # such as "nadir.train_loss" -> its value in each epoch
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedNadir:
+    nadir: NadirNetwork
+    curves: Curves
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    nadir: NadirNetwork
+    stability: StabilityNetwork
+    curves: Curves
+    seconds: float  # both networks
+    nadir_seconds: float

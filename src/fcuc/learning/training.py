@@ -1,0 +1,141 @@
+"""Train the nadir regressor and the stability classifier."""
+
+import functools
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+from torch.nn import functional
+
+from fcuc.arrays import Floats
+from fcuc.errors import InputError
+from fcuc.grid.network import Grid
+from fcuc.labeling.dataset import Dataset
+from fcuc.learning.features import nadir_features, stability_features
+from fcuc.learning.fitting import Examples, Fit, RowLoss, fit_network
+from fcuc.learning.inputs import InputLayout
+from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.learning.settings import ROI_DROP_HZ, Loss, NetworkSettings
+from fcuc.learning.trained import Curves, Trained, TrainedNadir
+
+FEWEST_STABLE_LABELS = 5
+_SMALLEST_DROP_HZ = 1e-3  # keeps the logarithm finite
+_CLASSIFIER_EPOCH_SHARE = 0.15  # it overfits long before the regressor has converged
+_LOSSES: dict[Loss, RowLoss] = {
+    Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.03),
+    Loss.MSE: functools.partial(functional.mse_loss, reduction="none"),
+    Loss.MAE: functools.partial(functional.l1_loss, reduction="none"),
+}
+
+
+def train_predictors(
+    grid: Grid,
+    train: Dataset,
+    validation: Dataset,
+    settings: NetworkSettings,
+    seed: int,
+    limit_hz: float,
+    roi_drop_hz: float = ROI_DROP_HZ,
+) -> Trained:
+    """Both networks. `validation` only chooses the epoch to keep, and may be empty."""
+    start = time.perf_counter()
+    regressor = train_nadir(grid, train, validation, settings, seed, limit_hz, roi_drop_hz)
+    stability, curves = _train_stability(grid, train, validation, settings, seed)
+    seconds = time.perf_counter() - start
+    return Trained(
+        regressor.nadir, stability, regressor.curves | curves, seconds, regressor.seconds
+    )
+
+
+def train_nadir(
+    grid: Grid,
+    train: Dataset,
+    validation: Dataset,
+    settings: NetworkSettings,
+    seed: int,
+    limit_hz: float,
+    roi_drop_hz: float = ROI_DROP_HZ,
+) -> TrainedNadir:
+    """The regressor alone, from the stable rows."""
+    start = time.perf_counter()
+    if not 0 < limit_hz < grid.frequency_hz:
+        raise InputError(
+            f"the nadir limit, {limit_hz:g} Hz, must lie below the grid's {grid.frequency_hz:g} Hz"
+        )
+    if train.stable.sum() < FEWEST_STABLE_LABELS:
+        raise InputError(
+            f"only {train.stable.sum()} of the {len(train)} training labels are stable, and the "
+            f"nadir predictor needs at least {FEWEST_STABLE_LABELS}: raise sampling.budget"
+        )
+    train, validation = train[train.stable], validation[validation.stable]
+    features = nadir_features(grid, settings.features).standardised(train.scenarios)
+
+    def drop_hz(labels: Dataset) -> Floats:
+        return np.maximum(grid.frequency_hz - labels.nadir_hz, _SMALLEST_DROP_HZ)
+
+    def output(labels: Dataset) -> Floats:
+        return np.log(drop_hz(labels)) if settings.logarithmic else drop_hz(labels)
+
+    mean, spread = output(train).mean(), max(output(train).std(), 1e-3)
+
+    def examples(labels: Dataset) -> Examples:
+        weights = _weights(drop_hz(labels), grid.frequency_hz - limit_hz, roi_drop_hz, settings)
+        return Examples.of(features(labels.scenarios), (output(labels) - mean) / spread, weights)
+
+    loss = _LOSSES[Loss(settings.loss)]
+    fit = fit_network(examples(train), examples(validation), loss, settings, seed)
+    network = _map_output(features.fold_into(fit.network), np.array([spread]), mean)
+    nadir = NadirNetwork(network, grid.frequency_hz, settings.logarithmic)
+    return TrainedNadir(nadir, _curves("nadir", fit), time.perf_counter() - start)
+
+
+def _weights(
+    drop_hz: Floats, limit_drop_hz: float, roi_drop_hz: float, settings: NetworkSettings
+) -> Floats:
+    """Errors count fully from the limit to the edge of the region of interest, less beyond."""
+    if not settings.focus:
+        return np.ones_like(drop_hz)
+    weights = np.clip(max(roi_drop_hz, limit_drop_hz) / drop_hz, 0.3, 1.0) ** 3
+    if settings.logarithmic:  # the same relative error is fewer hertz on a small drop
+        weights *= np.minimum(drop_hz / limit_drop_hz, 1.0)
+    return weights
+
+
+def _train_stability(
+    grid: Grid, train: Dataset, validation: Dataset, settings: NetworkSettings, seed: int
+) -> tuple[StabilityNetwork, Curves]:
+    if not train.unstable.any():
+        return _always_stable(grid, int(train.stable.sum())), {}
+    train, validation = (labels[labels.stable | labels.unstable] for labels in (train, validation))
+    features = stability_features(grid, settings.features).standardised(train.scenarios)
+    # Part of the way to balanced classes: a missed instability is the dearer mistake.
+    unstable_weight = math.sqrt(max(train.stable.sum() / train.unstable.sum(), 1.0))
+
+    def examples(labels: Dataset) -> Examples:
+        weights = np.where(labels.stable, 1.0, unstable_weight)
+        return Examples.of(features(labels.scenarios), labels.stable.astype(float), weights)
+
+    loss = functools.partial(functional.binary_cross_entropy_with_logits, reduction="none")
+    brief = replace(settings, epochs=math.ceil(_CLASSIFIER_EPOCH_SHARE * settings.epochs))
+    fit = fit_network(examples(train), examples(validation), loss, brief, seed)
+    logits = _map_output(features.fold_into(fit.network), np.array([-0.5, 0.5]), 0.0)
+    return StabilityNetwork(logits), _curves("stability", fit)
+
+
+def _always_stable(grid: Grid, stable_labels: int) -> StabilityNetwork:
+    """With no unstable label there is no boundary to learn, only the odds."""
+    weights = (np.zeros((InputLayout.of(grid).size, 1)), np.zeros((1, 2)))
+    biases = (np.zeros(1), np.array([0.0, math.log1p(stable_labels)]))
+    return StabilityNetwork(ReluNetwork(weights, biases))
+
+
+def _map_output(network: ReluNetwork, scale: Floats, shift: float) -> ReluNetwork:
+    """Replace the single output `y` by the outputs `y * scale + shift`."""
+    (*weights, weight), (*biases, bias) = network.weights, network.biases
+    return ReluNetwork((*weights, weight * scale), (*biases, bias * scale + shift))
+
+
+def _curves(name: str, fit: Fit) -> Curves:
+    curves = {f"{name}.train_loss": fit.train_loss, f"{name}.validation_loss": fit.validation_loss}
+    return {key: values for key, values in curves.items() if values}
