@@ -1,0 +1,67 @@
+"""The two networks that are trained, registered and promoted together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from fcuc.arrays import Floats
+from fcuc.grid.study import Study
+from fcuc.labeling.dataset import Dataset
+from fcuc.learning.domain import InputDomain
+from fcuc.learning.metrics import held_out_errors_hz
+from fcuc.learning.network import NadirNetwork, StabilityNetwork
+from fcuc.learning.settings import ROI_DROP_HZ
+
+
+@dataclass(frozen=True)
+class ModelCard:
+    """What the networks were trained for. Names are in the order of the input vector."""
+
+    study: str
+    identity: dict[str, str]  # `Study.identity`
+    units: tuple[str, ...]
+    farms: tuple[str, ...]
+    loads: tuple[str, ...]
+    domain: InputDomain
+    contingencies: str  # `largest` or `all`
+    features: str
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPair:
+    nadir: NadirNetwork
+    stability: StabilityNetwork
+    card: ModelCard
+    validation_errors_hz: Floats  # for `fcuc.learning.metrics.margin_hz`
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        nadir: NadirNetwork,
+        stability: StabilityNetwork,
+        train: Dataset,
+        validation: Dataset,
+        *,
+        features: str,
+        contingencies: str,
+        roi_drop_hz: float = ROI_DROP_HZ,
+    ) -> Self:
+        grid = study.grid
+        card = ModelCard(
+            study=study.name,
+            identity=dict(study.identity),
+            units=tuple(unit.name for unit in grid.units),
+            farms=tuple(farm.name for farm in grid.farms),
+            loads=tuple(load.name for load in grid.loads),
+            domain=InputDomain.of(train.scenarios[train.stable]),
+            contingencies=str(contingencies),
+            features=str(features),
+        )
+        errors_hz = held_out_errors_hz(nadir, validation, grid.frequency_hz, roi_drop_hz)
+        return cls(nadir, stability, card, errors_hz)
+
+
+def differences(trained: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
+    """The parts in which two study identities differ."""
+    return sorted(part for part in {*trained, *current} if trained.get(part) != current.get(part))

@@ -1,0 +1,192 @@
+"""A study's two registered models, and the versions that they hold in pairs."""
+
+import json
+import re
+import tempfile
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from fcuc.arrays import fingerprint
+from fcuc.errors import InputError, StorageError
+from fcuc.tracking.descriptions import describe_model, describe_version
+from fcuc.tracking.library import MlflowException, ModelVersion, RegisteredModel
+from fcuc.tracking.model_files import Role, decode, encode
+from fcuc.tracking.pair import ModelPair
+from fcuc.tracking.pyfunc import DATA_FILE, save_model
+from fcuc.tracking.store import all_pages
+from fcuc.tracking.tracker import Tracker
+
+# The UI hides tags that begin with "mlflow.".
+_PAIR = "mlflow.fcuc.pair"
+_IDENTITY = "mlflow.fcuc.identity"
+_PENDING = "mlflow.fcuc.pending"
+
+
+@dataclass(frozen=True)
+class PairVersion:
+    """Two versions that belong together. The nadir model's number names the pair."""
+
+    key: str
+    run_id: str
+    identity: dict[str, str]
+    numbers: dict[Role, int]
+
+    @property
+    def number(self) -> int:
+        return self.numbers[Role.NADIR]
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """The arguments that create one version."""
+
+    name: str
+    source: str
+    run_id: str
+    tags: dict[str, str]
+    description: str
+
+
+class Versions:
+    """Use under the store's lock.
+
+    MLflow has no transaction across two models. So both versions are first noted in a tag, and
+    whoever finds that note next creates what is still missing.
+    """
+
+    def __init__(self, tracker: Tracker, study_name: str) -> None:
+        self._tracker, self._study_name = tracker, study_name
+        self.client = tracker.store.client
+        stem = re.sub(r"[^\w.\-]", "_", study_name)
+        if stem != study_name:
+            stem += f"-{fingerprint(study_name)[:6]}"  # keeps "a b" and "a/b" apart
+        self.names = {role: f"{stem}-{role}" for role in Role}
+
+    def model(self, role: Role) -> RegisteredModel | None:
+        try:
+            return self.client.get_registered_model(self.names[role])
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def pairs(self) -> list[PairVersion]:
+        """Oldest first. A version whose partner was deleted is left out."""
+        self._finish_pending()
+        nadirs, partners = self._by_key(Role.NADIR), self._by_key(Role.STABILITY)
+        pairs = [
+            PairVersion(
+                key,
+                version.run_id or "",
+                json.loads(version.tags.get(_IDENTITY, "{}")),
+                {Role.NADIR: int(version.version), Role.STABILITY: int(partners[key].version)},
+            )
+            for key, version in nadirs.items()
+            if key in partners
+        ]
+        return sorted(pairs, key=lambda pair: pair.number)
+
+    def add(self, run_id: str, pair: ModelPair, figures: Mapping[str, float | None]) -> PairVersion:
+        """The same networks from the same run are stored only once."""
+        contents = {role: encode(pair, role) for role in Role}
+        for role, content in contents.items():
+            decode(content, self.names[role])  # never register what could not be loaded
+        key = _key(run_id, contents)
+        if key not in [known.key for known in self.pairs()]:
+            self._create_models()
+            drafts = [self._upload(run_id, key, pair, r, contents[r], figures) for r in Role]
+            note = json.dumps([asdict(draft) for draft in drafts])
+            self.client.set_registered_model_tag(self.names[Role.NADIR], _PENDING, note)
+        return next(known for known in self.pairs() if known.key == key)
+
+    def read(self, version: PairVersion) -> ModelPair:
+        paths = {role: f"{_folder(version.key, role)}/{DATA_FILE}" for role in Role}
+        contents = {role: self._tracker.read_bytes(version.run_id, paths[role]) for role in Role}
+        nadir, stability = (decode(contents[role], self.title(version, role)) for role in Role)
+        if _key(version.run_id, contents) != version.key:
+            raise StorageError(
+                f"{self.title(version)}: its files have changed since they were registered"
+            )
+        return ModelPair(
+            nadir.as_nadir(),
+            stability.as_stability(),
+            nadir.header.card,
+            nadir.validation_errors_hz,
+        )
+
+    def numbered(self, number: int) -> PairVersion:
+        pairs = {pair.number: pair for pair in self.pairs()}
+        if number not in pairs:
+            raise InputError(
+                f"{self.names[Role.NADIR]} has no version {number} with a partner in "
+                f"{self.names[Role.STABILITY]}; there are: {', '.join(map(str, pairs)) or 'none'}"
+            )
+        return pairs[number]
+
+    def annotate(self, version: PairVersion, status: str, markdown: str) -> None:
+        """Tag both versions with `status`, and add a paragraph to their descriptions."""
+        for role, name in self.names.items():
+            number = str(version.numbers[role])
+            earlier = self.client.get_model_version(name, number).description or ""
+            # The column holds 5,000 characters; the first paragraph and the newest events stay.
+            first, *events = f"{earlier}\n\n{markdown}".split("\n\n")
+            while len("\n\n".join([first, *events])) > 5000 and events:
+                events.pop(0)
+            self.client.update_model_version(name, number, "\n\n".join([first, *events]))
+            self.client.set_model_version_tag(name, number, "verdict", status)
+
+    def title(self, version: PairVersion, role: Role = Role.NADIR) -> str:
+        return f"{self.names[role]} version {version.numbers[role]}"
+
+    def _by_key(self, role: Role) -> dict[str, ModelVersion]:
+        found = all_pages(self.client.search_model_versions, f"name = '{self.names[role]}'")
+        return {version.tags[_PAIR]: version for version in found if _PAIR in version.tags}
+
+    def _create_models(self) -> None:
+        for role, partner in zip(Role, reversed(Role), strict=True):
+            if self.model(role) is None:
+                description = describe_model(self._study_name, role, self.names[partner])
+                tags = {"study": self._study_name}
+                self.client.create_registered_model(self.names[role], tags, description)
+
+    def _upload(
+        self,
+        run_id: str,
+        key: str,
+        pair: ModelPair,
+        role: Role,
+        content: bytes,
+        figures: Mapping[str, float | None],
+    ) -> _Draft:
+        with tempfile.TemporaryDirectory() as scratch:
+            save_model(Path(scratch) / role, content, pair.card, role)
+            self.client.log_artifacts(run_id, str(Path(scratch) / role), _folder(key, role))
+        tags = {
+            _PAIR: key,
+            _IDENTITY: json.dumps(pair.card.identity),
+            "features": pair.card.features,
+            "contingencies": pair.card.contingencies,
+        }
+        source = f"{self.client.get_run(run_id).info.artifact_uri}/{_folder(key, role)}"
+        return _Draft(self.names[role], source, run_id, tags, describe_version(pair, role, figures))
+
+    def _finish_pending(self) -> None:
+        model = self.model(Role.NADIR)
+        if model is None or _PENDING not in model.tags:
+            return
+        self._create_models()
+        for role, fields in zip(Role, json.loads(model.tags[_PENDING]), strict=True):
+            draft = _Draft(**fields)
+            if draft.tags[_PAIR] not in self._by_key(role):
+                self.client.create_model_version(**asdict(draft))
+        self.client.delete_registered_model_tag(model.name, _PENDING)
+
+
+def _key(run_id: str, contents: Mapping[Role, bytes]) -> str:
+    return fingerprint(run_id, [sha256(contents[role]).hexdigest() for role in Role])
+
+
+def _folder(key: str, role: Role) -> str:
+    return f"models/{key}/{role}"

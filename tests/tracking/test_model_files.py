@@ -1,0 +1,70 @@
+import contextlib
+import io
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fcuc.errors import StorageError
+from fcuc.tracking.model_files import Role, decode, encode
+from tests.tracking.pairs import make_pair
+
+PAIR = make_pair()
+CONTENT = encode(PAIR, Role.NADIR)
+
+
+def with_member(name, change):
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(CONTENT)) as old, zipfile.ZipFile(result, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return result.getvalue()
+
+
+def npy(array):
+    content = io.BytesIO()
+    np.save(content, array, allow_pickle=True)
+    return content.getvalue()
+
+
+def test_a_newer_format_is_refused():
+    newer = with_member("header.json", lambda _: b'{"format_version": 2}')
+    with pytest.raises(StorageError, match="m: stored in format 2"):
+        decode(newer, "m")
+
+
+def test_a_pickle_is_refused_and_never_run(tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    with pytest.raises(StorageError, match="damaged"):
+        decode(with_member("weight0.npy", lambda _: npy(np.array([Marker()]))), "m")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("bias", "cause"), [([0.0, 0.0], "do not fit"), ([np.nan], "not finite")])
+def test_unusable_arrays_are_refused(bias, cause):
+    with pytest.raises(StorageError, match=cause):
+        decode(with_member("bias1.npy", lambda _: npy(np.array(bias))), "m")
+
+
+def test_a_network_for_another_number_of_units_is_refused():
+    pair = replace(PAIR, card=replace(PAIR.card, units=("A",)))
+    with pytest.raises(StorageError, match="do not fit"):
+        decode(encode(pair, Role.STABILITY), "m")
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.integers(0, len(CONTENT) - 1), st.integers(1, 255))
+def test_a_changed_byte_is_harmless_or_refused(position, flip):
+    damaged = bytearray(CONTENT)
+    damaged[position] ^= flip
+    with contextlib.suppress(StorageError):
+        stored = decode(bytes(damaged), "m")
+        assert stored.header.card == PAIR.card
+        assert np.array_equal(stored.network.weights[0], PAIR.nadir.network.weights[0])
