@@ -1,0 +1,1 @@
+"""ANDES's own equations, compiled with numba together with the time loop."""

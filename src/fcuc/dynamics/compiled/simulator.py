@@ -1,0 +1,120 @@
+"""The compiled simulator: no ANDES system is built or initialised for a sample."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats
+from fcuc.dynamics import criteria
+from fcuc.dynamics.compiled import integrator, layout
+from fcuc.dynamics.compiled.cache import compile_loop
+from fcuc.dynamics.compiled.sparse_lu import empty_factors
+from fcuc.dynamics.compiled.template import build_template
+from fcuc.dynamics.outcome import Outcome, Trajectory
+from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.dynamics.readout import Readout
+from fcuc.dynamics.stock import LAST_MACHINE_LOST, NO_STEADY_STATE, unsteady_start
+from fcuc.dynamics.trial import TRIP_TIME_S, idle_farms_at_zero, plants_running
+from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.study import Study
+
+_STARTED_TOGETHER = 100
+_Result = tuple[Outcome, Trajectory | None]
+
+
+class CompiledSimulator:
+    def __init__(self, study: Study, settings: SimulationSettings) -> None:
+        self._grid, self._settings = study.grid, settings
+        self._template = build_template(study, settings)
+        self._devices = layout.DeviceTable.of(self._template)
+        self._equations = layout.unordered_equations(self._template)
+        pattern = self._equations.pattern
+        self._factors = empty_factors(len(pattern.column_order), len(pattern.row))
+        names = [unit.name for unit in study.grid.units]
+        self._unit_of_machine = [names.index(name) for name in self._template.readout.machines]
+        compile_loop(self._prepare)
+
+    def label(self, scenarios: Scenarios) -> list[Outcome]:
+        starts = range(0, len(scenarios), _STARTED_TOGETHER)
+        batches = (scenarios[start : start + _STARTED_TOGETHER] for start in starts)
+        return [outcome for batch in batches for outcome, _ in self._results(batch)]
+
+    def trace(self, scenario: Scenarios) -> _Result:
+        return next(self._results(scenario[0]))
+
+    def _prepare(self) -> None:
+        scenario, flow = self._template.reference
+        [xy], [slots] = self._template.start(scenario, [flow])
+        typical = self._devices.sample(plants_running(scenario)[0], xy, slots)
+        integrator.residuals(self._equations, typical)
+        self._equations = layout.ordered(self._equations, typical, self._settings.step_s)
+        self._advance(typical, self._template.readout, np.array([0.0, self._settings.step_s]))
+
+    def _results(self, scenarios: Scenarios) -> Iterator[_Result]:
+        scenarios = idle_farms_at_zero(scenarios)
+        flows = [solve_power_flow(self._grid, scenarios, row) for row in range(len(scenarios))]
+        # A row with no power flow is started from any other, and its start is not used.
+        fallback = self._template.reference[1]
+        xy, slots = self._template.start(scenarios, [flow or fallback for flow in flows])
+        running = plants_running(scenarios)
+        for row, flow in enumerate(flows):
+            if flow is None:
+                yield NO_STEADY_STATE, None
+                continue
+            outcome, trajectory = self._run(running[row], scenarios.lost[row], xy[row], slots[row])
+            yield replace(outcome, p_mw=tuple(flow.p_mw.tolist())), trajectory
+
+    def _run(self, running: Bools, lost: int, xy: Floats, slots: Floats) -> _Result:
+        surviving = running & (np.arange(len(running)) != lost)
+        readout = self._template.readout.keeping(surviving[self._unit_of_machine])
+        if not readout.machines:
+            return LAST_MACHINE_LOST, None
+        system, settings = self._template.system, self._settings
+        errors = np.abs(
+            integrator.residuals(self._equations, self._devices.sample(running, xy, slots))
+        )
+        errors[system.no_check_init] = 0
+        if not errors.max() < settings.tolerance:
+            return unsteady_start(system.dae.xy_name[errors.argmax()]), None
+
+        # Nothing moves before the trip, and a tripped plant no longer touches the grid.
+        sample = self._devices.sample(surviving, xy, slots)
+        rows = [np.append(time_s, xy[readout.addresses])[None] for time_s in (0.0, TRIP_TIME_S)]
+        grid_s = [TRIP_TIME_S, TRIP_TIME_S + integrator.EVENT_STEP_S]
+        horizons_s = criteria.horizons_s(settings)
+        for horizon_s in horizons_s:
+            end_s = TRIP_TIME_S + horizon_s
+            steps_s = np.arange(grid_s.pop(), end_s - 1e-9, settings.step_s)
+            stuck, new_rows = self._advance(
+                sample, readout, np.concatenate([grid_s, steps_s, [end_s]])
+            )
+            rows, grid_s = [*rows, new_rows], [end_s]
+            table = np.vstack(rows)
+            trajectory = readout.trajectory(TRIP_TIME_S, table[:, 0], table[:, 1:])
+            last_chance = horizon_s == horizons_s[-1]
+            if outcome := criteria.judge(
+                trajectory, settings, solver_stopped=stuck, last_chance=last_chance
+            ):
+                break
+        assert outcome is not None
+        return outcome, trajectory
+
+    def _advance(
+        self, sample: integrator.Sample, readout: Readout, grid_s: Floats
+    ) -> tuple[bool, Floats]:
+        """Whether the run stopped short, and its rows: the time, then the readout."""
+        watched, (angles, speeds) = readout.addresses, readout.machine_addresses[:2]
+        floor = np.full(len(sample.xy), -np.inf)
+        floor[readout.bus_addresses[1]] = criteria.LOWEST_VOLTAGE_PU
+        floor[speeds] = criteria.LOWEST_SPEED_PU
+        bounds = integrator.Bounds(
+            watched, floor[watched], angles.copy(), criteria.WIDEST_ANGLE_RAD
+        )
+        record = np.empty((len(grid_s) - 1, 1 + len(watched)))
+        tolerance = self._settings.tolerance
+        reason, count = integrator.advance(
+            self._equations, sample, self._factors, bounds, grid_s, tolerance, record
+        )
+        return reason != integrator.REACHED, record[:count]

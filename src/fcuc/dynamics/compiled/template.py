@@ -1,0 +1,158 @@
+"""One ANDES system with every plant in it, from which all samples of a study are started."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fcuc.arrays import Floats, Ints
+from fcuc.dynamics.compiled.initialise import Initialiser, Values
+from fcuc.dynamics.compiled.program import Program, translate
+from fcuc.dynamics.compiled.rules import UnsupportedModelError
+from fcuc.dynamics.compiled.source import kernel_source
+from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.dynamics.readout import Readout
+from fcuc.dynamics.reference import all_online
+from fcuc.dynamics.stock import solved_system
+from fcuc.dynamics.trial import study_trial
+from fcuc.grid.powerflow import PowerFlow
+from fcuc.grid.readers.devices import plant_devices
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.study import Study
+
+ALWAYS_ON = -1
+_SAME_START = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPart:
+    program: Program
+    source: str
+    initialiser: Initialiser
+    plant: Ints  # of each device: a unit's position, a farm's after the units, or ALWAYS_ON
+
+    @property
+    def addresses(self) -> Ints:
+        """A row for each device, a column for each variable."""
+        return np.column_stack([self.initialiser.addresses[v] for v in self.program.variables])
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    study: Study
+    system: Any
+    parts: tuple[ModelPart, ...]
+    readout: Readout
+    reference: tuple[Scenarios, PowerFlow]
+
+    def start(self, scenarios: Scenarios, flows: Sequence[PowerFlow]) -> tuple[Floats, Floats]:
+        """Each sample's initial variables, and the slots of all its devices."""
+        system, base_mva = self.system, self.study.grid.base_mva
+        voltage = np.array([flow.voltage_pu for flow in flows])
+        xy = np.zeros((len(flows), system.dae.n + system.dae.m))
+        xy[:, system.Bus.a.a + system.dae.n] = np.angle(voltage)
+        xy[:, system.Bus.v.a + system.dae.n] = np.abs(voltage)
+
+        started = self._static_generators(scenarios, flows, np.abs(voltage))
+        started["Bus"] = {"v": np.abs(voltage), "a": np.angle(voltage)}
+        loads = {"p0": scenarios.load_p_mw / base_mva, "q0": scenarios.load_q_mvar / base_mva}
+        with np.errstate(all="ignore"):  # plants that are off start as nonsense, and are not used
+            for part in self.parts:
+                model = part.initialiser.model
+                known = {
+                    name: self._linked(service, started, xy)
+                    for name, service in model.services_ext.items()
+                }
+                known |= loads if model is system.PQ else {}
+                started[model.class_name] = part.initialiser.start(xy, known)
+            for part in self.parts:
+                part.initialiser.finish(xy, started[part.program.name])
+        slots = [_packed(part.program, started[part.program.name]) for part in self.parts]
+        return xy, np.hstack(slots)
+
+    def _static_generators(
+        self, scenarios: Scenarios, flows: Sequence[PowerFlow], voltage_pu: Floats
+    ) -> dict[str, Values]:
+        study, grid = self.study, self.study.grid
+        units_mva = np.array([flow.p_mw + 1j * flow.q_mvar for flow in flows])
+        output_pu = np.hstack([units_mva, scenarios.wind_mw]) / grid.base_mva
+        held_pu = voltage_pu[:, np.append(grid.unit_bus, grid.farm_bus)]
+        generators = (*study.unit_generators, *study.farm_generators)
+        values = {}
+        for model in (self.system.PV, self.system.Slack):
+            at = [generators.index(idx) for idx in model.idx.v]
+            s_pu = output_pu[:, at]
+            values[model.class_name] = {"p": s_pu.real, "q": s_pu.imag, "v": held_pu[:, at]}
+        return values
+
+    def _linked(self, service: Any, started: dict[str, Values], xy: Floats) -> Floats:
+        """A service that copies a value of another device, as that device has it by now."""
+        holder = getattr(self.system, service.model)
+        columns = np.tile(np.asarray(service.v, float), (len(xy), 1))
+        for column, idx in enumerate(service.indexer.v):
+            if idx is None or service.attr != "v":
+                continue
+            model = holder.idx2model(idx) if service.model in self.system.groups else holder
+            uid, variable = model.idx2uid(idx), model.cache.all_vars.get(service.src)
+            if variable is not None and model.group != "StaticGen":
+                offset = self.system.dae.n if variable.v_code == "y" else 0
+                columns[:, column] = xy[:, variable.a[uid] + offset]
+            elif service.src in started.get(model.class_name, {}):
+                columns[:, column] = started[model.class_name][service.src][:, uid]
+        return columns
+
+
+def build_template(study: Study, settings: SimulationSettings) -> Template:
+    """Raises UnsupportedModelError if the study needs stock ANDES. Compiles nothing."""
+    reference = all_online(study)
+    if reference is None:
+        raise UnsupportedModelError("no power flow was found with every unit online")
+    scenario, flow = reference
+    trial = study_trial(study, scenario, flow, settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        system = solved_system(trial)
+        if not system.PFlow.converged:
+            raise UnsupportedModelError("ANDES finds no power flow with every unit online")
+        models = [m for m in system.exist.tds.values() if m.group != "StaticGen"]
+        given = [_given_values(model) for model in models]
+        system.TDS.init()
+
+    plants = plant_devices(trial.case)
+    generators = (*study.unit_generators, *study.farm_generators)
+    plant_of = {device: k for k, idx in enumerate(generators) for device in plants[idx]}
+    parts = []
+    for model, values in zip(models, given, strict=True):
+        if model.cache.all_vars:
+            program = translate(model)
+            initialiser = Initialiser(model, program, values, system.dae.n)
+            plant = np.array([plant_of.get((model.group, idx), ALWAYS_ON) for idx in model.idx.v])
+            parts.append(ModelPart(program, kernel_source(program), initialiser, plant))
+    template = Template(study, system, tuple(parts), Readout.of(system, trial), reference)
+
+    expected = system.dae.xy.copy()
+    [started], _ = template.start(scenario, [flow])
+    if len(wrong := np.flatnonzero(~np.isclose(started, expected, _SAME_START, _SAME_START))):
+        name = system.dae.xy_name[wrong[0]]
+        raise UnsupportedModelError(f"the start of {name} could not be reproduced")
+    return template
+
+
+def _given_values(model: Any) -> Values:
+    """Initialisation changes flags and widens limits in place, so copy them first."""
+    values = {name: parameter.v for name, parameter in model.num_params.items()}
+    for part in model.discrete.values():
+        values |= dict(zip(part.get_names(), part.get_values(), strict=True))
+    numeric = {name: np.array(v) for name, v in values.items() if np.array(v).dtype.kind in "bif"}
+    return {name: value for name, value in numeric.items() if name not in ("u", "ue")}
+
+
+def _packed(program: Program, values: Values) -> Floats:
+    rows = np.empty((*values["u"].shape, program.width))
+    for name, slot in program.slots.items():
+        rows[:, :, slot] = values[name].real
+        if name in program.complex_names:
+            rows[:, :, slot + 1] = values[name].imag
+    return rows.reshape(len(rows), -1)

@@ -1,0 +1,53 @@
+"""Choose a simulator, and describe it so that any actor can build it."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+
+from fcuc.arrays import fingerprint
+from fcuc.dynamics.protocol import SimulationSettings, Simulator
+from fcuc.dynamics.stock import StockSimulator
+from fcuc.grid.study import Study
+
+STOCK, COMPILED = "andes", "compiled"
+_METHOD_VERSION = 1  # raise it with any change to trials, criteria or integration that moves labels
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    study: Study
+    settings: SimulationSettings
+    name: str
+
+    @cached_property
+    def fingerprint(self) -> str:
+        method = (self.name, _METHOD_VERSION, version("andes"))
+        return fingerprint(self.study.identity, self.settings, method)
+
+    @property
+    def batch_size(self) -> int:
+        return 100 if self.name == COMPILED else 1
+
+    def build(self) -> Simulator:
+        if self.name == STOCK:
+            return StockSimulator(self.study, self.settings)
+        from fcuc.dynamics.compiled.simulator import CompiledSimulator  # numba is slow to import
+
+        return CompiledSimulator(self.study, self.settings)
+
+
+def choose_recipe(study: Study, settings: SimulationSettings, wanted: str | None) -> Recipe:
+    """The compiled simulator, unless stock ANDES is wanted or a model cannot be compiled."""
+    if wanted != STOCK:
+        from fcuc.dynamics.compiled.rules import UnsupportedModelError
+        from fcuc.dynamics.compiled.template import build_template
+
+        try:
+            build_template(study, settings)
+            return Recipe(study, settings, COMPILED)
+        except UnsupportedModelError as error:
+            _log.warning("Using stock ANDES, which is much slower: %s", error)
+    return Recipe(study, settings, STOCK)

@@ -1,0 +1,31 @@
+"""An easy operating point with every plant running, for checks and for the compiler's template."""
+
+import numpy as np
+
+from fcuc.grid.powerflow import PowerFlow, solve_power_flow
+from fcuc.grid.readers.devices import in_group
+from fcuc.grid.scenarios import NO_TRIP, Scenarios
+from fcuc.grid.study import Study
+
+_WIND_SHARE = 0.1
+_LOADINGS = (0.6, 0.45, 0.3)  # of the units' capacity
+
+
+def all_online(study: Study) -> tuple[Scenarios, PowerFlow] | None:
+    """Units evenly loaded if the network can carry that, else in the case's own proportions."""
+    grid = study.grid
+    wind_mw = _WIND_SHARE * np.array([[farm.capacity_mw for farm in grid.farms]], float)
+    saved_pu = {
+        record["idx"]: record["p0"]
+        for _, record in in_group(study.case, "StaticGen")
+        if "p0" in record
+    }
+    saved_mw = grid.base_mva * np.array([saved_pu.get(idx, 0.0) for idx in study.unit_generators])
+    dispatches = [share * grid.p_max_mw for share in _LOADINGS] + [saved_mw, 0.8 * saved_mw]
+    for p_mw in (np.clip(p_mw, grid.p_min_mw, grid.p_max_mw) for p_mw in dispatches):
+        load_p_mw, load_q_mvar = grid.share_load(np.array([p_mw.sum() + wind_mw.sum()]))
+        on = np.ones((1, len(grid.units)), bool)
+        scenario = Scenarios(on, p_mw[None], wind_mw, load_p_mw, load_q_mvar, np.array([NO_TRIP]))
+        if flow := solve_power_flow(grid, scenario):
+            return scenario, flow
+    return None

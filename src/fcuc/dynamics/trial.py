@@ -1,0 +1,163 @@
+"""A complete ANDES case for one trip: operating point, meters, event and settings."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fcuc.arrays import Bools
+from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.grid.case import Case, DeviceId, Record, copy_case
+from fcuc.grid.powerflow import PowerFlow
+from fcuc.grid.readers.devices import in_group, model_groups, sources_on, without_plants
+from fcuc.grid.readers.records import with_defaults
+from fcuc.grid.scenarios import NO_TRIP, Scenarios
+from fcuc.grid.study import Study
+
+TRIP_TIME_S = 0.1
+METER_PREFIX = "meter_"
+_METER_TIME_CONSTANT_S = 0.025  # at half the step, the trapezoidal rule does not ring
+_IDLE_FARM_MW = 0.01  # the wind models cannot be initialised at zero output
+_LOAD_SHARES = {"power": (1, 0, 0), "current": (0, 1, 0), "impedance": (0, 0, 1)}
+
+Config = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`machines` names the synchronous machines that stay connected, by their ANDES idx."""
+
+    case: Case
+    config: Config
+    machines: dict[DeviceId, str]
+    trip_time_s: float
+
+    def to_json(self, end_time_s: float = 0.0) -> str:
+        """A file for `andes run -r tds`, running to `end_time_s` if the run was extended."""
+        tds = self.config["TDS"] | {"tf": max(self.config["TDS"]["tf"], end_time_s)}
+        rows = [
+            {"section": section, "key": key, "value": value}
+            for section, values in (self.config | {"TDS": tds}).items()
+            for key, value in values.items()
+        ]
+        return json.dumps({"_config": rows} | self.case, allow_nan=False)
+
+
+def make_trial(
+    case: Case,
+    lost: DeviceId | None,
+    names: dict[DeviceId, str],
+    settings: SimulationSettings,
+    *,
+    base_mva: float,
+    frequency_hz: float,
+    load_model: str,
+    trip_time_s: float = TRIP_TIME_S,
+) -> Trial:
+    """Trip the static generator `lost` of a case as it stands. `names` are by static generator."""
+    case = copy_case(case)
+    meter = {"Tf": _METER_TIME_CONSTANT_S, "Tw": _METER_TIME_CONSTANT_S, "fn": frequency_hz}
+    ours = {f"{METER_PREFIX}{bus['idx']}": bus["idx"] for bus in case["Bus"]}
+    case["BusFreq"] = [record for record in case.get("BusFreq", []) if record["idx"] not in ours]
+    case["BusFreq"] += [{"idx": idx, "bus": bus, **meter} for idx, bus in ours.items()]
+    if lost is not None:
+        case["Toggle"] = [
+            {"model": model, "dev": record["idx"], "t": trip_time_s}
+            for model, record in sources_on(case, lost)
+        ]
+
+    # By default ANDES widens any limit that the initial point exceeds. That is right only for a
+    # governor, which is then left with no headroom.
+    config: Config = {
+        model: {"allow_adjust": 0}
+        for model in case
+        if model_groups().get(model) in ("Exciter", "PSS", "RenGen", "RenExciter", "RenPlant")
+    }
+    power, current, impedance = _LOAD_SHARES[load_model]
+    config["System"] = {"mva": base_mva, "freq": frequency_hz}
+    config["PQ"] = {"pq2z": 0, "p2p": power, "p2i": current, "p2z": impedance}
+    config["TDS"] = {
+        "tf": trip_time_s + settings.horizon_s,
+        "tstep": settings.step_s,
+        "tol": settings.tolerance,
+        "linesearch": 0,
+        "criteria": 0,  # it counts the tripped machine's angle, and so stops sound runs
+        "no_tqdm": 1,
+    }
+    machines = {
+        record["idx"]: names[record["gen"]]
+        for _, record in in_group(case, "SynGen")
+        if record["gen"] != lost and record.get("u", 1)
+    }
+    return Trial(case, config, machines, trip_time_s)
+
+
+def study_trial(
+    study: Study, scenario: Scenarios, flow: PowerFlow, settings: SimulationSettings
+) -> Trial:
+    """The trial of a scenario's first row, whose power flow is `flow`."""
+    grid, lost = study.grid, int(scenario.lost[0])
+    return make_trial(
+        _at_operating_point(study, scenario, flow),
+        None if lost == NO_TRIP else study.unit_generators[lost],
+        dict(zip(study.unit_generators, (unit.name for unit in grid.units), strict=True)),
+        settings,
+        base_mva=grid.base_mva,
+        frequency_hz=grid.frequency_hz,
+        load_model=study.load_model,
+    )
+
+
+def plants_running(scenarios: Scenarios) -> Bools:
+    """A column for each unit, then one for each farm."""
+    return np.hstack([scenarios.on, scenarios.wind_mw > _IDLE_FARM_MW])
+
+
+def idle_farms_at_zero(scenarios: Scenarios) -> Scenarios:
+    """The scenarios as they are simulated, so that the power flow agrees with the case."""
+    wind_mw = np.where(scenarios.wind_mw > _IDLE_FARM_MW, scenarios.wind_mw, 0.0)
+    return Scenarios(**vars(scenarios) | {"wind_mw": wind_mw})
+
+
+def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> Case:
+    """Offline plants are left out, and the solved state is ANDES's starting guess."""
+    grid, running = study.grid, plants_running(scenario)[0]
+    generators = (*study.unit_generators, *study.farm_generators)
+    case = without_plants(study.case, (g for g, on in zip(generators, running) if not on))  # noqa: B905
+    voltage, angle = np.abs(flow.voltage_pu).tolist(), np.angle(flow.voltage_pu).tolist()
+    for bus, v_pu, angle_rad in zip(case["Bus"], voltage, angle, strict=True):
+        bus.update(v0=v_pu, a0=angle_rad)
+    loads_pu = (scenario.load_p_mw[0] + 1j * scenario.load_q_mvar[0]) / grid.base_mva
+    for load, s_pu in zip(case["PQ"], loads_pu.tolist(), strict=True):
+        load.update(p0=s_pu.real, q0=s_pu.imag)
+
+    records = {record["idx"]: record for record in case.pop("PV", []) + case.pop("Slack", [])}
+    output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, scenario.wind_mw[0]) / grid.base_mva
+    buses = np.append(grid.unit_bus, grid.farm_bus)
+    static: list[Record] = []
+    for plant in np.flatnonzero(running):
+        record, s_pu = records[generators[plant]], complex(output_pu[plant])
+        record.pop("a0", None)
+        # A farm holds the voltage at which it gives no reactive power: unity power factor.
+        static.append(record | {"p0": s_pu.real, "q0": s_pu.imag, "v0": voltage[buses[plant]]})
+    case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
+    case["PV"] = static[1:]
+    _widen_ieesgo_limits(case, grid.base_mva)
+    return case
+
+
+def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:
+    """A unit at full output also covers its stator loss, a little beyond its governor's limit.
+
+    ANDES then raises the limit to that point, but for IEESGO too late to start from it.
+    """
+    buses = {bus["idx"]: with_defaults("Bus", bus) for bus in case["Bus"]}
+    machines = {r["idx"]: with_defaults(model, r) for model, r in in_group(case, "SynGen")}
+    generators = {record["idx"]: record for _, record in in_group(case, "StaticGen")}
+    for governor in case.get("IEESGO", []):
+        machine = machines[governor["syn"]]
+        point, bus = generators[machine["gen"]], buses[machine["bus"]]
+        ra_pu = machine["ra"] * base_mva / machine["Sn"] * (machine["Vn"] / bus["Vn"]) ** 2
+        torque_pu = point["p0"] + ra_pu * (point["p0"] ** 2 + point["q0"] ** 2) / bus["v0"] ** 2
+        governor["PMAX"] = max(with_defaults("IEESGO", governor)["PMAX"], torque_pu)

@@ -1,0 +1,75 @@
+"""Which devices of a case belong together."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from fcuc.grid.case import Case, DeviceId, Record
+from fcuc.grid.readers.andes_system import bare_system
+
+Device = tuple[str, DeviceId]  # ANDES group and idx; an idx is unique only within its group
+
+# A controller names what it sits on by one of these keys. ANDES declares only some of the targets.
+_PARENT_GROUPS = {
+    "gen": "StaticGen",
+    "syn": "SynGen",
+    "avr": "Exciter",
+    "reg": "RenGen",
+    "ree": "RenExciter",
+    "rego": "RenGovernor",
+    "rea": "RenAerodynamics",
+    "rep": "RenPitch",
+    "dev": "DG",
+}
+
+
+@functools.cache
+def model_groups() -> dict[str, str]:
+    """The ANDES group of each model."""
+    return {name: model.group for name, model in bare_system().models.items()}
+
+
+@functools.cache
+def parameter_names(model: str) -> frozenset[str]:
+    return frozenset(bare_system().models[model].params)
+
+
+def in_group(case: Case, group: str) -> Iterator[tuple[str, Record]]:
+    """Each record of a group, with its model's name."""
+    for model, records in case.items():
+        if model_groups().get(model) == group:
+            for record in records:
+                yield model, record
+
+
+def plant_devices(case: Case) -> dict[DeviceId, set[Device]]:
+    """For each `PV` or `Slack` record: itself, its machine and all their controllers."""
+    children = defaultdict(list)
+    for model, records in case.items():
+        for record in records:
+            for key in record.keys() & _PARENT_GROUPS.keys():
+                child = (model_groups()[model], record["idx"])
+                children[_PARENT_GROUPS[key], record[key]].append(child)
+
+    def family(device: Device) -> set[Device]:
+        return {device}.union(*map(family, children[device]))
+
+    generators = [record["idx"] for _, record in in_group(case, "StaticGen")]
+    return {idx: family(("StaticGen", idx)) for idx in generators}
+
+
+def without_plants(case: Case, generators: Iterable[DeviceId]) -> Case:
+    """A copy of the case with these generators gone, and all that sits on them."""
+    plants = plant_devices(case)
+    gone = set().union(*(plants[idx] for idx in generators))
+    kept = {
+        model: [dict(r) for r in records if (model_groups().get(model), r.get("idx")) not in gone]
+        for model, records in case.items()
+    }
+    return {model: records for model, records in kept.items() if records}
+
+
+def sources_on(case: Case, generator: DeviceId) -> list[tuple[str, Record]]:
+    """The machines or converters that take a static generator's place in a simulation."""
+    sources = [pair for group in ("SynGen", "RenGen", "DG") for pair in in_group(case, group)]
+    return [(model, record) for model, record in sources if record.get("gen") == generator]

@@ -1,0 +1,60 @@
+"""Pair the units table and the wind farms with the generators of a case."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fcuc.errors import InputError
+from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.readers.devices import in_group, model_groups, sources_on
+
+
+@dataclass(frozen=True)
+class Generators:
+    """A case's static generators, looked up as people name them: by bus and machine ID."""
+
+    case: Case
+    machine_ids: Mapping[DeviceId, str]
+    path: Path
+
+    def find(self, bus: str, machine_id: str | None, asker: str) -> DeviceId:
+        at_bus = [r["idx"] for _, r in in_group(self.case, "StaticGen") if str(r["bus"]) == bus]
+        if not at_bus:
+            raise InputError(f"{asker}: {self.path} has no generator at bus {bus}")
+        named = [
+            idx
+            for idx in at_bus
+            if machine_id is None or self.machine_ids[idx].casefold() == machine_id.casefold()
+        ]
+        if len(named) != 1:
+            known = ", ".join(self.machine_ids[idx] for idx in at_bus)
+            cause = "give its id" if machine_id is None else f"{machine_id} is not one of them"
+            raise InputError(f"{asker}: bus {bus} of {self.path} has the machines {known}; {cause}")
+        return named[0]
+
+    def find_source(self, bus: str, machine_id: str | None, group: str, asker: str) -> DeviceId:
+        """As `find`, for a generator that has exactly one dynamic model, of this ANDES group."""
+        idx = self.find(bus, machine_id, asker)
+        models = [model for model, _ in sources_on(self.case, idx)]
+        if [model_groups()[model] for model in models] != [group]:
+            wanted = "synchronous machine" if group == "SynGen" else "converter"
+            found = ", ".join(models) or "no dynamic model"
+            raise InputError(f"{asker}: needs one {wanted}, but {self.describe(idx)} has {found}")
+        return idx
+
+    def unclaimed(self, claimed: Sequence[DeviceId], asker: str) -> list[DeviceId]:
+        """The generators that nothing claims. Only those out of service may be left so."""
+        for idx in claimed:
+            if claimed.count(idx) > 1:
+                raise InputError(f"{asker}: {self.describe(idx)} is listed twice")
+        rest = [r for _, r in in_group(self.case, "StaticGen") if r["idx"] not in claimed]
+        if running := [self.describe(record["idx"]) for record in rest if record.get("u", 1)]:
+            raise InputError(
+                f"{asker}: neither a unit nor a wind farm: {'; '.join(running)}. "
+                "List each, or take it out of service in the case"
+            )
+        return [record["idx"] for record in rest]
+
+    def describe(self, idx: DeviceId) -> str:
+        [bus] = [r["bus"] for _, r in in_group(self.case, "StaticGen") if r["idx"] == idx]
+        return f"generator {bus}:{self.machine_ids[idx]} of {self.path.name}"

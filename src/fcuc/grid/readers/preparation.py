@@ -1,0 +1,71 @@
+"""Bring a case into the plain form that labelling relies on."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fcuc.errors import InputError
+from fcuc.grid.case import Case, Record, copy_case
+from fcuc.grid.readers.devices import model_groups, parameter_names
+from fcuc.grid.readers.study_file import Edit
+
+# Events would disturb the one trip; the rest only measure.
+_LEFT_OUT = ("Toggle", "Fault", "Alter", "TimeSeries", "Output", "ACE", "ACEc", "COI", "PMU")
+_LINKS = ("idx", "u", "name", "bus", "gen", "syn", "avr")
+
+
+def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> Case:
+    case = copy_case(case)
+    for number, edit in enumerate(edits):
+        place = f"{study_path}: edits.{number}"
+        records = case.get(edit.model, [])
+        chosen = [record for record in records if _matches(record, edit.where)]
+        if not chosen:
+            raise InputError(f"{place}: the case has no {edit.model} that matches")
+        model = edit.replace_with or edit.model
+        if model_groups().get(model) != model_groups()[edit.model]:
+            raise InputError(f"{place}: ANDES has no {model} that can replace {edit.model}")
+        if unknown := sorted(edit.set.keys() - parameter_names(model)):
+            raise InputError(f"{place}: {model} has no parameter {', '.join(unknown)}")
+        if edit.remove or edit.replace_with:
+            case[edit.model] = [record for record in records if record not in chosen]
+        if edit.replace_with:
+            chosen = [{key: record[key] for key in _LINKS if key in record} for record in chosen]
+            case.setdefault(model, []).extend(chosen)
+        for record in chosen:
+            record.update(edit.set)
+    return {model: records for model, records in case.items() if records}
+
+
+def _matches(record: Record, wanted: dict[str, str]) -> bool:
+    return all(str(record.get(key)) == value for key, value in wanted.items())
+
+
+def without_events(case: Case) -> tuple[Case, list[str]]:
+    """The case without its own events and passive meters, and a note on what went."""
+    gone = [model for model in _LEFT_OUT if case.get(model)]
+    case = copy_case({model: records for model, records in case.items() if model not in gone})
+    for records in case.values():
+        for record in records:
+            for key in record.keys() & {"coi", "coi2"}:
+                del record[key]
+    return case, [f"Left out the case's events and meters: {', '.join(gone)}."] if gone else []
+
+
+def fixed_network(case: Case) -> tuple[Case, list[str]]:
+    """The case without network elements out of service, and with switched shunts locked."""
+    case, notes = copy_case(case), []
+    if switched := case.pop("ShuntSw", []):
+        fixed = parameter_names("Shunt")
+        case.setdefault("Shunt", []).extend({k: r[k] for k in r.keys() & fixed} for r in switched)
+        notes.append(f"Locked {len(switched)} switched shunts at their initial values.")
+    dead = {bus["idx"] for bus in case["Bus"] if not bus.get("u", 1)}
+    for model in ("Bus", "Line", "PQ", "Shunt", "BusFreq"):
+        records = case.get(model, [])
+        case[model] = [
+            record
+            for record in records
+            if record.get("u", 1) and not dead & {record.get(k) for k in ("bus", "bus1", "bus2")}
+        ]
+        if count := len(records) - len(case[model]):
+            notes.append(f"Left out {count} {model} devices that are out of service.")
+    return {model: records for model, records in case.items() if records}, notes

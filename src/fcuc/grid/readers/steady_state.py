@@ -1,0 +1,113 @@
+"""The steady-state grid of a case, on the per-unit bases that ANDES itself arrives at."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from fcuc.errors import InputError
+from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.network import Branch, Grid, Load
+from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.readers.andes_system import bare_system
+from fcuc.grid.readers.devices import sources_on
+from fcuc.grid.readers.governors import governor_response
+
+MAX_BUSES = 2000
+_UNDERSTOOD = {"Bus", "Area", "Line", "PQ", "PV", "Slack", "Shunt"}
+_ANDES_IMPEDANCE_OFFSET_PU = 1e-8 + 1e-8j
+
+
+def build_grid(
+    case: Case,
+    path: Path,
+    base_mva: float,
+    frequency_hz: float,
+    units: tuple[Unit, ...],
+    unit_generators: Sequence[DeviceId],
+    farms: tuple[WindFarm, ...],
+) -> Grid:
+    if len(case["Bus"]) > MAX_BUSES:
+        raise InputError(f"{path}: {len(case['Bus'])} buses; the limit is {MAX_BUSES}")
+    system = _set_up(case, path, base_mva, frequency_hz)
+    if others := sorted(system.exist.pflow.keys() - _UNDERSTOOD):
+        raise InputError(f"{path}: scheduling has no steady-state model of {', '.join(others)}")
+    if not system.PQ.p0.v.sum() > 0:
+        raise InputError(f"{path}: the case has no load to share the forecast among")
+
+    shunt_pu = np.zeros(system.Bus.n, complex)
+    if system.Shunt.n:
+        at = system.Bus.idx2uid(system.Shunt.bus.v)
+        np.add.at(shunt_pu, at, system.Shunt.g.v + 1j * system.Shunt.b.v)
+    loads = zip(system.PQ.idx.v, system.PQ.bus.v, system.PQ.p0.v, system.PQ.q0.v, strict=True)
+    grid = Grid(
+        base_mva=base_mva,
+        frequency_hz=frequency_hz,
+        buses=tuple(map(str, system.Bus.idx.v)),
+        branches=tuple(_branch(system, row) for row in range(system.Line.n)),
+        shunt_pu=shunt_pu,
+        loads=tuple(Load(str(i), str(b), p * base_mva, q * base_mva) for i, b, p, q in loads),
+        units=units,
+        machines=tuple(_machine(case, system, idx) for idx in unit_generators),
+        farms=farms,
+        start_voltage_pu=system.Bus.v0.v * np.exp(1j * system.Bus.a0.v),
+    )
+    islands, island_of = connected_components(grid.admittance_pu != 0, directed=False)
+    if islands > 1:
+        bus = grid.buses[np.argmax(island_of == np.bincount(island_of).argmin())]
+        raise InputError(f"{path}: bus {bus} is cut off from the rest; a study is one island")
+    return grid
+
+
+def _set_up(case: Case, path: Path, base_mva: float, frequency_hz: float) -> Any:
+    system = bare_system({"System": {"mva": base_mva, "freq": frequency_hz}})
+    try:
+        for model in case.keys() & system.models.keys():
+            for record in case[model]:
+                system.add(model, dict(record))
+        system.collect_ref()
+        system._list2array()
+        linked = system.link_ext_param()
+        system.calc_pu_coeff()
+        system.store_existing()
+    except (KeyError, IndexError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: ANDES cannot set the case up: {error}") from error
+    if not linked:
+        raise InputError(f"{path}: a device refers to another that is not in the case")
+    return system
+
+
+def _branch(system: Any, row: int) -> Branch:
+    def value(name: str) -> Any:
+        return getattr(system.Line, name).v[row]
+
+    series = 1 / (complex(value("r"), value("x")) + _ANDES_IMPEDANCE_OFFSET_PU)
+    # ANDES's equations put the from-end shunt at both ends, and the simulation must agree.
+    shunt = complex(value("g1") + value("g") / 2, value("b1") + value("b") / 2)
+    ratio = value("tap") * np.exp(1j * value("phi"))
+    return Branch(
+        name=str(value("idx")),
+        from_bus=system.Bus.idx2uid(value("bus1")),
+        to_bus=system.Bus.idx2uid(value("bus2")),
+        y_ff_pu=complex((series + shunt) / abs(ratio) ** 2),
+        y_ft_pu=complex(-series / np.conj(ratio)),
+        y_tf_pu=complex(-series / ratio),
+        y_tt_pu=series + shunt,
+        rating_mva=float(value("rate_a")) or None,
+    )
+
+
+def _machine(case: Case, system: Any, generator: DeviceId) -> Machine:
+    [(_, record)] = sources_on(case, generator)
+    base_mva = system.config.mva
+    rating_mva = float(system.SynGen.get("Sn", record["idx"]))
+    response = governor_response(case, record, system.config.freq, base_mva)
+    return Machine(
+        rating_mva=rating_mva,
+        inertia_s=float(system.SynGen.get("M", record["idx"])) * base_mva / rating_mva / 2,
+        droop_mw_per_hz=response.droop_mw_per_hz,
+        governor_max_mw=response.max_mw,
+        v_set_pu=float(system.StaticGen.get("v0", generator)),
+    )

@@ -1,0 +1,131 @@
+"""Read a study: its YAML file and all that the file names."""
+
+import re
+from pathlib import Path
+
+import andes
+
+from fcuc.errors import InputError
+from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.plants import Unit, WindFarm
+from fcuc.grid.readers.case import read_case
+from fcuc.grid.readers.corrections import correct_case
+from fcuc.grid.readers.devices import in_group, sources_on, without_plants
+from fcuc.grid.readers.forecast import read_forecast
+from fcuc.grid.readers.matching import Generators
+from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_events
+from fcuc.grid.readers.steady_state import build_grid
+from fcuc.grid.readers.study_file import FarmEntry, read_study_file
+from fcuc.grid.readers.units import read_units
+from fcuc.grid.readers.wind_plant import type3_farm
+from fcuc.grid.study import Study
+
+BUNDLED = Path(__file__).parents[2] / "studies"
+_ANDES_PREFIX = "andes:"
+_LOAD_RANGE_OF_FORECAST = (0.8, 1.15)
+
+
+def load_study(
+    study: str | Path, forecast: str | Path | None = None, units: str | Path | None = None
+) -> Study:
+    """A bundled study by name, or a study file. `forecast` and `units` replace its own."""
+    path = _study_path(study)
+    spec = read_study_file(path)
+    case_path = locate(spec.case, path.parent)
+    loaded = read_case(case_path, locate(spec.dyr, path.parent) if spec.dyr else None)
+    case, event_notes = without_events(apply_edits(loaded.case, spec.edits, path))
+    case, network_notes = fixed_network(case)
+
+    units_path = Path(units) if units else path.parent / spec.units
+    fleet = read_units(units_path)
+    generators = Generators(case, loaded.machine_ids, case_path)
+    unit_generators = [
+        generators.find_source(u.bus, u.machine_id, "SynGen", f"{units_path}: unit {u.name}")
+        for u in fleet
+    ]
+    _check_names(fleet, spec.wind_farms, path)
+    existing = {
+        farm.name: generators.find_source(farm.bus, farm.id, "RenGen", f"{path}: farm {farm.name}")
+        for farm in spec.wind_farms
+        if farm.id is not None
+    }
+    claimed = [*unit_generators, *existing.values()]
+    case = without_plants(case, generators.unclaimed(claimed, str(units_path)))
+    _put_in_service(case, claimed, case_path)
+    case, correction_notes = correct_case(case, loaded.base_mva)
+    farm_generators = [
+        existing[farm.name] if farm.id is not None else _add_farm(case, farm, loaded.base_mva, path)
+        for farm in spec.wind_farms
+    ]
+
+    farms = tuple(WindFarm(farm.name, farm.bus, farm.capacity_mw) for farm in spec.wind_farms)
+    grid = build_grid(
+        case, case_path, loaded.base_mva, loaded.frequency_hz, fleet, unit_generators, farms
+    )
+    case_load_mw = sum(load.p_mw for load in grid.loads)
+    own_day = read_forecast(path.parent / spec.forecast, farms, case_load_mw)
+    low, high = _LOAD_RANGE_OF_FORECAST
+    load_range_mw = spec.load_range_mw or (low * min(own_day.load_mw), high * max(own_day.load_mw))
+    if load_range_mw[0] > load_range_mw[1]:
+        raise InputError(f"{path}: load_range_mw: the minimum is above the maximum")
+    return Study(
+        name=spec.name or re.sub(r"[^\w.-]", "_", path.stem),
+        grid=grid,
+        case=case,
+        unit_generators=tuple(unit_generators),
+        farm_generators=tuple(farm_generators),
+        forecast=read_forecast(Path(forecast), farms, case_load_mw) if forecast else own_day,
+        load_range_mw=(float(load_range_mw[0]), float(load_range_mw[1])),
+        load_model=spec.load_model,
+        min_online_share=spec.min_online_share,
+        notes=(*loaded.notes, *event_notes, *network_notes, *correction_notes),
+    )
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A file relative to `folder`, or, after `andes:`, one of the cases that ANDES ships."""
+    if name.startswith(_ANDES_PREFIX):
+        return Path(andes.get_case(name.removeprefix(_ANDES_PREFIX), check=False))
+    return folder / name
+
+
+def _study_path(study: str | Path) -> Path:
+    bundled = sorted(file.parent.name for file in BUNDLED.glob("*/study.yaml"))
+    if study in bundled:
+        return BUNDLED / study / "study.yaml"
+    if not Path(study).is_file():
+        raise InputError(f"{study}: no such study file; the bundled ones are {', '.join(bundled)}")
+    return Path(study)
+
+
+def _check_names(units: tuple[Unit, ...], farms: tuple[FarmEntry, ...], path: Path) -> None:
+    taken = {unit.name.casefold() for unit in units} | {"period", "time", "load_mw"}
+    for farm in farms:
+        if farm.name.casefold() in taken:
+            raise InputError(f"{path}: wind_farms: the name {farm.name} is already in use")
+        taken.add(farm.name.casefold())
+
+
+def _put_in_service(case: Case, generators: list[DeviceId], path: Path) -> None:
+    """The schedule decides what runs, not the snapshot that the case was saved from."""
+    for _, record in in_group(case, "StaticGen"):
+        record["u"] = 1
+    for idx in generators:
+        for _, record in sources_on(case, idx):
+            record["u"] = 1
+    for model, record in in_group(case, "TurbineGov"):
+        if record.get("syn2") is not None:
+            raise InputError(
+                f"{path}: {model} {record['idx']} drives two machines, which cannot be committed "
+                "or lost apart; merge them into one"
+            )
+
+
+def _add_farm(case: Case, farm: FarmEntry, base_mva: float, path: Path) -> DeviceId:
+    buses = [bus for bus in case["Bus"] if str(bus["idx"]) == farm.bus]
+    if not buses:
+        raise InputError(f"{path}: farm {farm.name}: the case has no bus {farm.bus} in service")
+    idx = f"farm_{farm.name}"
+    for model, records in type3_farm(idx, buses[0], farm.capacity_mw, base_mva).items():
+        case.setdefault(model, []).extend(records)
+    return idx

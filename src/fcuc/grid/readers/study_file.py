@@ -1,0 +1,84 @@
+"""The schema of a study's YAML file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fcuc.errors import InputError
+
+_MAX_BYTES = 1_000_000
+_Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class FarmEntry(_Strict):
+    """A new Type-3 farm, or, with `id`, a converter plant that the case already has."""
+
+    name: str = Field(min_length=1)
+    bus: str
+    capacity_mw: _Positive
+    id: str | None = None
+
+
+class Edit(_Strict):
+    """A change to the devices of one model, made before the corrections."""
+
+    model: str
+    where: dict[str, str] = {}
+    replace_with: str | None = None
+    set: dict[str, float | None] = {}
+    remove: bool = False
+
+
+class StudyFile(_Strict):
+    format_version: Literal[1] = 1
+    name: Annotated[str, Field(pattern=r"^[\w.-]{1,80}$")] | None = None
+    case: str
+    dyr: str | None = None
+    units: str
+    forecast: str
+    wind_farms: tuple[FarmEntry, ...] = ()
+    edits: tuple[Edit, ...] = ()
+    load_model: Literal["impedance", "current", "power"] = "current"
+    load_range_mw: tuple[_Positive, _Positive] | None = None
+    min_online_share: float = Field(default=0.0, ge=0, le=1)
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    """PyYAML would keep the last of two equal keys without a word."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    None, None, f"{key.value} is given twice", key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def read_study_file(path: Path) -> StudyFile:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path}: larger than {_MAX_BYTES:,} bytes; is it a study file?")
+        content = yaml.load(path.read_bytes(), _UniqueKeyLoader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not YAML text; save it as UTF-8") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: expected keys such as `case`, `units` and `forecast`")
+    try:
+        return StudyFile.model_validate(content)
+    except ValidationError as error:
+        faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
+        raise InputError(f"{path}: {'; '.join(faults)}") from error
