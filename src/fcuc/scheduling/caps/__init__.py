@@ -1,0 +1,1 @@
+"""Secure outputs of each commitment pattern, worked out before the solver starts."""

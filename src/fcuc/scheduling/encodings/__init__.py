@@ -1,0 +1,1 @@
+"""Ways to put a predictor into the model."""

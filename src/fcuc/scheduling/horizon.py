@@ -1,0 +1,27 @@
+"""Carry one horizon's end state into the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fcuc.grid.plants import Unit
+from fcuc.grid.schedule import Schedule
+
+
+def units_after(
+    units: tuple[Unit, ...], schedule: Schedule, period_h: float = 1.0
+) -> tuple[Unit, ...]:
+    """The units with `initial_h` and `initial_p_mw` as the schedule leaves them."""
+    after = []
+    for unit, on, p_mw in zip(units, schedule.on.T, schedule.p_mw[-1], strict=True):
+        sign = 1 if on[-1] else -1
+        other_state = np.flatnonzero(on != on[-1])
+        hours = period_h * (len(on) - (int(other_state[-1]) + 1 if len(other_state) else 0))
+        if not len(other_state):
+            if unit.initial_h:
+                hours += max(sign * unit.initial_h, 0)
+            elif unit.initial_p_mw is None or (unit.initial_p_mw > 0) == on[-1]:
+                # It did not switch within the horizon, and owed no time before it.
+                hours = max(hours, unit.min_up_h if on[-1] else unit.min_down_h)
+        after.append(replace(unit, initial_h=sign * hours, initial_p_mw=float(p_mw)))
+    return tuple(after)

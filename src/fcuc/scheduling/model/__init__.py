@@ -1,0 +1,1 @@
+"""The Pyomo model, one module for each family of constraints."""

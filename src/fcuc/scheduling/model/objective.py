@@ -1,0 +1,22 @@
+"""Costs."""
+
+import pyomo.environ as pyo
+
+from fcuc.scheduling.model.variables import Expression, Model, weighted
+
+
+def running_cost(model: Model, t: int) -> Expression:
+    """`fixed u + marginal (P - Pmin u)`, summed over the units."""
+    problem = model.problem
+    no_load_cost = problem.fixed_cost - problem.marginal_cost * problem.grid.p_min_mw
+    return weighted(no_load_cost, model.on[t]) + weighted(problem.marginal_cost, model.p_mw[t])
+
+
+def add_objective(model: Model) -> None:
+    model.pyomo.cost = pyo.Expression(
+        expr=sum(
+            running_cost(model, t) + weighted(model.problem.startup_cost, model.start[t])
+            for t in range(model.periods)
+        )
+    )
+    model.pyomo.objective = pyo.Objective(expr=model.pyomo.cost + sum(model.penalties))

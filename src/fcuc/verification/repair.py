@@ -1,0 +1,261 @@
+"""Solve, simulate and correct until the judge accepts every row."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats
+from fcuc.dynamics.protocol import Labeler
+from fcuc.errors import InfeasibleError, InputError
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.scheduling.scheduler import Candidate
+from fcuc.scheduling.search import PatternSearch
+from fcuc.scheduling.security import Security
+from fcuc.scheduling.settings import ScheduleSettings
+from fcuc.scheduling.solution import Solution
+from fcuc.scheduling.solve import prepare
+from fcuc.scheduling.solver import Deadline, OutOfTimeError, relative_gap
+from fcuc.verification.corrections import Corrections
+from fcuc.verification.memo import remembering
+from fcuc.verification.rescue import Rescue
+from fcuc.verification.result import Limits, Verification
+from fcuc.verification.severity import Severity
+from fcuc.verification.verify import verify_schedule
+
+logger = logging.getLogger(__name__)
+
+_PASSES = 12  # of dispatch and simulation for one commitment
+
+
+@dataclass(frozen=True, eq=False)
+class Repaired:
+    """`verification` is the judge's, on the schedule of `solution`. It may say insecure."""
+
+    solution: Solution
+    verification: Verification
+    cost_unrepaired: float
+    solve_seconds: float  # building and solving in all rounds, without simulation
+    round_seconds: tuple[float, ...]  # the same for each round
+    rounds: int  # commitments solved for
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """How much simulation to spend on cost, once a schedule is secure."""
+
+    band_hz: float  # margin that is not worth giving back
+    give_back_passes: int
+    cheaper_rounds: int
+    patterns_tried: int
+
+
+_THOROUGH = _Effort(band_hz=0.002, give_back_passes=4, cheaper_rounds=6, patterns_tried=3)
+_FRUGAL = _Effort(band_hz=0.03, give_back_passes=1, cheaper_rounds=1, patterns_tried=1)
+
+
+def repair_schedule(
+    grid: Grid,
+    forecast: Forecast,
+    settings: ScheduleSettings,
+    security: Security,
+    limits: Limits,
+    fast: Labeler,
+    judge: Labeler,
+    fast_is_slow: bool = False,
+) -> Repaired:
+    """The predictor proposes, `fast` corrects it, and `judge` has the last word on every row.
+
+    Simulation takes the place of the margin and the stability network in `security`.
+    """
+    if settings.encoding == "big_m":
+        raise InputError("repair corrects the caps of patterns, so it cannot use encoding=big_m")
+    if limits.rocof_hz_s is not None and not limits.rocof_hz_s > 0:
+        raise InputError(f"the RoCoF limit must be positive, not {limits.rocof_hz_s} Hz/s")
+    security = replace(security, limit_hz=limits.nadir_hz, margin_hz=0.0, stability=None)
+    return _Repair(grid, forecast, settings, security, limits, fast, judge, fast_is_slow).run()
+
+
+class _Repair:
+    def __init__(
+        self,
+        grid: Grid,
+        forecast: Forecast,
+        settings: ScheduleSettings,
+        security: Security,
+        limits: Limits,
+        fast: Labeler,
+        judge: Labeler,
+        fast_is_slow: bool,
+    ) -> None:
+        self._settings, self._security, self._limits = settings, security, limits
+        self._fast, self._judge = remembering(fast), remembering(judge)
+        self._fast_is_slow, self._effort = fast_is_slow, _FRUGAL if fast_is_slow else _THOROUGH
+        self._seconds = [0.0]
+        with self._solving() as deadline:
+            network = prepare(grid, forecast, settings, security)
+            self._search = PatternSearch(network, security, deadline, limits.rocof_hz_s)
+        self._severity = severity = Severity(limits, grid.frequency_hz)
+        guard = min(severity.of_hz(settings.guard_hz), 0.05)
+        band = min(severity.of_hz(self._effort.band_hz), 0.05)
+        self._corrections = Corrections(self._search.table, guard, band)
+        self._rescue = Rescue(
+            self._search, self._corrections, severity, self._fast, self._effort.patterns_tried
+        )
+        self._rounds, self._timed_out = 0, False
+        self._cost_unrepaired: float | None = None
+        self._latest: Candidate | None = None
+        self._closest: tuple[tuple[int, float], Candidate] | None = None
+
+    def run(self) -> Repaired:
+        judged: tuple[Candidate, Verification] | None = None
+        while (candidate := self._satisfy_fast(seek_cheaper=judged is None)) is not None:
+            judged = self._satisfy_judge(candidate)
+            if judged[1].is_secure:
+                break
+        if judged is None:
+            if self._closest is None:
+                raise OutOfTimeError if self._timed_out else self._search.failure()
+            judged = self._closest[1], self._verify(self._closest[1], self._judge)
+        (candidate, verification), seconds = judged, sum(self._seconds)
+        source, name = candidate.source, self._search.name
+        timed_out = self._timed_out or source.hit_time_limit
+        solution = Solution(
+            candidate.schedule, candidate.cost, source.gap, seconds, timed_out, name
+        )
+        first_cost = candidate.cost if self._cost_unrepaired is None else self._cost_unrepaired
+        return Repaired(
+            solution, verification, first_cost, seconds, tuple(self._seconds), self._rounds
+        )
+
+    def _satisfy_fast(self, seek_cheaper: bool) -> Candidate | None:
+        """Commit anew until a schedule passes, then while the corrected caps promise a saving."""
+        best: Candidate | None = None
+        tries = self._effort.cheaper_rounds if seek_cheaper else 0
+        while (best is None or tries > 0) and self._may_go_on():
+            tries -= best is not None
+            candidate = self._commit(must_succeed=best is None)
+            if candidate is None:
+                break
+            if best is not None:
+                source = candidate.source
+                bound = candidate.cost * (1 - source.gap)
+                best = replace(best, source=replace(best.source, objective=best.cost, bound=bound))
+                if relative_gap(best.cost, bound) <= self._settings.mip_gap:
+                    break
+                if candidate.cost >= best.cost * (1 - self._settings.mip_gap / 10):
+                    return replace(best, source=replace(source, plan=best.source.plan))
+            passed = self._correct_dispatch(candidate)
+            if passed is not None and (best is None or passed.cost < best.cost):
+                best = passed
+        return best
+
+    def _commit(self, must_succeed: bool) -> Candidate | None:
+        """One round's MILP. None if time is up, or if there is no schedule and none is needed."""
+        self._rounds += 1
+        self._seconds += [0.0] * (self._rounds > 1)
+        while True:
+            try:
+                with self._solving() as deadline:
+                    start = self._latest.plan if self._latest else None
+                    candidate = self._search.schedule(deadline, start)
+                    if self._search.encoding.trusts_predictor:
+                        self._search.encoding.distrust_predictor()
+            except OutOfTimeError:
+                self._timed_out = True
+                return None
+            except InfeasibleError:
+                if must_succeed:
+                    raise
+                return None
+            if candidate is not None or not must_succeed:
+                break
+            self._rescue.reopen()
+        if candidate is not None:
+            self._latest = candidate
+            if self._cost_unrepaired is None:
+                self._cost_unrepaired = candidate.cost
+        return candidate
+
+    def _correct_dispatch(self, candidate: Candidate | None) -> Candidate | None:
+        """Simulate and dispatch in turn at one commitment; the cheapest schedule that passed."""
+        passed: Candidate | None = None
+        for step in range(_PASSES):
+            if candidate is None:
+                break
+            severity = self._severity.table(self._verify(candidate, self._fast))
+            failing = self._corrections.failing(severity).any(axis=1)
+            self._note(candidate, severity)
+            if not failing.any() and (passed is None or candidate.cost < passed.cost):
+                passed = candidate
+            give_back = step < self._effort.give_back_passes
+            moving = self._corrections.learn(candidate.schedule, severity, give_back)
+            if not moving.any():
+                break
+            candidate = self._redispatch(candidate, moving if self._fast_is_slow else None)
+        return passed
+
+    def _satisfy_judge(self, candidate: Candidate) -> tuple[Candidate, Verification]:
+        verification = self._verify(candidate, self._judge)
+        for _ in range(_PASSES):
+            if verification.is_secure:
+                break
+            logger.info("The judge objects to %d periods", len(verification.insecure_periods))
+            severity = self._severity.table(verification)
+            self._corrections.learn(candidate.schedule, severity, give_back=False, final=True)
+            moved = self._redispatch(candidate, (severity > 1).any(axis=1))
+            if moved is None:
+                break
+            candidate, verification = moved, self._verify(moved, self._judge)
+        return candidate, verification
+
+    def _redispatch(self, candidate: Candidate, moving: Bools | None) -> Candidate | None:
+        """Move only these periods if that will do, then their neighbours too, then all."""
+        scheduler, choices = self._search.scheduler, []
+        if moving is not None:
+            nearby = np.convolve(moving, np.ones(3))[1:-1] > 0
+            choices = [(candidate.schedule, ~moving), (candidate.schedule, ~nearby)]
+        with self._solving() as deadline:
+            for held in (*choices, None):
+                scheduler.network.assume_losses_of(candidate.schedule)
+                try:
+                    moved = scheduler.dispatch(candidate.source, deadline, held)
+                except OutOfTimeError:
+                    return None
+                if moved is not None:
+                    return moved
+        return None
+
+    def _verify(self, candidate: Candidate, labeler: Labeler) -> Verification:
+        problem, security = self._search.table.problem, self._security
+        return verify_schedule(
+            *(problem.grid, problem.forecast, candidate.schedule, self._limits),
+            *(security.contingencies, labeler, security.nadir),
+        )
+
+    def _note(self, candidate: Candidate, severity: Floats) -> None:
+        """Keep the schedule that comes closest to secure, in case none gets there."""
+        rank = int((severity > 1).any(axis=1).sum()), float(severity.max())
+        logger.info(
+            "Round %d: cost %.0f, %d periods insecure", self._rounds, candidate.cost, rank[0]
+        )
+        if self._closest is None or rank < self._closest[0]:
+            self._closest = rank, candidate
+
+    def _may_go_on(self) -> bool:
+        if self._rounds and sum(self._seconds) >= self._settings.repair_time_limit_s:
+            self._timed_out = True
+        return not self._timed_out and self._rounds < self._settings.max_rounds
+
+    @contextmanager
+    def _solving(self) -> Iterator[Deadline]:
+        left_s = self._settings.repair_time_limit_s - sum(self._seconds)
+        began = time.perf_counter()
+        try:
+            yield Deadline(min(self._settings.time_limit_s, left_s))
+        finally:
+            self._seconds[-1] += time.perf_counter() - began
