@@ -91,9 +91,17 @@ def _replace_unsound_models(case: Case) -> list[str]:
 def _as_ieesgo(tg2: Record) -> Record:
     """A gain, a lead-lag and an output limit: IEESGO with its other lags taken out."""
     return {key: tg2[key] for key in _COMMON} | {
-        **{"K1": 1 / tg2["R"], "T2": tg2["T1"], "T3": tg2["T2"]},
-        **{"PMAX": tg2["pmax"], "PMIN": tg2["pmin"]},
-        **{"T1": 0.0, "T4": 0.0, "K2": 0.0, "K3": 0.0, "T5": 1.0, "T6": 1.0},
+        "K1": 1 / tg2["R"],
+        "T2": tg2["T1"],
+        "T3": tg2["T2"],
+        "PMAX": tg2["pmax"],
+        "PMIN": tg2["pmin"],
+        "T1": 0.0,
+        "T4": 0.0,
+        "K2": 0.0,
+        "K3": 0.0,
+        "T5": 1.0,
+        "T6": 1.0,
     }
 
 
