@@ -16,6 +16,8 @@ from fcuc.grid.plants import Machine, Unit, WindFarm
 from fcuc.grid.study import Study
 from fcuc.labeling.space import draw_scenarios
 
+CHECKOUT = Path(__file__).parents[2]
+
 
 def toy_study(units=6, farms=3, load_range_mw=(700.0, 1500.0), min_online_share=0.0):
     grid = Grid(
@@ -116,7 +118,7 @@ def listening_addresses(processes):
     return {address.removeprefix("::ffff:") for address in addresses}
 
 
-def survivors(processes, timeout_s=40):
+def survivors(processes, timeout_s=20):
     """Those of `processes` that have not ended in time. A zombie has ended."""
 
     def runs(process):

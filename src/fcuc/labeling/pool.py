@@ -67,6 +67,7 @@ class ActorPool:
         self._software = actor.describe_node().software
         self._actor_class: Any = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(actor.Actor)
         self._slots = [self._new_slot() for _ in range(size)]
+        self._build_errors: dict[str, Exception] = {}  # kept for whoever wants that recipe
         self._said_waiting = False
         self.startup_seconds = 0.0
 
@@ -82,7 +83,7 @@ class ActorPool:
                 if queue.finished:
                     yield queue.finished.popleft()
                 else:
-                    self._wait()
+                    self._wait(fingerprint)
         finally:
             if ray.is_initialized():
                 for slot in self._working_on(queue):  # the caller gave up; nobody wants these
@@ -100,7 +101,7 @@ class ActorPool:
             for slot in cold:
                 if slot.activity is None:
                     _begin_building(slot, recipe, fingerprint)
-            self._wait()
+            self._wait(fingerprint)
 
     def resident_mb(self) -> list[float]:
         request = cloudpickle.dumps(actor.resident_mb)
@@ -127,7 +128,7 @@ class ActorPool:
             for slot in cold[: max(len(queue.waiting) - building, 0)]:
                 _begin_building(slot, queue.recipe, fingerprint)
 
-    def _wait(self) -> None:
+    def _wait(self, fingerprint: str | None) -> None:
         busy = [slot for slot in self._slots if slot.activity is not None]
         answers, began = [slot.answer for slot in busy], time.monotonic()
         ray.wait(answers, num_returns=1, timeout=_POLL_S)
@@ -141,6 +142,8 @@ class ActorPool:
                 self._check_placed(now)
             elif now - slot.since > (limit_s := self._time_limit_s(slot)):
                 self._fail(slot, ActorLostError(f"no answer within {limit_s:g} s"))
+        if fingerprint in self._build_errors:
+            raise self._build_errors.pop(fingerprint)
 
     def _count_startup(self, busy: list[_Slot], seconds: float) -> None:
         """Time counts as start-up in proportion to the running actors that spent it building."""
@@ -168,13 +171,13 @@ class ActorPool:
             value = pickle.loads(ray.get(slot.answer))
         except RayTaskError as error:
             cause = error.cause if isinstance(error.cause, Exception) else RuntimeError(error.cause)
-            cause.add_note(error.traceback_str)
+            cause.add_note(str(error))  # the actor's traceback
             self._fail(slot, cause)
             return
         except RayError as error:
             logger.debug("Lost an actor: %s", error)
-            reason = str(error).strip().splitlines()[-1 if _is_starting(slot) else 0]
-            self._fail(slot, ActorLostError(f"the actor died: {reason}"))
+            lines = str(error).strip().splitlines() or [type(error).__name__]
+            self._fail(slot, ActorLostError(lines[-1] if _is_starting(slot) else lines[0]))
             return
         match slot.activity:
             case _Starting():
@@ -203,17 +206,18 @@ class ActorPool:
                 logger.warning("Replacing an actor: %s", error)
                 self._replace(slot)
             return
-        if isinstance(error, FcucError) and not lost:
-            raise error
-        setbacks = slot.setbacks + 1
-        self._replace(slot).setbacks = setbacks % self._settings.attempts
-        if setbacks >= self._settings.attempts:
-            task = (
-                f"build the {activity.recipe.name} simulator"
-                if isinstance(activity, _Building)
-                else "start an actor (is fcuc installed on every node?)"
-            )
-            raise SimulationError(f"cannot {task}: {type(error).__name__}: {error}") from error
+        if isinstance(activity, _Building) and isinstance(error, FcucError) and not lost:
+            self._build_errors[activity.fingerprint] = error
+            return
+        fresh, cause = self._replace(slot), f"{type(error).__name__}: {error}"
+        if slot.setbacks + 1 < self._settings.attempts:
+            fresh.setbacks = slot.setbacks + 1
+        elif isinstance(activity, _Building):
+            failure = SimulationError(f"cannot build the {activity.recipe.name} simulator: {cause}")
+            failure.__cause__ = error
+            self._build_errors[activity.fingerprint] = failure
+        else:
+            raise SimulationError(f"cannot start an actor; is fcuc on every node? {cause}")
 
     def _replace(self, slot: _Slot) -> _Slot:
         ray.kill(slot.handle)

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import signal
 import socket
 import sys
@@ -14,12 +13,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from fcuc.errors import InputError, SimulationError, StorageError
 from fcuc.files import cache_folder
+from fcuc.labeling.janitor import janitor_for
 
-_PREFIX = "fcuc-ray-"
 _LONGEST_TEMP_ROOT = 20  # Ray adds some 85 characters, and a socket's path may have 107
 _OBJECT_STORE_BYTES = 256 * 2**20
 _LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # at 0, on Linux too
@@ -28,8 +25,14 @@ _LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # at 0, on Linux too
 @contextlib.contextmanager
 def embedded_ray(cpus: int | None) -> Iterator[None]:
     """A Ray instance that listens on loopback only, contacts nobody and leaves nothing behind."""
-    with _scratch_folder() as folder, contextlib.ExitStack() as stack:
-        with _environment(private_environment(folder)):
+    with contextlib.ExitStack() as stack:
+        try:
+            folder = _make_scratch_folder()
+            announce_started = stack.enter_context(janitor_for(folder))
+            variables = private_environment(folder)
+        except OSError as error:
+            raise StorageError(f"cannot set up a temporary folder for Ray: {error}") from error
+        with _environment(variables):
             _init(
                 stack,
                 loopback=True,
@@ -41,6 +44,7 @@ def embedded_ray(cpus: int | None) -> Iterator[None]:
                 object_store_memory=_OBJECT_STORE_BYTES,
                 _temp_dir=str(folder),
             )
+        announce_started()
         yield
 
 
@@ -81,8 +85,8 @@ def private_environment(folder: Path) -> dict[str, str]:
 
 def _init(stack: contextlib.ExitStack, loopback: bool, **options: Any) -> None:
     import ray
-    from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._private import ray_constants, worker
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
     from ray.job_config import JobConfig
 
     if ray.is_initialized():
@@ -92,6 +96,7 @@ def _init(stack: contextlib.ExitStack, loopback: bool, **options: Any) -> None:
     ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
     Config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()
+    worker._worker_logs_enabled = False  # or news of a dead actor lands on standard output
 
     on_terminate = signal.getsignal(signal.SIGTERM)
     stack.callback(ray.shutdown, wait_for_processes=True)
@@ -123,28 +128,8 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-@contextlib.contextmanager
-def _scratch_folder() -> Iterator[Path]:
-    """A private folder with a short path, locked for as long as it is in use."""
-    root = Path(tempfile.gettempdir())
+def _make_scratch_folder() -> Path:
+    root = tempfile.gettempdir()
     if len(os.fsencode(root)) > _LONGEST_TEMP_ROOT:
-        root = Path("/tmp")
-    _remove_abandoned(root)
-    with contextlib.ExitStack() as stack:
-        try:
-            folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=root))
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
-            stack.enter_context(filelock.FileLock(folder / "in-use"))
-            (folder / "owner").write_text(f"{os.getpid()}\n")
-        except OSError as error:
-            raise StorageError(f"{root}: cannot write: {error.strerror or error}") from error
-        yield folder
-
-
-def _remove_abandoned(root: Path) -> None:
-    """A killed command cannot remove its folder, so the next one does."""
-    for owner in root.glob(f"{_PREFIX}*/owner"):  # written only once the lock is held
-        with contextlib.suppress(OSError):  # includes the time-out on a folder that is in use
-            if owner.parent.lstat().st_uid == os.getuid():
-                with filelock.FileLock(owner.with_name("in-use"), timeout=0):
-                    shutil.rmtree(owner.parent)
+        root = "/tmp"
+    return Path(tempfile.mkdtemp(prefix="fcuc-ray-", dir=root))
