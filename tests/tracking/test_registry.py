@@ -75,7 +75,7 @@ def test_promotion_refusal_and_rolling_back(tracker, registry, client):
     for name in NAMES:
         second, third = (client.get_model_version(name, number) for number in "23")
         assert "&#60;b&#62;optimistic" in second.description
-        assert "| score_hz | 0.011 |" in second.description
+        assert "- score_hz: 0.011" in second.description
         assert third.tags["verdict"] == "promoted by force"
         assert "**Refused**" in third.description
 

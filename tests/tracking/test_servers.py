@@ -58,6 +58,7 @@ def test_the_ui_shows_the_workspace_on_loopback_and_ends_cleanly(tracker, worksp
         site, page = address.split("/#")
         assert page == f"/experiments/{tracker.store.experiment_id}/runs"
         assert "<title>MLflow</title>" in get(site)
+        assert "machine_learning" in get(site)
         found = json.loads(get(f"{site}/ajax-api/2.0/mlflow/registered-models/search"))
         assert [m["name"] for m in found["registered_models"]] == ["toy-nadir", "toy-stability"]
         assert json.loads(get(f"{site}/ajax-api/3.0/mlflow/ui-telemetry"))["disable_ui_telemetry"]

@@ -40,21 +40,21 @@ def describe_version(pair: ModelPair, role: Role, figures: Mapping[str, float | 
     return (
         f"{widths} neurons on the {_plain(card.features)} features, for the loss of {lost} at a "
         f"load of {card.domain.load.low_mw:,.0f} to {card.domain.load.high_mw:,.0f} MW."
-        + _table(figures)
+        + _bullets(figures)
     )
 
 
 def describe_event(event: str, verdict: Verdict) -> str:
     when = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
     run = f" Run {_plain(verdict.run_id)}." if verdict.run_id else ""
-    return f"**{event.capitalize()}**, {when}. {_plain(verdict.summary)}{run}" + _table(
-        verdict.figures
-    )
+    headline = f"**{event.capitalize()}**, {when}. {_plain(verdict.summary)}{run}"
+    return headline + _bullets(verdict.figures)
 
 
-def _table(figures: Mapping[str, float | None]) -> str:
-    rows = [f"| {_plain(name)} | {_number(v)} |" for name, v in figures.items() if v is not None]
-    return "\n".join(["\n\n| Figure | Value |", "|---|---|", *rows]) if rows else ""
+def _bullets(figures: Mapping[str, float | None]) -> str:
+    """A list, since the UI sets a table's columns with no space between them."""
+    items = [f"- {_plain(name)}: {_number(v)}" for name, v in figures.items() if v is not None]
+    return "\n\n" + "\n".join(items) if items else ""
 
 
 def _number(value: float) -> str:

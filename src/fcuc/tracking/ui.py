@@ -9,6 +9,7 @@ import logging
 import os
 import signal
 import socket
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,12 @@ from fcuc.tracking.store import Store
 from fcuc.tracking.tracker import Tracker
 
 _HOST = "127.0.0.1"
+# The UI keeps its preferences in the browser. A first visit would open on the generative-AI pages,
+# with a quarter of the window given to an assistant that is not served here.
+_FIRST_PREFERENCES = b"""<script>
+localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
+localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
+</script>"""
 
 
 def serve_ui(workspace: Path | str, port: int, announce: Callable[[str], object]) -> None:
@@ -68,5 +75,8 @@ def _application(store: Store) -> Any:
     )
     from mlflow.server import app
 
+    page = (Path(app.static_folder or "") / "index.html").read_bytes()
+    app.view_functions["serve"] = lambda: page.replace(b"</head>", _FIRST_PREFERENCES + b"</head>")
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # or it logs every request
+    warnings.filterwarnings("ignore", module="mlflow")
     return app

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from hashlib import sha256
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import InputError, StorageError
@@ -18,9 +18,8 @@ from fcuc.tracking.pyfunc import DATA_FILE, save_model
 from fcuc.tracking.store import all_pages
 from fcuc.tracking.tracker import Tracker
 
-# The UI hides tags that begin with "mlflow.".
-_PAIR = "mlflow.fcuc.pair"
-_IDENTITY = "mlflow.fcuc.identity"
+# Tags on the nadir model. The UI hides a model's tags that begin with "mlflow.".
+_IDENTITY = "mlflow.fcuc.identity."  # and a pair's key
 _PENDING = "mlflow.fcuc.pending"
 
 
@@ -73,18 +72,22 @@ class Versions:
             raise
 
     def pairs(self) -> list[PairVersion]:
-        """Oldest first. A version whose partner was deleted is left out."""
-        self._finish_pending()
+        """Oldest first. Versions with no partner, or that fcuc did not register, are left out."""
+        model = self.model(Role.NADIR)
+        if model is None:
+            return []
+        if _PENDING in model.tags:
+            self._finish_pending(model)
         nadirs, partners = self._by_key(Role.NADIR), self._by_key(Role.STABILITY)
         pairs = [
             PairVersion(
                 key,
                 version.run_id or "",
-                json.loads(version.tags.get(_IDENTITY, "{}")),
+                json.loads(model.tags[_IDENTITY + key]),
                 {Role.NADIR: int(version.version), Role.STABILITY: int(partners[key].version)},
             )
             for key, version in nadirs.items()
-            if key in partners
+            if key in partners and _IDENTITY + key in model.tags
         ]
         return sorted(pairs, key=lambda pair: pair.number)
 
@@ -98,7 +101,8 @@ class Versions:
             self._create_models()
             drafts = [self._upload(run_id, key, pair, r, contents[r], figures) for r in Role]
             note = json.dumps([asdict(draft) for draft in drafts])
-            self.client.set_registered_model_tag(self.names[Role.NADIR], _PENDING, note)
+            for tag, text in ((_IDENTITY + key, json.dumps(pair.card.identity)), (_PENDING, note)):
+                self.client.set_registered_model_tag(self.names[Role.NADIR], tag, text)
         return next(known for known in self.pairs() if known.key == key)
 
     def read(self, version: PairVersion) -> ModelPair:
@@ -142,7 +146,7 @@ class Versions:
 
     def _by_key(self, role: Role) -> dict[str, ModelVersion]:
         found = all_pages(self.client.search_model_versions, f"name = '{self.names[role]}'")
-        return {version.tags[_PAIR]: version for version in found if _PAIR in version.tags}
+        return {_key_in(version.source or ""): version for version in found}
 
     def _create_models(self) -> None:
         for role, partner in zip(Role, reversed(Role), strict=True):
@@ -163,23 +167,15 @@ class Versions:
         with tempfile.TemporaryDirectory() as scratch:
             save_model(Path(scratch) / role, content, pair.card, role)
             self.client.log_artifacts(run_id, str(Path(scratch) / role), _folder(key, role))
-        tags = {
-            _PAIR: key,
-            _IDENTITY: json.dumps(pair.card.identity),
-            "features": pair.card.features,
-            "contingencies": pair.card.contingencies,
-        }
+        tags = {"features": pair.card.features, "contingencies": pair.card.contingencies}
         source = f"{self.client.get_run(run_id).info.artifact_uri}/{_folder(key, role)}"
         return _Draft(self.names[role], source, run_id, tags, describe_version(pair, role, figures))
 
-    def _finish_pending(self) -> None:
-        model = self.model(Role.NADIR)
-        if model is None or _PENDING not in model.tags:
-            return
+    def _finish_pending(self, model: RegisteredModel) -> None:
         self._create_models()
         for role, fields in zip(Role, json.loads(model.tags[_PENDING]), strict=True):
             draft = _Draft(**fields)
-            if draft.tags[_PAIR] not in self._by_key(role):
+            if _key_in(draft.source) not in self._by_key(role):
                 self.client.create_model_version(**asdict(draft))
         self.client.delete_registered_model_tag(model.name, _PENDING)
 
@@ -190,3 +186,7 @@ def _key(run_id: str, contents: Mapping[Role, bytes]) -> str:
 
 def _folder(key: str, role: Role) -> str:
     return f"models/{key}/{role}"
+
+
+def _key_in(source: str) -> str:
+    return PurePosixPath(source).parent.name
