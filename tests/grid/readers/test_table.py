@@ -27,6 +27,7 @@ def numbers(path):
         ("x;y\n1'234.5;1\n1.5E+3;1\n.5;1", [1234.5, 1500, 0.5]),
         ("sep=;\nx;y;;\n7;1;;", [7]),
         (",x,y\n0,7,1", [7]),
+        ("x,y\n[MW],$/MWh\n7,1", [7]),
     ],
 )
 def test_number_spellings(tmp_path, text, expected):
@@ -41,6 +42,7 @@ def test_number_spellings(tmp_path, text, expected):
         ("x;y\n1,5;1.5\n1,234;1", "row 3: .* could be"),
         ("x,y\n\n1,5,2", "row 3: '2' stands under no heading"),
         ("x,y\n,2", "row 2: x is empty"),
+        ("x,y\nGW,h\n7,1", "row 2: x is 'GW'"),
         ("x,y\nnan,2", "not a number"),
         ("x,y\n1e999,2", "not a number"),
         ("x,y\n1_0,2", "not a number"),

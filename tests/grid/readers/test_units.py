@@ -69,6 +69,7 @@ def test_optional_and_other_columns(tmp_path):
     [
         ([{"p_min_mw": 101}], "row 2: unit G1: p_min_mw 101 is above p_max_mw 100"),
         ([{"p_min_mw": 0, "p_max_mw": 0}], "p_max_mw is 0"),
+        ([{"unit": "G\x07"}], "control character"),
         ([{"startup_cost": -1}], "row 2: startup_cost is -1"),
         ([{"min_up_h": ""}], "row 2: min_up_h is empty"),
         ([{"q_min_mvar": 2, "q_max_mvar": 1}], "q_min_mvar 2 is above"),

@@ -1,44 +1,24 @@
 """Mend, in the data alone, faults of ANDES 2.0.0's models. See docs/corrections.md.
 
-A corrected record no longer shows its fault, so correcting a case twice changes nothing. For a
-governor the mark is a rating `Tn` equal to the system base, where every conversion is by 1.
+A corrected record no longer shows its fault, so correcting a case twice changes nothing.
 """
 
-from collections import Counter
-
 from fcuc.errors import InputError
-from fcuc.grid.case import Case, Record, copy_case
+from fcuc.grid.case import Case, copy_case
+from fcuc.grid.readers.governor_corrections import correct_governors
 from fcuc.grid.readers.records import in_group, with_defaults
-
-# Parameters that grow (1) or shrink (-1) with the plant's size, when put on a fixed power base.
-_SIZE_EXPONENTS = {
-    "IEESGO": {"K1": 1, "PMAX": 1, "PMIN": 1},
-    "IEEEG1": {"K": 1, "UO": 1, "UC": 1, "PMAX": 1, "PMIN": 1},
-    "HYGOV4": {"UO": 1, "UC": 1, "PMAX": 1, "PMIN": 1, "qNL": 1}
-    | {"Rperm": -1, "Rtemp": -1, "Tg": -1, "Tw": -1},
-}
-_BASE_FAULT = {
-    "IEESGO": "ANDES does not convert the gain K1",
-    "IEEEG1": "ANDES does not convert the valve rates UO and UC",
-    "HYGOV4": "ANDES converts the head, the water column and the servo wrongly",
-}
-_COMMON = ("idx", "u", "name", "syn", "Tn", "wref0")
-_POSITIVE = {
-    "HYGOV": ("R", "r", "Tr", "Tw", "At"),
-    "HYGOVDB": ("R", "r", "Tr", "Tw", "At"),
-    "HYGOV4": ("Rperm", "Tg", "Tw", "At", "Hdam"),
-    "IEEEG1": ("T3",),
-}
 
 
 def correct_case(case: Case, base_mva: float) -> tuple[Case, tuple[str, ...]]:
     """A corrected copy of `case`, and a note for each kind of correction made."""
     case = copy_case(case)
-    for model, record in in_group(case, "TurbineGov"):
-        _refuse_unfit(model, with_defaults(model, record))
-    notes = _replace_unsound_models(case) + _restate_on_system_base(case, base_mva)
-    notes += _restore_stabiliser_filters(case) + _centre_voltage_limits(case)
-    return case, tuple(notes)
+    notes = (
+        *correct_governors(case, base_mva),
+        *_restore_stabiliser_filters(case),
+        *_centre_voltage_limits(case),
+        *_detach_end_shunts(case),
+    )
+    return case, notes
 
 
 def with_psse_torque(case: Case, base_mva: float) -> Case:
@@ -54,105 +34,6 @@ def with_psse_torque(case: Case, base_mva: float) -> Case:
         output_mw = output_pu[machine["gen"]] * machine["gammap"] * base_mva
         record["D"] = machine["D"] + output_mw / machine["Sn"]
     return case
-
-
-def _refuse_unfit(model: str, governor: Record) -> None:
-    subject = f"{model} {governor['idx']}"
-    for key in _POSITIVE.get(model, ("R",) if "R" in governor else ()):
-        if governor[key] <= 0:
-            raise InputError(f"{subject}: {key} is {governor[key]:g}, but must be positive")
-    if governor.get("syn2") is not None:
-        raise InputError(f"{subject}: cross-compound units are not supported")
-    if model == "HYGOVDB" and (governor["dbL"] or governor["dbU"]):
-        raise InputError(
-            f"{subject}: ANDES's gate limits are wrong in this model, "
-            "and no sound hydro model has a dead band; set dbL and dbU to 0"
-        )
-
-
-def _replace_unsound_models(case: Case) -> list[str]:
-    hydro = ("HYGOV4", _as_hygov4, "ignores Tr and can close the gate while frequency falls")
-    replacements = {
-        "HYGOV": hydro,
-        "HYGOVDB": hydro,
-        "TG2": ("IEESGO", _as_ieesgo, "does not respond to frequency"),
-    }
-    notes = []
-    for model, (sound, convert, fault) in replacements.items():
-        if records := case.pop(model, []):
-            case.setdefault(sound, []).extend(convert(with_defaults(model, r)) for r in records)
-            notes.append(
-                f"{model}: {len(records)} replaced by the equivalent {sound}, "
-                f"because ANDES's {model} {fault}"
-            )
-    return notes
-
-
-def _as_ieesgo(tg2: Record) -> Record:
-    """A gain, a lead-lag and an output limit: IEESGO with its other lags taken out."""
-    return {key: tg2[key] for key in _COMMON} | {
-        "K1": 1 / tg2["R"],
-        "T2": tg2["T1"],
-        "T3": tg2["T2"],
-        "PMAX": tg2["pmax"],
-        "PMIN": tg2["pmin"],
-        "T1": 0.0,
-        "T4": 0.0,
-        "K2": 0.0,
-        "K3": 0.0,
-        "T5": 1.0,
-        "T6": 1.0,
-    }
-
-
-def _as_hygov4(hygov: Record) -> Record:
-    """Match the two transfer functions from speed to gate, coefficient by coefficient.
-
-    HYGOV:   (1 + Tr s) / ((1 + Tg s) (r Tr s (1 + Tf s) + R (1 + Tr s)))
-    HYGOV4:  (1 + Tr s) / ((Tg s (1 + Tp s) + Rperm) (1 + Tr s) + Rtemp Tr s)
-    """
-    droop, temporary_droop = hygov["R"], hygov["r"]
-    reset_s, filter_s, gate_s = hygov["Tr"], hygov["Tf"], hygov["Tg"]
-    servo_s = gate_s * (droop + temporary_droop) + temporary_droop * filter_s * (
-        1 - gate_s / reset_s
-    )
-    if servo_s <= 0:
-        raise InputError(f"HYGOV {hygov['idx']}: Tg must be positive, and Tf below Tr")
-    kept = (*_COMMON, "Tr", "Tw", "At", "qNL")
-    return {key: hygov[key] for key in kept} | {
-        "Rperm": droop,
-        "Rtemp": temporary_droop * (1 - filter_s / reset_s) * (1 - gate_s / reset_s),
-        "Tg": servo_s,
-        "Tp": temporary_droop * filter_s * gate_s / servo_s,
-        "UO": hygov["VELM"],
-        "UC": -hygov["VELM"],
-        "PMAX": hygov["GMAX"],
-        "PMIN": hygov["GMIN"],
-        "Dturb": hygov["Dt"],
-        "Hdam": 1.0,
-    }
-
-
-def _restate_on_system_base(case: Case, base_mva: float) -> list[str]:
-    machine_mva = {
-        record["idx"]: with_defaults(model, record)["Sn"]
-        for model, record in in_group(case, "SynGen")
-    }
-    restated = Counter[str]()
-    for model, exponents in _SIZE_EXPONENTS.items():
-        for record in case.get(model, []):
-            governor = with_defaults(model, record)
-            size = (governor["Tn"] or machine_mva[governor["syn"]]) / base_mva
-            if size != 1:
-                record.update(
-                    {key: governor[key] * size**power for key, power in exponents.items()}
-                )
-                record["Tn"] = base_mva
-                restated[model] += 1
-    return [
-        f"{model}: {count} restated on the system base, because {_BASE_FAULT[model]}"
-        for model, count in restated.items()
-    ]
 
 
 def _restore_stabiliser_filters(case: Case) -> list[str]:
@@ -193,3 +74,23 @@ def _centre_voltage_limits(case: Case) -> list[str]:
     return (
         [f"converter controls: VMIN and VMAX of {count} taken from 1 pu, {cause}"] if count else []
     )
+
+
+def _detach_end_shunts(case: Case) -> list[str]:
+    """ANDES puts a line's `g1` and `b1` at both ends, and `g2` and `b2` at neither."""
+    bus_kv = {bus["idx"]: with_defaults("Bus", bus)["Vn"] for bus in case.get("Bus", [])}
+    count = 0
+    for record in case.get("Line", []):
+        line = with_defaults("Line", record)
+        if (line["g1"], line["b1"]) == (line["g2"], line["b2"]):
+            continue
+        for end, tap in (("1", line["tap"]), ("2", 1.0)):
+            bus = line[f"bus{end}"]
+            shunt = {"idx": f"line {line['idx']} end {end}", "bus": bus, "u": line["u"]}
+            shunt |= {"Sn": line["Sn"], "Vn": bus_kv[bus] * line["Vn1"] / bus_kv[line["bus1"]]}
+            shunt |= {"g": line[f"g{end}"] / tap**2, "b": line[f"b{end}"] / tap**2}
+            case.setdefault("Shunt", []).append(with_defaults("Shunt", shunt))
+        record.update(g1=0.0, b1=0.0, g2=0.0, b2=0.0)
+        count += 1
+    cause = "because ANDES puts the first end's shunt at both ends"
+    return [f"Line: the end shunts of {count} moved to their buses, {cause}"] if count else []

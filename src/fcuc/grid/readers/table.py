@@ -17,6 +17,8 @@ from fcuc.spreadsheet import unguard_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
+# A row of units under the header is skipped only if they are the units that we read.
+_UNIT_LABEL = re.compile(r"[(\[]?(-|MW|Mvar|MVAr|h|MW/h|([$€£]|USD|EUR|GBP)(/h|/MWh)?)?[)\]]?")
 _TEXT_COLUMNS = {"unit", "bus", "id", "date", "time"}  # they say nothing of the decimal mark
 _YES, _NO = (
     {"true", "yes", "y", "on", "wahr", "vrai"},
@@ -150,6 +152,8 @@ def read_table(path: Path, columns: Sequence[str], names: Iterable[str] = ()) ->
         raise InputError(f"{path}: found no header row with the columns {', '.join(columns)}")
     (position, header), *body = lines[-above:]
     headings = [unguard_text(_as_text(cell)) for cell in header]
+    if body and all(_UNIT_LABEL.fullmatch(_as_text(cell)) for cell in body[0][1]):
+        del body[0]
     if not body:
         raise InputError(f"{path}: no data below the header in row {position}")
     return _build(path, position, headings, body, usual_mark)

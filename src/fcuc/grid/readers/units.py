@@ -1,6 +1,7 @@
 """Read and write the table of generating units."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -82,6 +83,8 @@ def _unit(row: Row) -> Unit:
 
 
 def _contradiction(unit: Unit) -> str | None:
+    if any(unicodedata.category(character) == "Cc" for character in unit.name):
+        return "the name holds a control character"
     if unit.p_min_mw > unit.p_max_mw:
         return f"p_min_mw {unit.p_min_mw:g} is above p_max_mw {unit.p_max_mw:g}"
     if unit.p_max_mw == 0:
