@@ -72,6 +72,7 @@ def private_environment(folder: Path) -> dict[str, str]:
         "HOME": str(folder),
         _LOOPBACK_ONLY: "0",
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "nowhere",  # some heads report even that statistics are off
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # would copy the current folder and reinstall
         # Loopback is open to every user of the machine, and Ray runs whatever it is sent.
         "RAY_AUTH_MODE": "token",
