@@ -73,7 +73,9 @@ def test_an_untidy_workbook(tmp_path):
 def test_the_result_is_strict_json_and_nothing_is_written(tmp_path):
     shunt = {"bus": 1, "gs": "[0, 0]", "bs": "[0.1, 0.2]", "ns": [2, 3], "dv": float("nan")}
     series = {"path": "absent.xlsx", "model": "PQ"}
-    case = read(tmp_path, ShuntSw=[shunt], TimeSeries=[series]).case
+    case = read(
+        tmp_path, ShuntSw=[shunt], TimeSeries=[series], WTTQA1=[{"rep": 1, "Tflag": 0}]
+    ).case
     assert json.loads(json.dumps(case, allow_nan=False))["ShuntSw"][0]["bs"] == [0.1, 0.2]
     assert "TimeSeries" not in case
     assert [path.name for path in tmp_path.iterdir()] == ["case.json"]

@@ -81,6 +81,7 @@ def test_psse_torque_adds_the_output_to_the_damping():
         ("IEESGO", {"K1": -20}, "K1 is -20"),
         ("IEEEG1", {"syn2": 2}, "cross-compound"),
         ("HYGOVDB", {"dbL": -0.001}, "dead band"),
+        ("REPCA1", {"Fflag": 1, "Dup": 20}, "no monitored branch"),
         ("HYGOV", {"Tg": 0, "Tf": 0}, "Tg must be positive"),
         ("IEEEST", dict.fromkeys(FILTER, 0) | {"A5": 1}, "more zeros than poles"),
     ],

@@ -11,6 +11,7 @@ from fcuc.grid.readers.records import in_group, with_defaults
 
 def correct_case(case: Case, base_mva: float) -> tuple[Case, tuple[str, ...]]:
     """A corrected copy of `case`, and a note for each kind of correction made."""
+    _refuse_unbounded_plant_response(case)
     case = copy_case(case)
     notes = (
         *correct_governors(case, base_mva),
@@ -34,6 +35,16 @@ def with_psse_torque(case: Case, base_mva: float) -> Case:
         output_mw = output_pu[machine["gen"]] * machine["gammap"] * base_mva
         record["D"] = machine["D"] + output_mw / machine["Sn"]
     return case
+
+
+def _refuse_unbounded_plant_response(case: Case) -> None:
+    for record in case.get("REPCA1", []):
+        plant = with_defaults("REPCA1", record)
+        if plant["Fflag"] and plant["Dup"] and plant["Kig"] and plant["line"] is None:
+            raise InputError(
+                f"REPCA1 {plant['idx']}: with no monitored branch ANDES measures no power, so the "
+                "frequency response would grow far beyond its droop; name a branch, or set Dup to 0"
+            )
 
 
 def _restore_stabiliser_filters(case: Case) -> list[str]:

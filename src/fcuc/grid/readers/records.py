@@ -82,6 +82,8 @@ def _inputs(model: Model) -> dict[str, BaseParam]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):  # a default that means "not given"
+        return None
     return value.tolist() if hasattr(value, "tolist") else value
 
 
