@@ -121,7 +121,7 @@ def interrupt(command, how, when):
         assert command.poll() is None
         time.sleep(0.05)
     started = descendants(command)
-    home = Path(next(p for p in started if p.name() == "raylet").environ()["HOME"])
+    home = Path(next(p for p in started if p.name() == "gcs_server").environ()["HOME"])
     # A terminal interrupts the whole group; a kill hits the command alone.
     (os.killpg if how == signal.SIGINT else os.kill)(command.pid, how)
     assert command.wait(60) == -how
