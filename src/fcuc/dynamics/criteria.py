@@ -1,5 +1,7 @@
 """Turn a trajectory into an outcome. Both simulators are judged by this one module."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fcuc.arrays import Floats
@@ -21,17 +23,30 @@ _SETTLED_HZ = 0.002
 _SETTLED_AT_LAST_HZ = 0.01
 
 
-def horizons_s(settings: SimulationSettings) -> list[float]:
-    """The times after the trip at which a run is judged, until its outcome is clear."""
-    return [settings.horizon_s * 2**k for k in range(_LONGEST_HORIZONS.bit_length())]
+def run_until_clear(
+    run_to: Callable[[float], tuple[Trajectory, bool]],
+    trip_time_s: float,
+    settings: SimulationSettings,
+) -> tuple[Outcome, Trajectory]:
+    """Double the horizon until the outcome is clear.
+
+    `run_to` carries the run on to a time, and gives all of it so far and whether it stopped short.
+    """
+    horizons = 1
+    while True:
+        run, stopped = run_to(trip_time_s + horizons * settings.horizon_s)
+        last_chance = horizons >= _LONGEST_HORIZONS
+        if outcome := judge(run, settings, stopped=stopped, last_chance=last_chance):
+            return outcome, run
+        horizons *= 2
 
 
 def judge(
-    run: Trajectory, settings: SimulationSettings, *, solver_stopped: bool, last_chance: bool
+    run: Trajectory, settings: SimulationSettings, *, stopped: bool, last_chance: bool
 ) -> Outcome | None:
     """The outcome, or None if the run must go on to tell. Never None on the last chance."""
     end_time_s = float(run.time_s[-1])
-    if status := _first_violation(run) or (_why_stopped(run) if solver_stopped else None):
+    if status := _first_violation(run) or (_why_stopped(run) if stopped else None):
         return Outcome(status, end_time_s=end_time_s)
 
     swinging = _keeps_swinging(run)

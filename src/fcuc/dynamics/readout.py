@@ -7,7 +7,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics.outcome import Trajectory
-from fcuc.dynamics.trial import METER_PREFIX, Trial
+from fcuc.dynamics.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +24,19 @@ class Readout:
 
     @classmethod
     def of(cls, system: Any, trial: Trial) -> Self:
-        """`system` is the trial's, initialised."""
+        """`system` holds the trial, and is initialised."""
         states, machines = system.dae.n, list(trial.machines)
-        meters = [f"{METER_PREFIX}{idx}" for idx in system.Bus.idx.v]
+        frequency = system.BusFreq.get("f", list(trial.meters), "a")
+        voltage = system.Bus.get("v", list(trial.buses), "a")
         offsets = {"delta": 0, "omega": 0, "te": states, "tm": states}
         of_machines = [system.SynGen.get(n, machines, "a") + at for n, at in offsets.items()]
         return cls(
-            buses=tuple(map(str, system.Bus.idx.v)),
+            buses=tuple(trial.buses.values()),
             machines=tuple(trial.machines.values()),
             nominal_hz=float(system.config.freq),
             base_mva=float(system.config.mva),
             inertia_mws=system.SynGen.get("M", machines) * system.config.mva / 2,
-            bus_addresses=np.array([system.BusFreq.get("f", meters, "a"), system.Bus.v.a]) + states,
+            bus_addresses=np.array([frequency, voltage]) + states,
             machine_addresses=np.array(of_machines, dtype=np.int64),
         )
 

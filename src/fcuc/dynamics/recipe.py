@@ -12,6 +12,7 @@ from fcuc.grid.study import Study
 
 STOCK, COMPILED = "andes", "compiled"
 _METHOD_VERSION = 1  # raise it with any change to trials, criteria or integration that moves labels
+_BUSES_SIDE_BY_SIDE = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -21,19 +22,22 @@ class Recipe:
     study: Study
     settings: SimulationSettings
     name: str
+    side_by_side: bool = False  # stock ANDES only: many trials in one system
 
     @cached_property
     def fingerprint(self) -> str:
-        method = (self.name, _METHOD_VERSION, version("andes"))
+        method = (self.name, self.side_by_side, _METHOD_VERSION, version("andes"))
         return fingerprint(self.study.identity, self.settings, method)
 
     @property
     def batch_size(self) -> int:
-        return 100 if self.name == COMPILED else 1
+        if self.name == COMPILED:
+            return 100
+        return max(1, _BUSES_SIDE_BY_SIDE // len(self.study.grid.buses)) if self.side_by_side else 1
 
     def build(self) -> Simulator:
         if self.name == STOCK:
-            return StockSimulator(self.study, self.settings)
+            return StockSimulator(self.study, self.settings, self.batch_size)
         from fcuc.dynamics.compiled.simulator import CompiledSimulator  # numba is slow to import
 
         return CompiledSimulator(self.study, self.settings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fcuc.grid.powerflow import PowerFlow, solve_power_flow
-from fcuc.grid.readers.devices import in_group
+from fcuc.grid.readers.records import in_group
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
 from fcuc.grid.study import Study
 

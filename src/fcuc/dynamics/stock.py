@@ -1,16 +1,20 @@
 """Stock ANDES: the judge of every final schedule."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fcuc.dynamics import criteria
+from fcuc.dynamics.islands import side_by_side
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
-from fcuc.dynamics.trial import Trial, idle_farms_at_zero, study_trial
+from fcuc.dynamics.trial import Config, Trial, idle_farms_at_zero, study_trial
+from fcuc.grid.case import Case
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.readers.andes_system import new_system
 from fcuc.grid.scenarios import Scenarios
@@ -18,29 +22,78 @@ from fcuc.grid.study import Study
 
 NO_STEADY_STATE = Outcome(Status.NO_POWER_FLOW, detail="the power flow has no solution")
 LAST_MACHINE_LOST = Outcome(Status.FREQUENCY_COLLAPSE, detail="no machine is left")
+_FEWEST_ISLANDS = 3
 
 
 class StockSimulator:
-    def __init__(self, study: Study, settings: SimulationSettings) -> None:
-        self._study, self._settings = study, settings
+    """`label` simulates up to `together` scenarios in one system."""
+
+    def __init__(self, study: Study, settings: SimulationSettings, together: int = 1) -> None:
+        self._study, self._settings, self._together = study, settings, together
 
     def label(self, scenarios: Scenarios) -> list[Outcome]:
-        return [self.trace(scenarios[row])[0] for row in range(len(scenarios))]
+        outcomes = [NO_STEADY_STATE] * len(scenarios)
+        for start in range(0, len(scenarios), self._together):
+            rows = range(start, min(start + self._together, len(scenarios)))
+            prepared = {row: found for row in rows if (found := self._prepare(scenarios[row]))}
+            results = run_together([trial for trial, _ in prepared.values()], self._settings)
+            for (row, (_, p_mw)), outcome in zip(prepared.items(), results, strict=True):
+                outcomes[row] = replace(outcome, p_mw=p_mw)
+        return outcomes
 
     def trace(self, scenario: Scenarios) -> tuple[Outcome, Trajectory | None]:
-        scenario = idle_farms_at_zero(scenario)
-        flow = solve_power_flow(self._study.grid, scenario)
-        if flow is None:
+        if (prepared := self._prepare(scenario)) is None:
             return NO_STEADY_STATE, None
-        trial = study_trial(self._study, scenario, flow, self._settings)
-        outcome, trajectory = run_trial(trial, self._settings)
-        return replace(outcome, p_mw=tuple(flow.p_mw.tolist())), trajectory
+        outcome, trajectory = run_trial(prepared[0], self._settings)
+        return replace(outcome, p_mw=prepared[1]), trajectory
+
+    def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:
+        """The file with which plain ANDES repeats the run. None if there is no power flow."""
+        prepared = self._prepare(scenario)
+        return prepared[0].to_json(outcome.end_time_s) if prepared else None
+
+    def _prepare(self, scenario: Scenarios) -> tuple[Trial, tuple[float, ...]] | None:
+        scenario = idle_farms_at_zero(scenario)
+        if (flow := solve_power_flow(self._study.grid, scenario)) is None:
+            return None
+        return study_trial(self._study, scenario, flow, self._settings), tuple(flow.p_mw.tolist())
 
 
-def solved_system(trial: Trial) -> Any:
-    """A new ANDES system for the trial, after its power flow. One cannot be used twice."""
-    system = new_system(trial.config)
-    for model, records in trial.case.items():
+def run_trial(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
+    if not trial.machines:
+        return LAST_MACHINE_LOST, None
+    try:
+        with quietly():
+            return _run_alone(trial, settings)
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        return Outcome(Status.SIMULATOR_FAILURE, detail=repr(error)), None
+
+
+def run_together(trials: Sequence[Trial], settings: SimulationSettings) -> list[Outcome]:
+    """Islands share ANDES's time steps, so a joint run counts only while all of them are calm.
+
+    A trial that upsets the run, or that is not plainly stable at its end, is run on its own.
+    """
+    if len(trials) < _FEWEST_ISLANDS:
+        return [run_trial(trial, settings)[0] for trial in trials]
+    with quietly():
+        outcomes, culprits = _run_islands(trials, settings)
+    if outcomes:
+        pairs = zip(outcomes, trials, strict=True)
+        return [outcome or run_trial(trial, settings)[0] for outcome, trial in pairs]
+    everyone = range(len(trials))
+    groups = [[k] for k in culprits] or [list(everyone[::2])]
+    groups.append([k for k in everyone if not any(k in group for group in groups)])
+    found = {}
+    for group in groups:
+        found |= dict(zip(group, run_together([trials[k] for k in group], settings), strict=True))
+    return [found[k] for k in everyone]
+
+
+def solved_system(case: Case, config: Config) -> Any:
+    """A new ANDES system, after its power flow. One cannot be used twice."""
+    system = new_system(config)
+    for model, records in case.items():
         for record in records:
             system.add(model, dict(record))  # `add` removes keys from what it is given
     system.setup()
@@ -48,19 +101,20 @@ def solved_system(trial: Trial) -> Any:
     return system
 
 
-def run_trial(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
-    if not trial.machines:
-        return LAST_MACHINE_LOST, None
+def unsteady_start(variable: str) -> Outcome:
+    return Outcome(Status.NO_POWER_FLOW, detail=f"initialisation fails at {variable}")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A diverging sample is a result, not news."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a diverging sample is a result, not news
-        try:
-            return _run(trial, settings)
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            return Outcome(Status.SIMULATOR_FAILURE, detail=repr(error)), None
+        warnings.simplefilter("ignore")
+        yield
 
 
-def _run(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
-    system = solved_system(trial)
+def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
+    system = solved_system(trial.case, trial.config)
     if not system.PFlow.converged:
         return NO_STEADY_STATE, None
     tds, dae = system.TDS, system.dae
@@ -69,32 +123,66 @@ def _run(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajector
         return unsteady_start(dae.xy_name[np.nan_to_num(np.abs(dae.fg), nan=1e9).argmax()]), None
 
     readout = Readout.of(system, trial)
-    tds.callpert = lambda _time, _system: _stop_if_lost(system, readout)
-    horizons_s = criteria.horizons_s(settings)
-    for horizon_s in horizons_s:
-        tds.config.tf = trial.trip_time_s + horizon_s
+
+    def stop_if_lost(*_: object) -> None:
+        tds.busted |= _is_lost(system, readout)
+
+    def run_to(end_s: float) -> tuple[Trajectory, bool]:
+        tds.config.tf = end_s
         tds.run(no_summary=True)
-        values = dae.ts.xy[:, readout.addresses]
-        trajectory = readout.trajectory(trial.trip_time_s, np.array(dae.ts.t), values)
-        last_chance = horizon_s == horizons_s[-1]
-        if outcome := criteria.judge(
-            trajectory, settings, solver_stopped=tds.busted, last_chance=last_chance
-        ):
-            break
-    assert outcome is not None
-    return outcome, trajectory
+        return _trajectory(system, readout, trial), tds.busted
+
+    tds.callpert = stop_if_lost
+    return criteria.run_until_clear(run_to, trial.trip_time_s, settings)
 
 
-def unsteady_start(variable: str) -> Outcome:
-    return Outcome(Status.NO_POWER_FLOW, detail=f"initialisation fails at {variable}")
+def _run_islands(
+    trials: Sequence[Trial], settings: SimulationSettings
+) -> tuple[list[Outcome | None], list[int]]:
+    """The outcomes, with None where one is open. Or no outcomes, and who is known to be why."""
+    if culprits := [k for k, trial in enumerate(trials) if not trial.machines]:
+        return [], culprits
+    case, config, islands = side_by_side(trials)
+    system = solved_system(case, config)
+    if not system.PFlow.converged:
+        return [], []
+    tds = system.TDS
+    tds.init()
+    if not tds.test_ok:
+        return [], []
+    readouts = [Readout.of(system, island) for island in islands]
+
+    def stop_if_upset(*_: object) -> None:
+        culprits.extend(k for k, readout in enumerate(readouts) if _is_lost(system, readout))
+        tds.deltatmin = settings.step_s  # one island's trouble must not shorten the others' steps
+        tds.busted |= bool(culprits)
+
+    tds.callpert = stop_if_upset
+    tds.run(no_summary=True)
+    if tds.busted:
+        return [], culprits or [_slowest_to_converge(system, readouts)]
+    runs = (_trajectory(system, r, island) for r, island in zip(readouts, islands, strict=True))
+    return [criteria.judge(run, settings, stopped=False, last_chance=False) for run in runs], []
 
 
-def _stop_if_lost(system: Any, readout: Readout) -> None:
-    """ANDES calls this before each step. Beyond these bounds, more steps only cost time."""
+def _slowest_to_converge(system: Any, readouts: list[Readout]) -> int:
+    change = np.abs(np.ravel(system.TDS.inc))
+    return int(np.argmax([change[readout.addresses].max() for readout in readouts]))
+
+
+def _trajectory(system: Any, readout: Readout, trial: Trial) -> Trajectory:
+    stored = system.dae.ts
+    return readout.trajectory(
+        trial.trip_time_s, np.array(stored.t), stored.xy[:, readout.addresses]
+    )
+
+
+def _is_lost(system: Any, readout: Readout) -> bool:
+    """Beyond these bounds, more steps only cost time."""
     angle, speed = system.dae.x[readout.machine_addresses[:2]]
-    if (
-        system.Bus.v.v.min() < criteria.LOWEST_VOLTAGE_PU
+    voltage = system.dae.y[readout.bus_addresses[1] - system.dae.n]
+    return bool(
+        voltage.min() < criteria.LOWEST_VOLTAGE_PU
         or np.ptp(angle) > criteria.WIDEST_ANGLE_RAD
         or speed.min() < criteria.LOWEST_SPEED_PU
-    ):
-        system.TDS.busted = True
+    )

@@ -10,13 +10,13 @@ from fcuc.arrays import Bools
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
 from fcuc.grid.powerflow import PowerFlow
-from fcuc.grid.readers.devices import in_group, model_groups, sources_on, without_plants
-from fcuc.grid.readers.records import with_defaults
+from fcuc.grid.readers.corrections import with_psse_torque
+from fcuc.grid.readers.devices import group_of, sources_on, without_plants
+from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
 from fcuc.grid.study import Study
 
 TRIP_TIME_S = 0.1
-METER_PREFIX = "meter_"
 _METER_TIME_CONSTANT_S = 0.025  # at half the step, the trapezoidal rule does not ring
 _IDLE_FARM_MW = 0.01  # the wind models cannot be initialised at zero output
 _LOAD_SHARES = {"power": (1, 0, 0), "current": (0, 1, 0), "impedance": (0, 0, 1)}
@@ -26,10 +26,12 @@ Config = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`machines` names the synchronous machines that stay connected, by their ANDES idx."""
+    """`buses` and `machines` give names by ANDES idx; `machines` are those that stay connected."""
 
     case: Case
     config: Config
+    buses: dict[DeviceId, str]
+    meters: tuple[DeviceId, ...]  # the BusFreq of each bus
     machines: dict[DeviceId, str]
     trip_time_s: float
 
@@ -58,7 +60,7 @@ def make_trial(
     """Trip the static generator `lost` of a case as it stands. `names` are by static generator."""
     case = copy_case(case)
     meter = {"Tf": _METER_TIME_CONSTANT_S, "Tw": _METER_TIME_CONSTANT_S, "fn": frequency_hz}
-    ours = {f"{METER_PREFIX}{bus['idx']}": bus["idx"] for bus in case["Bus"]}
+    ours = {f"meter_{bus['idx']}": bus["idx"] for bus in case["Bus"]}
     case["BusFreq"] = [record for record in case.get("BusFreq", []) if record["idx"] not in ours]
     case["BusFreq"] += [{"idx": idx, "bus": bus, **meter} for idx, bus in ours.items()]
     if lost is not None:
@@ -72,7 +74,7 @@ def make_trial(
     config: Config = {
         model: {"allow_adjust": 0}
         for model in case
-        if model_groups().get(model) in ("Exciter", "PSS", "RenGen", "RenExciter", "RenPlant")
+        if group_of(model) in ("Exciter", "PSS", "RenGen", "RenExciter", "RenPlant")
     }
     power, current, impedance = _LOAD_SHARES[load_model]
     config["System"] = {"mva": base_mva, "freq": frequency_hz}
@@ -90,7 +92,8 @@ def make_trial(
         for _, record in in_group(case, "SynGen")
         if record["gen"] != lost and record.get("u", 1)
     }
-    return Trial(case, config, machines, trip_time_s)
+    buses = {idx: str(idx) for idx in ours.values()}
+    return Trial(case, config, buses, tuple(ours), machines, trip_time_s)
 
 
 def study_trial(
@@ -144,7 +147,7 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
     case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
     case["PV"] = static[1:]
     _widen_ieesgo_limits(case, grid.base_mva)
-    return case
+    return with_psse_torque(case, grid.base_mva) if study.psse_torque else case
 
 
 def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:

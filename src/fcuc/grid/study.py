@@ -27,6 +27,7 @@ class Study:
     load_range_mw: tuple[float, float]  # system load levels that sampling spans
     load_model: str = "current"  # of active power: impedance, current or power
     min_online_share: float = 0.0  # sampling commits at least this share of the units
+    psse_torque: bool = False  # machines divide turbine power by speed, as PSS/E's do
     notes: tuple[str, ...] = ()  # what was corrected or left out on reading
 
     @cached_property
@@ -40,6 +41,7 @@ class Study:
             "units": fingerprint(units, self.unit_generators),
             "wind farms": fingerprint(self.grid.farms, self.farm_generators),
             "load model": self.load_model,
+            "turbine torque": "power over speed" if self.psse_torque else "power",
             "frequency": f"{self.grid.frequency_hz:g} Hz",
             "power base": f"{self.grid.base_mva:g} MVA",
         } | {f"{model} data": fingerprint(records) for model, records in self.case.items()}

@@ -28,7 +28,7 @@ class Initialiser:
             for name, variable in model.cache.all_vars.items()
         }
         inputs = {n: v for n, v in model.get_inputs().items() if np.asarray(v).dtype.kind in "bifc"}
-        unknown = {name: 0.0 for name in (*model.services, *program.slots.keys() - inputs.keys())}
+        unknown = dict.fromkeys((*model.services, *(program.slots.keys() - inputs.keys())), 0.0)
         self._given = inputs | unknown | given | {"dae_t": 0.0, "_step": 1.0}
         self._services = service_assignments(model)
         parts = model.discrete.values()

@@ -82,24 +82,18 @@ class CompiledSimulator:
         # Nothing moves before the trip, and a tripped plant no longer touches the grid.
         sample = self._devices.sample(surviving, xy, slots)
         rows = [np.append(time_s, xy[readout.addresses])[None] for time_s in (0.0, TRIP_TIME_S)]
-        grid_s = [TRIP_TIME_S, TRIP_TIME_S + integrator.EVENT_STEP_S]
-        horizons_s = criteria.horizons_s(settings)
-        for horizon_s in horizons_s:
-            end_s = TRIP_TIME_S + horizon_s
-            steps_s = np.arange(grid_s.pop(), end_s - 1e-9, settings.step_s)
-            stuck, new_rows = self._advance(
-                sample, readout, np.concatenate([grid_s, steps_s, [end_s]])
-            )
-            rows, grid_s = [*rows, new_rows], [end_s]
+
+        def run_to(end_s: float) -> tuple[Trajectory, bool]:
+            now_s = rows[-1][-1, 0]
+            event_s = [now_s] if now_s == TRIP_TIME_S else []
+            first_s = now_s + len(event_s) * integrator.EVENT_STEP_S
+            grid_s = np.r_[event_s, np.arange(first_s, end_s - 1e-9, settings.step_s), end_s]
+            stopped, new_rows = self._advance(sample, readout, grid_s)
+            rows.append(new_rows)
             table = np.vstack(rows)
-            trajectory = readout.trajectory(TRIP_TIME_S, table[:, 0], table[:, 1:])
-            last_chance = horizon_s == horizons_s[-1]
-            if outcome := criteria.judge(
-                trajectory, settings, solver_stopped=stuck, last_chance=last_chance
-            ):
-                break
-        assert outcome is not None
-        return outcome, trajectory
+            return readout.trajectory(TRIP_TIME_S, table[:, 0], table[:, 1:]), stopped
+
+        return criteria.run_until_clear(run_to, TRIP_TIME_S, settings)
 
     def _advance(
         self, sample: integrator.Sample, readout: Readout, grid_s: Floats

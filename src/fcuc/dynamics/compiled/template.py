@@ -1,6 +1,5 @@
 """One ANDES system with every plant in it, from which all samples of a study are started."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from fcuc.dynamics.compiled.source import kernel_source
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.reference import all_online
-from fcuc.dynamics.stock import solved_system
+from fcuc.dynamics.stock import quietly, solved_system
 from fcuc.dynamics.trial import study_trial
 from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.readers.devices import plant_devices
@@ -66,6 +65,9 @@ class Template:
                     for name, service in model.services_ext.items()
                 }
                 known |= loads if model is system.PQ else {}
+                if self.study.psse_torque and model.group == "SynGen":
+                    # The template's damping holds the output that it was built for.
+                    known["D"] = model.D.v + known["p0s"] - model.p0s.v
                 started[model.class_name] = part.initialiser.start(xy, known)
             for part in self.parts:
                 part.initialiser.finish(xy, started[part.program.name])
@@ -111,9 +113,8 @@ def build_template(study: Study, settings: SimulationSettings) -> Template:
         raise UnsupportedModelError("no power flow was found with every unit online")
     scenario, flow = reference
     trial = study_trial(study, scenario, flow, settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        system = solved_system(trial)
+    with quietly():
+        system = solved_system(trial.case, trial.config)
         if not system.PFlow.converged:
             raise UnsupportedModelError("ANDES finds no power flow with every unit online")
         models = [m for m in system.exist.tds.values() if m.group != "StaticGen"]

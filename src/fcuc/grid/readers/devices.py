@@ -1,13 +1,12 @@
 """Which devices of a case belong together."""
 
-import functools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from fcuc.grid.case import Case, DeviceId, Record
-from fcuc.grid.readers.andes_system import bare_system
+from fcuc.grid.readers.records import andes_model, in_group
 
-Device = tuple[str, DeviceId]  # ANDES group and idx; an idx is unique only within its group
+Device = tuple[str | None, DeviceId]  # ANDES group and idx; an idx is unique only within its group
 
 # A controller names what it sits on by one of these keys. ANDES declares only some of the targets.
 _PARENT_GROUPS = {
@@ -23,23 +22,14 @@ _PARENT_GROUPS = {
 }
 
 
-@functools.cache
-def model_groups() -> dict[str, str]:
-    """The ANDES group of each model."""
-    return {name: model.group for name, model in bare_system().models.items()}
+def group_of(model: str) -> str | None:
+    definition = andes_model(model)
+    return None if definition is None else str(definition.group)
 
 
-@functools.cache
-def parameter_names(model: str) -> frozenset[str]:
-    return frozenset(bare_system().models[model].params)
-
-
-def in_group(case: Case, group: str) -> Iterator[tuple[str, Record]]:
-    """Each record of a group, with its model's name."""
-    for model, records in case.items():
-        if model_groups().get(model) == group:
-            for record in records:
-                yield model, record
+def parameter_names(model: str) -> set[str]:
+    definition = andes_model(model)
+    return set() if definition is None else set(definition.params)
 
 
 def plant_devices(case: Case) -> dict[DeviceId, set[Device]]:
@@ -48,7 +38,7 @@ def plant_devices(case: Case) -> dict[DeviceId, set[Device]]:
     for model, records in case.items():
         for record in records:
             for key in record.keys() & _PARENT_GROUPS.keys():
-                child = (model_groups()[model], record["idx"])
+                child = (group_of(model), record["idx"])
                 children[_PARENT_GROUPS[key], record[key]].append(child)
 
     def family(device: Device) -> set[Device]:
@@ -63,7 +53,7 @@ def without_plants(case: Case, generators: Iterable[DeviceId]) -> Case:
     plants = plant_devices(case)
     gone = set().union(*(plants[idx] for idx in generators))
     kept = {
-        model: [dict(r) for r in records if (model_groups().get(model), r.get("idx")) not in gone]
+        model: [dict(r) for r in records if (group_of(model), r.get("idx")) not in gone]
         for model, records in case.items()
     }
     return {model: records for model, records in kept.items() if records}

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
-from fcuc.grid.readers.devices import in_group, model_groups, sources_on
+from fcuc.grid.readers.devices import group_of, sources_on
+from fcuc.grid.readers.records import in_group
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Generators:
         """As `find`, for a generator that has exactly one dynamic model, of this ANDES group."""
         idx = self.find(bus, machine_id, asker)
         models = [model for model, _ in sources_on(self.case, idx)]
-        if [model_groups()[model] for model in models] != [group]:
+        if [group_of(model) for model in models] != [group]:
             wanted = "synchronous machine" if group == "SynGen" else "converter"
             found = ", ".join(models) or "no dynamic model"
             raise InputError(f"{asker}: needs one {wanted}, but {self.describe(idx)} has {found}")

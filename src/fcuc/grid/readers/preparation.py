@@ -5,11 +5,10 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, Record, copy_case
-from fcuc.grid.readers.devices import model_groups, parameter_names
+from fcuc.grid.readers.devices import group_of, parameter_names
 from fcuc.grid.readers.study_file import Edit
 
-# Events would disturb the one trip; the rest only measure.
-_LEFT_OUT = ("Toggle", "Fault", "Alter", "TimeSeries", "Output", "ACE", "ACEc", "COI", "PMU")
+_PASSIVE_METERS = ("Output", "ACE", "ACEc", "COI", "PMU")
 _LINKS = ("idx", "u", "name", "bus", "gen", "syn", "avr")
 
 
@@ -22,7 +21,7 @@ def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> Case:
         if not chosen:
             raise InputError(f"{place}: the case has no {edit.model} that matches")
         model = edit.replace_with or edit.model
-        if model_groups().get(model) != model_groups()[edit.model]:
+        if group_of(model) != group_of(edit.model):
             raise InputError(f"{place}: ANDES has no {model} that can replace {edit.model}")
         if unknown := sorted(edit.set.keys() - parameter_names(model)):
             raise InputError(f"{place}: {model} has no parameter {', '.join(unknown)}")
@@ -40,15 +39,15 @@ def _matches(record: Record, wanted: dict[str, str]) -> bool:
     return all(str(record.get(key)) == value for key, value in wanted.items())
 
 
-def without_events(case: Case) -> tuple[Case, list[str]]:
-    """The case without its own events and passive meters, and a note on what went."""
-    gone = [model for model in _LEFT_OUT if case.get(model)]
+def without_meters(case: Case) -> tuple[Case, list[str]]:
+    """The case without the meters that nothing acts on, and a note on what went."""
+    gone = [model for model in _PASSIVE_METERS if case.get(model)]
     case = copy_case({model: records for model, records in case.items() if model not in gone})
     for records in case.values():
         for record in records:
             for key in record.keys() & {"coi", "coi2"}:
                 del record[key]
-    return case, [f"Left out the case's events and meters: {', '.join(gone)}."] if gone else []
+    return case, [f"Left out the case's meters: {', '.join(gone)}."] if gone else []
 
 
 def fixed_network(case: Case) -> tuple[Case, list[str]]:

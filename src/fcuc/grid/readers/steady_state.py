@@ -84,7 +84,7 @@ def _branch(system: Any, row: int) -> Branch:
         return getattr(system.Line, name).v[row]
 
     series = 1 / (complex(value("r"), value("x")) + _ANDES_IMPEDANCE_OFFSET_PU)
-    # ANDES's equations put the from-end shunt at both ends, and the simulation must agree.
+    # The corrections have made both ends' shunts equal, as ANDES takes them to be.
     shunt = complex(value("g1") + value("g") / 2, value("b1") + value("b") / 2)
     ratio = value("tap") * np.exp(1j * value("phi"))
     return Branch(

@@ -7,13 +7,15 @@ import andes
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.network import Grid
 from fcuc.grid.plants import Unit, WindFarm
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.corrections import correct_case
-from fcuc.grid.readers.devices import in_group, sources_on, without_plants
+from fcuc.grid.readers.devices import sources_on, without_plants
 from fcuc.grid.readers.forecast import read_forecast
 from fcuc.grid.readers.matching import Generators
-from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_events
+from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
+from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_file import FarmEntry, read_study_file
 from fcuc.grid.readers.units import read_units
@@ -22,6 +24,7 @@ from fcuc.grid.study import Study
 
 BUNDLED = Path(__file__).parents[2] / "studies"
 _ANDES_PREFIX = "andes:"
+_PLAUSIBLE_SHARE_OF_RATING = (0.01, 100)  # wide: some cases give machines on the system base
 _LOAD_RANGE_OF_FORECAST = (0.8, 1.15)
 
 
@@ -33,7 +36,7 @@ def load_study(
     spec = read_study_file(path)
     case_path = locate(spec.case, path.parent)
     loaded = read_case(case_path, locate(spec.dyr, path.parent) if spec.dyr else None)
-    case, event_notes = without_events(apply_edits(loaded.case, spec.edits, path))
+    case, meter_notes = without_meters(apply_edits(loaded.case, spec.edits, path))
     case, network_notes = fixed_network(case)
 
     units_path = Path(units) if units else path.parent / spec.units
@@ -51,7 +54,7 @@ def load_study(
     }
     claimed = [*unit_generators, *existing.values()]
     case = without_plants(case, generators.unclaimed(claimed, str(units_path)))
-    _put_in_service(case, claimed, case_path)
+    _put_in_service(case, claimed)
     case, correction_notes = correct_case(case, loaded.base_mva)
     farm_generators = [
         existing[farm.name] if farm.id is not None else _add_farm(case, farm, loaded.base_mva, path)
@@ -62,6 +65,7 @@ def load_study(
     grid = build_grid(
         case, case_path, loaded.base_mva, loaded.frequency_hz, fleet, unit_generators, farms
     )
+    _check_ratings(grid, units_path)
     case_load_mw = sum(load.p_mw for load in grid.loads)
     own_day = read_forecast(path.parent / spec.forecast, farms, case_load_mw)
     low, high = _LOAD_RANGE_OF_FORECAST
@@ -78,7 +82,8 @@ def load_study(
         load_range_mw=(float(load_range_mw[0]), float(load_range_mw[1])),
         load_model=spec.load_model,
         min_online_share=spec.min_online_share,
-        notes=(*loaded.notes, *event_notes, *network_notes, *correction_notes),
+        psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
+        notes=(*loaded.notes, *meter_notes, *network_notes, *correction_notes),
     )
 
 
@@ -106,25 +111,31 @@ def _check_names(units: tuple[Unit, ...], farms: tuple[FarmEntry, ...], path: Pa
         taken.add(farm.name.casefold())
 
 
-def _put_in_service(case: Case, generators: list[DeviceId], path: Path) -> None:
+def _check_ratings(grid: Grid, units_path: Path) -> None:
+    low, high = _PLAUSIBLE_SHARE_OF_RATING
+    for unit, machine in zip(grid.units, grid.machines, strict=True):
+        if unit.p_max_mw > 0 and not low <= unit.p_max_mw / machine.rating_mva <= high:
+            raise InputError(
+                f"{units_path}: unit {unit.name}: p_max_mw is {unit.p_max_mw:g}, but its machine "
+                f"is rated {machine.rating_mva:g} MVA; is the table in MW?"
+            )
+
+
+def _put_in_service(case: Case, generators: list[DeviceId]) -> None:
     """The schedule decides what runs, not the snapshot that the case was saved from."""
     for _, record in in_group(case, "StaticGen"):
         record["u"] = 1
     for idx in generators:
         for _, record in sources_on(case, idx):
             record["u"] = 1
-    for model, record in in_group(case, "TurbineGov"):
-        if record.get("syn2") is not None:
-            raise InputError(
-                f"{path}: {model} {record['idx']} drives two machines, which cannot be committed "
-                "or lost apart; merge them into one"
-            )
 
 
 def _add_farm(case: Case, farm: FarmEntry, base_mva: float, path: Path) -> DeviceId:
     buses = [bus for bus in case["Bus"] if str(bus["idx"]) == farm.bus]
     if not buses:
         raise InputError(f"{path}: farm {farm.name}: the case has no bus {farm.bus} in service")
+    if isinstance(buses[0]["idx"], str):
+        raise InputError(f"{path}: farm {farm.name}: ANDES's wind models need a numbered bus")
     idx = f"farm_{farm.name}"
     for model, records in type3_farm(idx, buses[0], farm.capacity_mw, base_mva).items():
         case.setdefault(model, []).extend(records)

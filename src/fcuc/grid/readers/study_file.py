@@ -45,6 +45,7 @@ class StudyFile(_Strict):
     wind_farms: tuple[FarmEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
+    psse_torque: bool | None = None
     load_range_mw: tuple[_Positive, _Positive] | None = None
     min_online_share: float = Field(default=0.0, ge=0, le=1)
 

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Tests run side by side; a thread pool in each process would only fight for the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+ROOT = Path(__file__).parents[1]
+ISLAND = ROOT / "examples" / "island"
+
+
+@pytest.fixture(scope="session")
+def ieee39():
+    from fcuc.grid.readers.study import load_study
+
+    return load_study("ieee39")
+
+
+@pytest.fixture(scope="session")
+def small_study():
+    from fcuc.grid.readers.study import load_study
+
+    return load_study(ISLAND / "study.yaml")
