@@ -9,6 +9,7 @@ from fcuc.arrays import Bools, Complexes, Floats
 from fcuc.grid.network import Branch, Grid
 from fcuc.grid.powerflow import PowerFlow, solve_power_flow
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
+from fcuc.grid.schedule import Schedule
 from fcuc.scheduling.problem import Problem
 
 
@@ -85,6 +86,10 @@ class FlowSolver:
             flow = solve_power_flow(self._unlimited, self._problem.scenarios(period, *rows))
             self._latest[period] = key, None if flow is None else SolvedPoint(on, wind_mw, flow)
         return self._latest[period][1]
+
+    def solve_all(self, schedule: Schedule) -> list[SolvedPoint | None]:
+        rows = zip(schedule.on, schedule.p_mw, schedule.wind_mw, strict=True)
+        return [self.solve(period, *row) for period, row in enumerate(rows)]
 
     def balanced(self, scenarios: Scenarios) -> Scenarios:
         """With the wind cut back wherever it would give more than the true losses take."""

@@ -41,13 +41,11 @@ def linear_flow_error(
     problem = Problem(grid, forecast, ScheduleSettings())
     flows = FlowSolver(problem)
 
-    def solved(chosen: Schedule, t: int) -> SolvedPoint | None:
-        return flows.solve(t, chosen.on[t], chosen.p_mw[t], chosen.wind_mw[t])
-
+    anchors = [even_point(problem, flows, period) for period in range(forecast.periods)]
+    if about is not None:
+        anchors = flows.solve_all(about)
     errors = []
-    for period in range(forecast.periods):
-        anchor = even_point(problem, flows, period) if about is None else solved(about, period)
-        actual = solved(schedule, period)
+    for period, (anchor, actual) in enumerate(zip(anchors, flows.solve_all(schedule), strict=True)):
         if anchor is None or actual is None:
             raise InputError(f"period {period + 1} has no AC power flow solution to compare with")
         errors.append(_errors(problem, period, anchor, actual))

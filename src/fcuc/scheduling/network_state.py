@@ -5,16 +5,28 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcuc.arrays import Bools, Floats
-from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.schedule import Schedule
-from fcuc.scheduling.flow import FlowSolver, SolvedPoint, ends_of
+from fcuc.scheduling.flow import FlowSolver, SolvedPoint
+from fcuc.scheduling.network_limits import (
+    lacks_support,
+    overloaded_branches,
+    strained_units,
+    supporting_units,
+)
 from fcuc.scheduling.problem import Problem
 
-_VOLTAGE_TOLERANCE_PU = 1e-4
-_REACTIVE_TOLERANCE_MVAR = 0.1
-_RATING_TOLERANCE = 1e-3
-_TRIES_AT_ONE_SIZE = 2  # failed patterns in a period before it must commit more units
+_BALANCED_MW = 0.03
+_FAILURES_ALLOWED = 4  # in a period, before firmer and less exact rows are added
 _WIND_RETREAT = 0.8
+_LITTLE_WIND = 0.05  # of the load
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusion:
+    """The commitment must differ from `on` in at least one of `units`."""
+
+    on: Bools
+    units: Bools
 
 
 @dataclass(eq=False)
@@ -23,8 +35,14 @@ class PeriodState:
     wind_ceiling_mw: float
     anchor: SolvedPoint | None = None  # set once a limit is broken; the flow is linearised here
     watched_branches: set[int] = field(default_factory=set)
-    excluded: list[Bools] = field(default_factory=list)
+    excluded: list[Exclusion] = field(default_factory=list)
     fewest_online: int = 1
+    failures: int = 0
+
+    @property
+    def flow_shapes_commitment(self) -> bool:
+        """Otherwise its rows, which slow the MILP badly, enter only at a fixed commitment."""
+        return bool(self.watched_branches or self.failures)
 
 
 class NetworkState:
@@ -35,6 +53,7 @@ class NetworkState:
         for period, wind_mw in enumerate(problem.available_wind_mw.tolist()):
             point = even_point(problem, self.flows, period)
             self.periods.append(PeriodState(point.flow.loss_mw if point else 0.0, wind_mw))
+        self._first_loss_mw: list[float] = self.loss_mw.tolist()
 
     @property
     def loss_mw(self) -> Floats:
@@ -54,52 +73,67 @@ class NetworkState:
         ):
             state.loss_mw = float(loss_mw)
 
-    def watch(self, period: int, point: SolvedPoint) -> bool:
-        """If the point breaks a network limit, linearise the period's flow there and say so."""
-        overloaded = self._overloaded(point.flow)
-        if not overloaded and self._voltages_hold(point.flow) and self._reactive_holds(point):
-            return False
-        self.periods[period].anchor = point
-        self.periods[period].watched_branches |= overloaded
-        return True
+    def update_losses(self, points: list[SolvedPoint]) -> bool:
+        """Say whether any period's losses were off."""
+        off = np.abs([point.flow.loss_mw for point in points] - self.loss_mw) > _BALANCED_MW
+        for period in np.flatnonzero(off):
+            self.periods[period].loss_mw = points[period].flow.loss_mw
+        return bool(off.any())
 
-    def exclude(self, period: int, on: Bools, wind_mw: float) -> None:
-        """Steer the period away from a point that has no acceptable AC solution."""
-        state, grid = self.periods[period], self.problem.grid
-        spare = ~on & ~self.problem.forced_off[period]
-        room_mw = self.problem.forecast.load_mw[period] - grid.p_min_mw[on].sum()
-        can_grow = bool((grid.p_min_mw[spare] <= room_mw).any())
-        if not can_grow and wind_mw > 0.05 * self.problem.forecast.load_mw[period]:
+    def relinearise(self, points: list[SolvedPoint], also_stale: bool) -> bool:
+        """Anchor the linear flow at each point that breaks a limit, and say if there was one."""
+        moved = False
+        for state, point in zip(self.periods, points, strict=True):
+            overloaded = overloaded_branches(self.problem, point)
+            stale = also_stale and state.anchor is not None and state.anchor.is_far_from(point)
+            if stale or overloaded or lacks_support(self.problem, point):
+                state.anchor, moved = point, True
+                state.watched_branches |= overloaded
+        return moved
+
+    def give_up(self, schedule: Schedule, points: list[SolvedPoint | None]) -> list[int]:
+        """Learn from a commitment that had no dispatch. Gives the periods the network spoilt."""
+        spoilt = []
+        for period, point in enumerate(points):
+            if point is None or lacks_support(self.problem, point):
+                self._demand_support(period, schedule, point)
+            elif overloaded_branches(self.problem, point):
+                self._count_failure(period, point.on)
+            else:
+                self.periods[period].loss_mw = point.flow.loss_mw
+                continue
+            spoilt.append(period)
+        return spoilt
+
+    def _demand_support(self, period: int, schedule: Schedule, point: SolvedPoint | None) -> None:
+        """Have a unit run that supports the voltage, as AC power flows show.
+
+        Far from its anchor the linear flow says little, so it is only the second choice here.
+        """
+        state, on = self.periods[period], schedule.on[period]
+        supporting = supporting_units(self.problem, self.flows, schedule, period)
+        wind_mw = float(schedule.wind_mw[period].sum())
+        state.loss_mw, state.anchor = self._first_loss_mw[period], None
+        if supporting.any():
+            if point is not None:
+                supporting |= strained_units(self.problem, point)  # stopping these may help too
+            state.excluded.append(Exclusion(on, supporting))
+            if len(state.excluded) >= _FAILURES_ALLOWED and not (supporting & on).any():
+                state.fewest_online = max(state.fewest_online, int(on.sum()) + 1)
+        elif point is not None:
+            state.anchor = point
+            self._count_failure(period, on)
+        elif wind_mw > _LITTLE_WIND * self.problem.forecast.load_mw[period]:
             state.wind_ceiling_mw = _WIND_RETREAT * wind_mw
-            return
-        state.excluded.append(on)
-        if can_grow and len(state.excluded) >= _TRIES_AT_ONE_SIZE:
-            state.fewest_online = max(state.fewest_online, int(on.sum()) + 1)
+        else:
+            state.excluded.append(Exclusion(on, np.ones(len(on), bool)))
 
-    def _voltages_hold(self, flow: PowerFlow) -> bool:
-        settings, magnitude = self.problem.settings, np.abs(flow.voltage_pu)
-        excess_pu = max(settings.v_min_pu - magnitude.min(), magnitude.max() - settings.v_max_pu)
-        return bool(excess_pu <= _VOLTAGE_TOLERANCE_PU)
-
-    def _reactive_holds(self, point: SolvedPoint) -> bool:
-        for index in np.flatnonzero(point.on):
-            unit, q_mvar = self.problem.grid.units[index], point.flow.q_mvar[index]
-            if unit.q_min_mvar is not None and q_mvar < unit.q_min_mvar - _REACTIVE_TOLERANCE_MVAR:
-                return False
-            if unit.q_max_mvar is not None and q_mvar > unit.q_max_mvar + _REACTIVE_TOLERANCE_MVAR:
-                return False
-        return True
-
-    def _overloaded(self, flow: PowerFlow) -> set[int]:
-        grid = self.problem.grid
-        return {
-            index
-            for index, branch in enumerate(grid.branches)
-            if self.problem.settings.line_limits and branch.rating_mva
-            for end in ends_of(branch)
-            if abs(end.power_pu(flow.voltage_pu)) * grid.base_mva
-            > branch.rating_mva * (1 + _RATING_TOLERANCE)
-        }
+    def _count_failure(self, period: int, on: Bools) -> None:
+        """Linearising about one pattern and then another could otherwise go on for ever."""
+        state = self.periods[period]
+        state.failures += 1
+        if state.failures >= _FAILURES_ALLOWED:
+            state.excluded.append(Exclusion(on, np.ones(len(on), bool)))
 
 
 def even_point(problem: Problem, flows: FlowSolver, period: int) -> SolvedPoint | None:

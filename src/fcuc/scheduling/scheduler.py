@@ -1,7 +1,6 @@
 """Alternate between the MILP and the AC power flow until they agree."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ from fcuc.arrays import Bools
 from fcuc.errors import InfeasibleError
 from fcuc.grid.schedule import Schedule
 from fcuc.scheduling.encodings.base import Encoding
+from fcuc.scheduling.flow import SolvedPoint
 from fcuc.scheduling.model.builder import build_model
 from fcuc.scheduling.model.variables import Model, Plan
 from fcuc.scheduling.network_state import NetworkState
@@ -20,12 +20,10 @@ from fcuc.scheduling.validator import find_violations, operating_cost
 
 logger = logging.getLogger(__name__)
 
-_BALANCED_MW = 0.03
 _COMMITMENTS = 40
 _DISPATCH_STEPS = 25
 _LOOSENING_STEPS = 3
 _DISPATCH_GRACE_S = 5.0  # a commitment found at the time limit still needs its dispatch
-_STRIKES = 3  # network failures of a period before its pattern is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,6 @@ class Candidate:
 class Scheduler:
     def __init__(self, network: NetworkState, encodings: Sequence[Encoding]) -> None:
         self.network, self.problem, self.encodings = network, network.problem, encodings
-        self._strikes: Counter[int] = Counter()
         self._unsettled: list[int] = []
 
     def schedule(
@@ -121,73 +118,39 @@ class Scheduler:
         self, source: Solved, deadline: Deadline, held: tuple[Schedule, Bools] | None = None
     ) -> Candidate | None:
         """Re-solve at a fixed commitment until it balances in AC. `held` periods do not move."""
-        solver, breaking = None, []
+        solver: Solver | None = None
+        points: list[SolvedPoint | None] = []
+        schedule = source.plan.schedule
         for step in range(_DISPATCH_STEPS):
             if solver is None:
-                model = self._dispatch_model(source.plan, held)
+                model = build_model(self.network, self.encodings, fixed=source.plan)
+                if held is not None:
+                    model.hold(*held)
                 solver = Solver(model, self.problem.settings.mip_gap / 10)
             solved = solver.solve(Deadline(max(deadline.remaining_s / 4, _DISPATCH_GRACE_S)))
             if solved is None:
                 break
             self._check(model)
-            schedule = self._with_reactive_power(solved.plan.schedule)
-            if schedule is None:
-                return None
-            drifting, breaking = self._learn_from_flows(model, schedule, step)
+            schedule = solved.plan.schedule
+            points = self.network.flows.solve_all(schedule)
+            solutions = [point for point in points if point is not None]
+            if len(solutions) < len(points):
+                break
+            drifting = self.network.update_losses(solutions)
+            relinearised = self.network.relinearise(solutions, step < _LOOSENING_STEPS)
             revised = [encoding.add_violated(schedule) for encoding in self.encodings]
             if not drifting or step >= _LOOSENING_STEPS:
                 revised += [e.follow(schedule, step <= _LOOSENING_STEPS) for e in self.encodings]
-            self._unsettled = sorted({*drifting, *breaking})
-            if breaking or any(revised):
+            if relinearised or any(revised):
                 solver = None
-            elif not drifting:
-                return self._validated(model, replace(solved.plan, schedule=schedule), source)
-        self._strike(source.plan.schedule, breaking if held is None else [])
-        return None
-
-    def _dispatch_model(self, plan: Plan, held: tuple[Schedule, Bools] | None) -> Model:
-        model = build_model(self.network, self.encodings, fixed=plan)
-        if held is not None:
-            model.hold(*held)
-        return model
-
-    def _with_reactive_power(self, schedule: Schedule) -> Schedule | None:
-        """None if a period has no AC solution; the model will then keep away from its point."""
-        q_mvar, self._unsettled = np.zeros_like(schedule.p_mw), []
-        for t, on in enumerate(schedule.on):
-            point = self.network.flows.solve(t, on, schedule.p_mw[t], schedule.wind_mw[t])
-            if point is None:
-                logger.debug("period %d has no AC power flow solution", t + 1)
-                self.network.exclude(t, on, float(schedule.wind_mw[t].sum()))
-                self._unsettled.append(t)
+            elif drifting:
+                model.pyomo.loss_mw.store_values(dict(enumerate(self.network.loss_mw.tolist())))
             else:
-                q_mvar[t] = point.flow.q_mvar
-        return None if self._unsettled else replace(schedule, q_mvar=q_mvar)
-
-    def _learn_from_flows(
-        self, model: Model, schedule: Schedule, step: int
-    ) -> tuple[list[int], list[int]]:
-        """The periods whose losses were off, and those whose network rows have changed."""
-        drifting, breaking = [], []
-        for t, state in enumerate(self.network.periods):
-            on, p_mw, wind_mw = schedule.on[t], schedule.p_mw[t], schedule.wind_mw[t]
-            point = self.network.flows.solve(t, on, p_mw, wind_mw)
-            assert point is not None
-            if abs(point.flow.loss_mw - state.loss_mw) > _BALANCED_MW:
-                model.pyomo.loss_mw[t] = state.loss_mw = point.flow.loss_mw
-                drifting.append(t)
-            stale = state.anchor is not None and state.anchor.is_far_from(point)
-            if self.network.watch(t, point) or (stale and step < _LOOSENING_STEPS):
-                state.anchor = point
-                breaking.append(t)
-        return drifting, breaking
-
-    def _strike(self, schedule: Schedule, periods: list[int]) -> None:
-        """Linearising about one pattern and then another could otherwise go on for ever."""
-        self._strikes.update(periods)
-        for t in periods:
-            if self._strikes[t] >= _STRIKES:
-                self.network.exclude(t, schedule.on[t], float(schedule.wind_mw[t].sum()))
+                schedule = replace(schedule, q_mvar=np.array([p.flow.q_mvar for p in solutions]))
+                return self._validated(model, replace(solved.plan, schedule=schedule), source)
+        if held is None:
+            self._unsettled = self.network.give_up(schedule, points)
+        return None
 
     def _check(self, model: Model) -> None:
         for encoding in self.encodings:

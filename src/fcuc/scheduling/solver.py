@@ -10,6 +10,14 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from fcuc.errors import InfeasibleError
 from fcuc.scheduling.model.variables import Model, Plan
 
+# The relaxations are tight, so a little branching beats restarts and sub-MIP heuristics.
+_OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
@@ -84,5 +92,5 @@ class Solver:
             warmstart_discrete_vars=True,
             time_limit=max(deadline.remaining_s, 0.01),
             rel_gap=self._gap,
-            solver_options={"presolve": presolve},
+            solver_options={"presolve": presolve, **_OPTIONS},
         )

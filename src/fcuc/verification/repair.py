@@ -207,7 +207,7 @@ class _Repair:
             logger.info("The judge objects to %d periods", len(verification.insecure_periods))
             severity = self._severity.table(verification)
             self._corrections.learn(candidate.schedule, severity, give_back=False, final=True)
-            moved = self._redispatch(candidate, (severity > 1).any(axis=1))
+            moved = self._redispatch(candidate, severity.max(axis=1) > 1)
             if moved is None:
                 break
             candidate, verification = moved, self._verify(moved, self._judge)

@@ -38,11 +38,11 @@ def columns_of(table: CapTable, period: int) -> Columns:
     problem, grid, caps = table.problem, table.problem.grid, table.periods[period]
     thermal_mw, state = table.network.thermal_mw(period), table.network.periods[period]
     on, low_mw = caps.on, caps.low_mw
-    cap_mw = on * np.minimum(caps.caps_mw(), grid.p_max_mw)
+    cap_mw = np.where(on, np.minimum(caps.caps_mw(), grid.p_max_mw), 0.0)
     allowed = on @ grid.p_min_mw <= table.network.demand_mw(period)
     allowed &= on.sum(axis=1) >= state.fewest_online
     for excluded in state.excluded:
-        allowed &= (on != excluded).any(axis=1)
+        allowed &= (on != excluded.on)[:, excluded.units].any(axis=1)
 
     if table.security.rule is Contingencies.ALL:
         floor = cost_floor(problem, on, low_mw, cap_mw, thermal_mw)

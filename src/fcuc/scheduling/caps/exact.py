@@ -60,7 +60,9 @@ class ExactCaps:
     def _secure(self, period: int, on: Bools, lost: Ints) -> Intervals:
         grid, rows = self._problem.grid, np.arange(len(lost))
         no_wind = np.zeros((len(lost), len(grid.farms)))
-        origin = input_vectors(self._problem.scenarios(period, on, on * 0.0, no_wind, lost))
+        origin = input_vectors(
+            self._problem.scenarios(period, on, np.zeros(on.shape), no_wind, lost)
+        )
         direction = np.zeros_like(origin)
         direction[rows, self._layout.lost_mw.start + lost] = 1.0
         lines = Intervals(rows, grid.p_min_mw[lost], grid.p_max_mw[lost])

@@ -32,7 +32,7 @@ class Copies:
 
     def limit(self, model: Model, loss: Loss, ceiling: float, slack: Expression = 0.0) -> None:
         """Keep the output at or below `ceiling + slack` if the loss counts."""
-        counted = 1 if loss.unit is None else model.counted[loss.period, loss.unit]
+        counted: Expression = 1 if loss.unit is None else model.counted[loss.period, loss.unit]
         if loss.period >= model.periods or (loss.unit is not None and counted.ub == 0):
             return
         if model is not self._model:

@@ -12,7 +12,7 @@ _RATING_FACES = 12
 
 def add_network(model: Model, network: NetworkState) -> None:
     for t, state in enumerate(network.periods[: model.periods]):
-        if state.anchor is not None:
+        if state.anchor is not None and (model.fixed is not None or state.flow_shapes_commitment):
             step = _voltage_steps(model, state.anchor)
             q_mvar = _add_voltage_control(model, t, state.anchor, step)
             _add_bus_balances(model, t, state.anchor, step, q_mvar)
@@ -23,8 +23,8 @@ def add_exclusions(model: Model, network: NetworkState) -> None:
     """Keep away from the patterns that had no acceptable AC solution."""
     for t, state in enumerate(network.periods[: model.periods]):
         model.add(total(model.on[t]) >= state.fewest_online)
-        for pattern in state.excluded:
-            model.add(distance(model.on[t], pattern) >= 1)
+        for excluded in state.excluded:
+            model.add(distance(model.on[t, excluded.units], excluded.on[excluded.units]) >= 1)
 
 
 def _voltage_steps(model: Model, anchor: SolvedPoint) -> Variables:

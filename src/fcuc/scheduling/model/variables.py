@@ -14,7 +14,7 @@ from fcuc.grid.schedule import Schedule
 from fcuc.scheduling.problem import Problem
 
 Expression = Any  # Pyomo ships no types
-Variables = NDArray[np.object_]
+Variables = NDArray[Any]
 
 _TINY = 1e-9  # smaller coefficients can make HiGHS's presolve report a false infeasibility
 _DECIMALS = 4  # of MW, so that a period that did not move keeps its stored labels
