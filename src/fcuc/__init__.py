@@ -1,1 +1,36 @@
-"""Frequency-constrained unit commitment."""
+"""Frequency-constrained unit commitment.
+
+The names in `__all__` are the public interface. Everything in the submodules may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fcuc.errors import FcucError, InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from fcuc.api import check, label, promote, run, schedule, simulate, sweep, train, ui, verify
+    from fcuc.grid.readers.study import load_study
+    from fcuc.pipeline.config import Config
+    from fcuc.pipeline.overrides import configure
+    from fcuc.pipeline.result import Result
+
+__all__ = [
+    "Config", "FcucError", "InfeasibleError", "InputError", "Result", "check", "configure",
+    "label", "load_study", "promote", "run", "schedule", "simulate", "sweep", "train", "ui",
+    "verify",
+]  # fmt: skip
+
+_HOMES = {
+    "Config": "fcuc.pipeline.config",
+    "Result": "fcuc.pipeline.result",
+    "configure": "fcuc.pipeline.overrides",
+    "load_study": "fcuc.grid.readers.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: the libraries take seconds, and `fcuc --help` needs none of them."""
+    if name not in __all__:
+        raise AttributeError(f"module 'fcuc' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES.get(name, "fcuc.api")), name)

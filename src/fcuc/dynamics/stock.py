@@ -101,6 +101,10 @@ def solved_system(case: Case, config: Config) -> Any:
     return system
 
 
+def worst_residual(system: Any) -> str:
+    return str(system.dae.xy_name[np.nan_to_num(np.abs(system.dae.fg), nan=np.inf).argmax()])
+
+
 def unsteady_start(variable: str) -> Outcome:
     return Outcome(Status.NO_POWER_FLOW, detail=f"initialisation fails at {variable}")
 
@@ -117,10 +121,10 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Tra
     system = solved_system(trial.case, trial.config)
     if not system.PFlow.converged:
         return NO_STEADY_STATE, None
-    tds, dae = system.TDS, system.dae
+    tds = system.TDS
     tds.init()
     if not tds.test_ok:  # `run` would go on and report success
-        return unsteady_start(dae.xy_name[np.nan_to_num(np.abs(dae.fg), nan=1e9).argmax()]), None
+        return unsteady_start(worst_residual(system)), None
 
     readout = Readout.of(system, trial)
 

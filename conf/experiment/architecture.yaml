@@ -1,0 +1,8 @@
+# @package _global_
+# fcuc train: width and depth.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      network.hidden: "[64],[256],[512],[128,64]"
+      seed: 0,1,2

@@ -1,0 +1,8 @@
+# @package _global_
+# fcuc train: what the networks read.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      network.features: paper,load,headroom,full
+      seed: 0,1,2

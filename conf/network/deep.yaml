@@ -1,0 +1,2 @@
+# Two layers. Every encoding takes any depth.
+hidden: [128, 64]

@@ -1,0 +1,6 @@
+# The paper's features, and a plain squared error on the nadir itself.
+hidden: [256]
+features: paper
+loss: mse
+logarithmic: false
+focus: false

@@ -1,0 +1,68 @@
+"""Each command as a call. `config` comes from `configure`; errors are `FcucError`s."""
+
+from collections.abc import Callable
+
+from fcuc.pipeline import inspection, labels, promotion, schedules, sweeps, training
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.overrides import expand
+from fcuc.pipeline.result import Result
+from fcuc.pipeline.session import Place, Session
+from fcuc.tracking.ui import serve_ui
+
+
+def run(config: Config) -> Result:
+    """Sample, label, train, register, schedule, verify and report, reusing finished work."""
+    return _in_session(schedules.run, config)
+
+
+def check(config: Config) -> Result:
+    """Read a study and its forecast, simulate a flat run and a trip, and test the governors."""
+    return inspection.check(config)
+
+
+def label(config: Config) -> Result:
+    """Sample and label operating points."""
+    return _in_session(labels.label, config)
+
+
+def train(config: Config) -> Result:
+    """Train and register the predictors."""
+    return _in_session(training.train, config)
+
+
+def schedule(config: Config) -> Result:
+    """Schedule a forecast with registered models, and verify it in stock ANDES.
+
+    An insecure schedule is a result, not an error: read `summary["secure"]`.
+    """
+    return _in_session(schedules.schedule, config)
+
+
+def verify(config: Config) -> Result:
+    """Verify the schedule file `config.schedule`. The verdict is `summary["secure"]`."""
+    return _in_session(schedules.verify, config)
+
+
+def simulate(config: Config) -> Result:
+    """One trip on a case as it stands."""
+    return inspection.simulate(config)
+
+
+def promote(config: Config) -> Result:
+    """Make a version the champion if it passes the gate. See `summary["promoted"]`."""
+    return _in_session(promotion.promote, config)
+
+
+def sweep(command: str, *overrides: str) -> Result:
+    """Run a command for every combination of the overrides, such as `"seed=0,1,2"`."""
+    return sweeps.sweep(command, expand(overrides))
+
+
+def ui(config: Config, announce: Callable[[str], object] = print) -> None:
+    """Serve the workspace's MLflow UI on loopback until Ctrl-C. `announce` gets its address."""
+    serve_ui(Session(config).workspace, config.port, announce)
+
+
+def _in_session(command: Callable[[Session, Config, Place], Result], config: Config) -> Result:
+    with Session(config) as session:
+        return command(session, config, Place())

@@ -1,0 +1,150 @@
+"""Every setting, typed, with its default. Each stage's own settings are used as they are."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.errors import InputError
+from fcuc.labeling.audit import AuditSettings
+from fcuc.labeling.jobs import RaySettings
+from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
+from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings
+from fcuc.scheduling.settings import ScheduleSettings
+
+_DEFAULT_DROP_HZ = 1.0
+
+
+def _require(key: str, value: float | None, low: float, high: float = math.inf) -> None:
+    if value is not None and not (low <= value <= high and math.isfinite(value)):
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:,}"
+        raise InputError(f"{key} must be {allowed}, not {value}")
+
+
+@dataclass(frozen=True)
+class LimitSettings:
+    nadir_hz: float | None = None  # 1 Hz below nominal: 59.0 on a 60 Hz grid
+    rocof_hz_s: float | None = None
+    rocof_window_s: float = 0.5
+
+    def __post_init__(self) -> None:
+        _require("limits.nadir_hz", self.nadir_hz, 1, 1000)
+        _require("limits.rocof_hz_s", self.rocof_hz_s, 0.001)
+        _require("limits.rocof_window_s", self.rocof_window_s, 0.25, 2)
+
+    def nadir_on(self, nominal_hz: float) -> float:
+        if self.nadir_hz is None:
+            return nominal_hz - _DEFAULT_DROP_HZ
+        if not 0.9 * nominal_hz <= self.nadir_hz < nominal_hz:
+            raise InputError(
+                f"limits.nadir_hz must be from {0.9 * nominal_hz:g} to below {nominal_hz:g} on "
+                f"this {nominal_hz:g} Hz grid, not {self.nadir_hz:g}"
+            )
+        return self.nadir_hz
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    name: Literal["auto", "andes", "compiled"] = "auto"
+    horizon_s: float = SimulationSettings.horizon_s
+    step_s: float = SimulationSettings.step_s
+    tolerance: float = SimulationSettings.tolerance
+    side_by_side: bool = True  # whether stock ANDES may check a schedule's trips as islands
+
+    def __post_init__(self) -> None:
+        _require("simulator.horizon_s", self.horizon_s, 5, 120)
+        _require("simulator.step_s", self.step_s, 0.001, 0.1)
+        _require("simulator.tolerance", self.tolerance, 1e-8, 1e-3)
+
+
+@dataclass(frozen=True)
+class SecuritySettings:
+    mode: Literal["none", "paper", "verified"] = "verified"
+    predictor: Literal["network", "ramp", "sfr", "tree"] = "network"
+    margin_hz: float = 0.0
+    coverage: float | None = None  # take the margin from held-out errors
+
+    def __post_init__(self) -> None:
+        _require("security.margin_hz", self.margin_hz, 0, 5)
+        _require("security.coverage", self.coverage, 0.5, 1)
+        if self.margin_hz and self.coverage:
+            raise InputError("give security.margin_hz or security.coverage, not both")
+        if (self.margin_hz or self.coverage) and (self.mode != "paper" or self.predictor == "tree"):
+            raise InputError(
+                "a margin applies only under security=paper, and not to the tree; "
+                "to keep a verified schedule further from the limit, raise limits.nadir_hz"
+            )
+
+
+@dataclass(frozen=True)
+class EvaluationSettings:
+    """Three separate random draws. They have their own seed, so that trials share them."""
+
+    seed: int = 0
+    validation: int = 1000  # for early stopping, margins and ranking
+    test: int = 5000  # only ever reported
+    gate: int = 2000  # for promotion
+    roi_drop_hz: float = ROI_DROP_HZ
+    cost_tolerance: float = 0.005  # how much dearer a promoted model's schedule may be
+
+    def __post_init__(self) -> None:
+        for name in ("validation", "test", "gate"):
+            _require(f"evaluation.{name}", getattr(self, name), 1, MAX_BUDGET)
+        _require("evaluation.seed", self.seed, 0, 2**31)
+        _require("evaluation.roi_drop_hz", self.roi_drop_hz, 0.01, 6)
+        _require("evaluation.cost_tolerance", self.cost_tolerance, 0, 1)
+
+
+@dataclass(frozen=True)
+class Config:
+    """The keys of the command line. docs/commands.md says what each means."""
+
+    workspace: str = "."
+    out: str | None = None
+    seed: int = 0
+    study: str = "ieee39"
+    forecast: str | None = None
+    units: str | None = None
+    periods: int | None = None
+    workers: int | None = None
+    contingencies: Literal["all", "largest"] | None = None
+    model: str | None = None
+    compare: bool = True
+    limits: LimitSettings = field(default_factory=LimitSettings)
+    simulator: SimulatorSettings = field(default_factory=SimulatorSettings)
+    sampling: SamplingSettings = field(default_factory=SamplingSettings)
+    audit: AuditSettings = field(default_factory=AuditSettings)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)
+    security: SecuritySettings = field(default_factory=SecuritySettings)
+    scheduling: ScheduleSettings = field(default_factory=ScheduleSettings)
+    ray: RaySettings = field(default_factory=RaySettings)
+
+    schedule: str | None = None  # verify
+    case: str | None = None  # simulate
+    dyr: str | None = None
+    trip: str | None = None
+    load_model: Literal["impedance", "current", "power"] | None = None
+    force: bool = False  # promote
+    rollback: bool = False
+    port: int = 5000  # ui
+
+    def __post_init__(self) -> None:
+        _require("seed", self.seed, 0, 2**31)
+        _require("periods", self.periods, 1)
+        _require("workers", self.workers, 1, 1024)
+        if self.security.mode == "verified" and self.scheduling.encoding == "big_m":
+            raise InputError("scheduling.encoding=big_m needs security=paper: repair uses patterns")
+        if self.limits.rocof_hz_s is not None and self.security.mode == "paper":
+            raise InputError("limits.rocof_hz_s is enforced by simulation: use security=verified")
+
+    @property
+    def counted_losses(self) -> str:
+        return self.contingencies or ("largest" if self.security.mode == "paper" else "all")
+
+    @property
+    def simulation(self) -> SimulationSettings:
+        chosen = self.simulator
+        return SimulationSettings(
+            chosen.horizon_s, chosen.step_s, chosen.tolerance, self.limits.rocof_window_s
+        )

@@ -1,0 +1,104 @@
+"""The gate between a challenger and the champion."""
+
+from dataclasses import replace
+
+from fcuc.errors import InfeasibleError, InputError
+from fcuc.learning.metrics import held_out_errors_hz, promotion_score_hz
+from fcuc.pipeline.config import Config, SecuritySettings
+from fcuc.pipeline.labels import held_out
+from fcuc.pipeline.planning import make_plan
+from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.session import Place, Session, output_folder
+from fcuc.pipeline.simulators import simulators
+from fcuc.tracking.descriptions import Verdict
+from fcuc.tracking.registry import CHALLENGER, Registered
+
+REFUSED = 2
+Figures = dict[str, float | None]
+
+
+def promote(session: Session, config: Config, place: Place) -> Result:
+    study, registry = session.study(config), session.registry
+    if config.rollback:
+        version = registry.roll_back(study)
+        text = f"Version {version} is the champion again."
+        return finish(output_folder(config, "promote"), {"champion": version}, text)
+
+    candidate = registry.load(study, config.model or CHALLENGER)
+    if config.model and "/" in config.model:
+        raise InputError(f"{config.model}: only a version of the study's own can be promoted")
+    out = output_folder(config, "promote")
+    if candidate.is_champion:
+        text = f"Version {candidate.version} is the champion already."
+        return finish(out, {"promoted": False, "champion": candidate.version}, text)
+    reigning = registry.champion(study)
+    champion = registry.load(study, reigning) if reigning else None
+    config = replace(config, security=SecuritySettings())
+    place = replace(place, name=place.name or f"promote {study.name} v{candidate.version}")
+    with session.run(config, "promote", ("evaluation", "force"), place) as run:
+        run.log_params({"candidate": candidate.version, "champion": reigning})
+        run.log_dataset(held_out(session, config, "gate"), "gate")
+        figures, objection = _compare(session, config, candidate, champion)
+        passed = objection is None
+        verdict = Verdict(
+            objection or "It is no worse on held-out labels, and its schedule is secure.",
+            figures,
+            forced=config.force and not passed,
+            run_id=run.id,
+        )
+        promoted = passed or config.force
+        (registry.promote if promoted else registry.record_refusal)(
+            study, candidate.version, verdict
+        )
+        outcome = "promoted" if passed else "promoted by force" if promoted else "refused"
+        text = f"Version {candidate.version} {outcome}. {verdict.summary}"
+        run.log_metrics(figures)
+        run.set_tags({"verdict": outcome})
+        run.describe(text)
+    summary = {"promoted": promoted, "champion": candidate.version if promoted else reigning}
+    lines = [
+        text,
+        *(f"  {name}: {value:,.6g}" for name, value in figures.items() if value is not None),
+    ]
+    more = {"figures": figures, "mlflow_run_id": run.id}
+    return finish(out, summary | more, "\n".join(lines), 0 if promoted else REFUSED)
+
+
+def _compare(
+    session: Session, config: Config, candidate: Registered, champion: Registered | None
+) -> tuple[Figures, str | None]:
+    """The figures of both, and the objection to the candidate, if there is one."""
+    score_hz = _score_hz(session, config, candidate)
+    figures: Figures = {"candidate.score_hz": score_hz}
+    if champion:
+        figures["champion.score_hz"] = to_beat_hz = _score_hz(session, config, champion)
+        if score_hz > to_beat_hz:
+            return figures, "Its error on held-out labels is larger than the champion's."
+    try:
+        planned = make_plan(session, config, candidate)
+    except InfeasibleError as error:
+        return figures, f"It gives no schedule: {error}."
+    verification, cost = planned.plan.verification, planned.solution.cost
+    figures |= {"candidate.cost": cost, "candidate.secure_periods": verification.secure_periods}
+    if not verification.is_secure:
+        return figures, "Its schedule is not secure."
+    if champion and (to_beat := _secure_cost(session, config, champion)) is not None:
+        figures["champion.cost"] = to_beat
+        if cost > to_beat * (1 + config.evaluation.cost_tolerance):
+            return figures, "Its schedule is dearer than the champion's."
+    return figures, None
+
+
+def _score_hz(session: Session, config: Config, model: Registered) -> float:
+    nadir, gate = model.pair.nadir, held_out(session, config, "gate")
+    region = (nadir.nominal_hz, config.evaluation.roi_drop_hz)
+    return promotion_score_hz(held_out_errors_hz(nadir, gate, *region))
+
+
+def _secure_cost(session: Session, config: Config, champion: Registered) -> float | None:
+    """Only the cost is wanted, so the faster simulator may judge."""
+    try:
+        planned = make_plan(session, config, champion, simulators(session, config).for_repair())
+    except InfeasibleError:
+        return None
+    return planned.solution.cost if planned.plan.verification.is_secure else None

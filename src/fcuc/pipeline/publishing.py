@@ -1,0 +1,112 @@
+"""Write a verified schedule's files, log them, and say what was found."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from fcuc.dynamics.stock import StockSimulator
+from fcuc.files import write_atomically
+from fcuc.grid.readers.units import write_units
+from fcuc.grid.study import Study
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.result import Result, finish
+from fcuc.reporting.content import Plan, Provenance, ReportContent
+from fcuc.reporting.figures.canvas import save_figure
+from fcuc.reporting.figures.security import overview
+from fcuc.reporting.page import write_report
+from fcuc.reporting.periods import period_text
+from fcuc.reporting.tables import write_schedule, write_verification
+from fcuc.reporting.verdict import verdict_text
+from fcuc.reporting.worst import worst_row
+from fcuc.scheduling.horizon import units_after
+from fcuc.tracking.provenance import code_tags
+from fcuc.tracking.run import Run
+from fcuc.verification.result import Verification
+from fcuc.verification.verify import largest_dispatch_mismatch
+
+logger = logging.getLogger(__name__)
+INSECURE = 4
+
+
+def report_content(
+    config: Config, study: Study, plan: Plan, run: Run, models: dict[str, int]
+) -> ReportContent:
+    forecast = Path(config.forecast).name if config.forecast else "the study's own"
+    provenance = Provenance(
+        *(study.name, config.seed, code_tags()["code_version"], config.simulation),
+        models={name: str(version) for name, version in models.items()},
+        run_id=run.id,
+        details={"Forecast": forecast},
+    )
+    return ReportContent(study.grid, study.forecast, plan, provenance)
+
+
+def publish(
+    study: Study, content: ReportContent, summary: dict[str, Any], run: Run, out: Path
+) -> Result:
+    """`summary` holds what only the caller knows. The verdict is the verification's alone."""
+    grid, plan, verification = study.grid, content.plan, content.plan.verification
+    stock = StockSimulator(study, content.provenance.simulation)
+    if plan.security is not None:  # anyone else's schedule stays as they gave it
+        write_schedule(out / "schedule.csv", grid, plan.schedule)
+        next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
+        write_units(out / "units_next.csv", next_units)
+    write_verification(out / "verification.csv", grid, verification)
+    _write_cases(out / "cases", [unit.name for unit in grid.units], stock, verification)
+    if (worst := worst_row(verification)) is not None:
+        content = replace(content, worst_trajectory=stock.trace(verification.scenarios[worst])[1])
+    write_report(out / "report.html", content)
+    if content.ordinary:
+        save_figure(out / "overview.png", overview(grid, study.forecast, plan, content.ordinary))
+
+    figures = _figures(plan) | summary
+    if content.ordinary:
+        figures["ordinary"] = _figures(content.ordinary)
+    run.log_metrics(_numbers(figures))
+    run.set_tags({"secure": verification.is_secure, "models": content.provenance.models})
+    text = f"{period_text(content)}\n\n{verdict_text(content)}"
+    run.log_text(text, "table.txt")
+    for name in ("schedule.csv", "verification.csv", "report.html", "overview.png"):
+        if (out / name).exists():
+            run.log_file(out / name)
+    failed = plan.security in ("verified", None) and not verification.is_secure
+    more = {"secure": verification.is_secure, "warnings": content.warnings, "mlflow_run_id": run.id}
+    return finish(out, figures | more, text, INSECURE if failed else 0)
+
+
+def _figures(plan: Plan) -> dict[str, Any]:
+    verification = plan.verification
+    nadirs_hz = [o.nadir_hz for o in verification.outcomes if o.nadir_hz is not None]
+    return {
+        "cost": plan.cost,
+        "periods": verification.periods,
+        "secure_periods": verification.secure_periods,
+        "lowest_stable_nadir_hz": min(nadirs_hz, default=None),
+        "dispatch_mismatch": largest_dispatch_mismatch(verification),
+    }
+
+
+def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in figures.items() if key not in ("models", "metrics")}
+    return {key: value for key, value in kept.items() if isinstance(value, int | float | dict)}
+
+
+def _write_cases(
+    folder: Path, units: Sequence[str], stock: StockSimulator, verification: Verification
+) -> None:
+    written = set()
+    for row, outcome in enumerate(verification.outcomes):
+        scenario = verification.scenarios[row]
+        # Only what a file system forbids is escaped, so that most names stay as they are.
+        unit = re.sub(r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), units[scenario.lost[0]])
+        path = folder / f"{verification.period[row] + 1}_{unit}.json"
+        if (text := stock.case_json(scenario, outcome)) is not None:
+            write_atomically(path, text)
+            written.add(path)
+    for stale in set(folder.glob("*.json")) - written:
+        if re.match(r"\d+_", stale.name) and stale.read_bytes().startswith(b'{"_config"'):
+            stale.unlink()  # of an earlier schedule in this folder

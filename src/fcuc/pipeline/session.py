@@ -1,0 +1,112 @@
+"""What one command, or all trials of a sweep, share: the workspace and the actors."""
+
+import tempfile
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from fcuc.errors import InputError, StorageError
+from fcuc.grid.readers.study import load_study
+from fcuc.grid.study import Study
+from fcuc.labeling.store import LabelStore
+from fcuc.labeling.workers import Workers
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.overrides import as_plain, as_yaml
+from fcuc.tracking.registry import Registry
+from fcuc.tracking.run import Run
+from fcuc.tracking.tracker import Tracker
+
+_Value = TypeVar("_Value")
+_ALWAYS_LOGGED = ("study", "seed", "limits", "simulator")
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a command's run goes in MLflow: on its own, or under a sweep."""
+
+    name: str | None = None
+    parent: str | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+class Session:
+    """Nothing is started or created until it is needed."""
+
+    def __init__(self, config: Config) -> None:
+        self.workspace = Path(config.workspace).expanduser().absolute()
+        self.workers = Workers(config.ray, config.workers)
+        self._remembered: dict[Hashable, Any] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.workers.__exit__()
+
+    @cached_property
+    def store(self) -> LabelStore:
+        return LabelStore(self.workspace)
+
+    @cached_property
+    def tracker(self) -> Tracker:
+        return Tracker(self.workspace)
+
+    @cached_property
+    def registry(self) -> Registry:
+        return Registry(self.tracker)
+
+    def once(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        return self._remembered[key]
+
+    def remember(self, key: Hashable, value: object) -> None:
+        self._remembered[key] = value
+
+    def study(self, config: Config) -> Study:
+        files = (config.study, config.forecast, config.units)
+        return self.once(("study", *files, config.periods), lambda: study_of(config))
+
+    @contextmanager
+    def run(
+        self, config: Config, command: str, sections: tuple[str, ...], place: Place
+    ) -> Iterator[Run]:
+        """An MLflow run with the whole config, and the `sections` that matter as parameters."""
+        study = self.study(config)
+        name = place.name or f"{command} {study.name}"
+        with self.tracker.run(name, place.parent, {"command": command, **place.tags}) as run:
+            plain = as_plain(config) | {"study": study.name}
+            plain["limits"]["nadir_hz"] = config.limits.nadir_on(study.grid.frequency_hz)
+            params = {key: plain[key] for key in (*_ALWAYS_LOGGED, *sections)}
+            run.log_params(params | {"contingencies": config.counted_losses})
+            run.log_text(as_yaml(config), "config.yaml")
+            yield run
+
+
+def study_of(config: Config) -> Study:
+    """The study, with the forecast that the config asks for."""
+    if config.load_model is not None:
+        raise InputError("load_model is for `simulate`; a study sets its own in its YAML file")
+    study = load_study(config.study, config.forecast, config.units)
+    config.limits.nadir_on(study.grid.frequency_hz)
+    day, periods = study.forecast, config.periods
+    if periods is None:
+        return study
+    forecast = replace(day, load_mw=day.load_mw[:periods], wind_mw=day.wind_mw[:periods])
+    return replace(study, forecast=forecast)
+
+
+def output_folder(config: Config, command: str) -> Path:
+    """`out`, or a new folder in the workspace. Made now, so that a bad one costs no work."""
+    folder = Path(config.out or Path(config.workspace, "outputs")).expanduser().absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if config.out:
+            return folder
+        return Path(tempfile.mkdtemp(prefix=time.strftime(f"%Y%m%d-%H%M%S-{command}-"), dir=folder))
+    except OSError as error:
+        raise StorageError(f"{folder}: cannot make the folder: {error.strerror}") from error

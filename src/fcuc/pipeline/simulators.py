@@ -1,0 +1,70 @@
+"""The simulators that a command labels, repairs and verifies with."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.dynamics.diagnosis import require_steady_start
+from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.dynamics.protocol import Labeler
+from fcuc.dynamics.recipe import STOCK, Recipe, choose_recipe
+from fcuc.grid.scenarios import Scenarios
+from fcuc.labeling.labeler import StoredLabeler
+from fcuc.labeling.progress import progress
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.session import Session
+
+_CALM_DROP_HZ = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Simulators:
+    session: Session
+    chosen: Recipe
+    side_by_side: bool
+
+    @property
+    def is_slow(self) -> bool:
+        return self.chosen.name == STOCK
+
+    def fast(self, purpose: str, description: str) -> StoredLabeler:
+        return self._labeler(self.chosen, purpose, description)
+
+    def stock(self, purpose: str, description: str, side_by_side: bool = False) -> StoredLabeler:
+        recipe = replace(self.chosen, name=STOCK, side_by_side=side_by_side)
+        return self._labeler(recipe, purpose, description)
+
+    def for_repair(self) -> Labeler:
+        return self.judge if self.is_slow else self.fast("repair", "Repairing")
+
+    def judge(self, scenarios: Scenarios) -> list[Outcome]:
+        """Stock ANDES on every row. The compiled simulator only says which can share a run."""
+        calm = np.full(len(scenarios), self.side_by_side)
+        if self.side_by_side and not self.is_slow:
+            calm = np.array([self._is_calm(hint) for hint in self.for_repair()(scenarios)], bool)
+        outcomes: dict[int, Outcome] = {}
+        with progress(len(scenarios)):
+            for together in (True, False):
+                rows = np.flatnonzero(calm == together)
+                labeler = self.stock("verification", "Verifying in stock ANDES", together)
+                outcomes.update(zip(rows.tolist(), labeler(scenarios[rows]), strict=True))
+        return [outcomes[row] for row in range(len(scenarios))]
+
+    def _is_calm(self, hint: Outcome) -> bool:
+        lowest_hz = self.chosen.study.grid.frequency_hz - _CALM_DROP_HZ
+        extended = hint.end_time_s > 1.5 * self.chosen.settings.horizon_s
+        return hint.status is Status.STABLE and not extended and (hint.nadir_hz or 0) > lowest_hz
+
+    def _labeler(self, recipe: Recipe, purpose: str, description: str) -> StoredLabeler:
+        return StoredLabeler(recipe, self.session.store, self.session.workers, purpose, description)
+
+
+def simulators(session: Session, config: Config) -> Simulators:
+    study, settings = session.study(config), config.simulation
+
+    def choose() -> Recipe:
+        require_steady_start(study, settings)
+        return choose_recipe(study, settings, config.simulator.name)
+
+    key = ("recipe", *study.identity.items(), settings, config.simulator.name)
+    return Simulators(session, session.once(key, choose), config.simulator.side_by_side)

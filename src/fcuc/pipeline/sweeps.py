@@ -1,0 +1,107 @@
+"""Run a command for every trial of a sweep, under one parent run, and rank the trials."""
+
+import json
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fcuc.arrays import fingerprint
+from fcuc.errors import FcucError, InputError, StorageError
+from fcuc.pipeline import labels, schedules, training
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.overrides import Trial
+from fcuc.pipeline.ranking import Finished, rank
+from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.session import Place, Session, output_folder
+
+logger = logging.getLogger(__name__)
+_COMMANDS = {
+    "label": labels.label,
+    "train": training.train,
+    "schedule": schedules.schedule,
+    "run": schedules.run,
+    "verify": schedules.verify,
+}
+_TRAINED_AHEAD = 8  # few, so that a kill loses little
+_SUMMARY = "summary.json"
+
+
+def sweep(command: str, trials: Sequence[Trial]) -> Result:
+    if command not in _COMMANDS:
+        raise InputError(f"`{command}` cannot be swept; {', '.join(_COMMANDS)} can")
+    first, varied = trials[0].config, list(dict.fromkeys(k for t in trials for k in t.varied))
+    if shared := [key for key in varied if key == "workers" or key.startswith("ray.")]:
+        raise InputError(f"{shared[0]} cannot be swept: all trials share one set of actors")
+    out = output_folder(first, "sweep")
+    with Session(first) as session:
+        key = fingerprint(command, [_settings(trial.config) for trial in trials])
+        earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
+        name = f"sweep {command}: {', '.join(varied) or 'one trial'}"
+        tags = {"command": "sweep", "sweep_key": key}
+        with session.tracker.run(name, tags=tags, resume=earlier) as parent:
+            parent.log_params({"sweep": {"command": command, "trials": len(trials)}})
+            finished = []
+            for number, trial in enumerate(trials):
+                if command in ("train", "run") and number % _TRAINED_AHEAD == 0:
+                    ahead = trials[number : number + _TRAINED_AHEAD]
+                    training.train_side_by_side(session, [trial.config for trial in ahead])
+                logger.info("Trial %d of %d: %s", number + 1, len(trials), _name(trial))
+                finished.append(_run(session, command, trial, parent.id, out / str(number)))
+            text = rank(command, finished, parent, out)
+    summary = {"trials": [trial.as_plain() for trial in finished], "mlflow_run_id": parent.id}
+    statuses = [trial.exit_status for trial in finished]
+    return finish(out, summary, text, 4 if 4 in statuses else min(statuses))
+
+
+def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -> Finished:
+    """A trial that fails is marked, and the others go on."""
+    config, tracker = replace(trial.config, out=str(out)), session.tracker
+    place = Place(_name(trial), parent, {"trial_key": fingerprint(parent, _settings(config))})
+    before = {record.id for record in tracker.runs(place.tags)}
+    try:
+        done = {"inputs_key": _inputs_key(session, command, config), **place.tags}
+        if record := tracker.find(done):
+            stored = json.loads(tracker.read_text(record.id, _SUMMARY))
+            return Finished(trial.varied, stored, int(record.tags["exit_status"]))
+        result = _COMMANDS[command](session, config, place)
+    except StorageError:
+        raise
+    except Exception as error:
+        expected = isinstance(error, FcucError)
+        logger.warning("The trial failed: %s", error, exc_info=not expected)
+        if {record.id for record in tracker.runs(place.tags)} == before:
+            # It failed before it had a run of its own.
+            with suppress(type(error)), tracker.run(_name(trial), parent, place.tags) as run:
+                run.log_params(trial.varied)
+                raise
+        return Finished(trial.varied, {}, getattr(error, "exit_status", 1), str(error))
+    if record := tracker.find(place.tags):
+        run = tracker.reopen(record.id)
+        run.log_file(result.out / _SUMMARY)
+        run.set_tags(done | {"exit_status": result.exit_status})
+    return Finished(trial.varied, result.summary, result.exit_status)
+
+
+def _inputs_key(session: Session, command: str, config: Config) -> str:
+    """What a trial's result depends on besides its settings: files' content and the champion."""
+    study = session.study(config)
+    forecast = (study.forecast.load_mw, study.forecast.wind_mw, study.forecast.period_h)
+    inputs: list[Any] = [study.identity, study.grid.units, forecast, study.load_range_mw]
+    if command == "schedule" and schedules.needs_network(config):
+        inputs.append(session.registry.load(study, config.model or "champion").models)
+    if command == "verify" and config.schedule and Path(config.schedule).is_file():
+        inputs.append(Path(config.schedule).read_bytes().hex())
+    return fingerprint(inputs, study.min_online_share)
+
+
+def _settings(config: Config) -> Config:
+    return replace(config, workspace=".", out=None, workers=None)
+
+
+def _name(trial: Trial) -> str:
+    """Short enough for the UI's first column."""
+    pairs = (f"{key.rpartition('.')[2]}={Path(value).name}" for key, value in trial.varied.items())
+    return " ".join(pairs) or "trial"
