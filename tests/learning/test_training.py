@@ -21,7 +21,7 @@ from fcuc.learning.training import train_nadir, train_predictors
 from tests.learning import toy
 
 TRAIN, VALIDATION, TEST = toy.labels(600, 0), toy.labels(100, 1), toy.labels(500, 2)
-BRIEF = NetworkSettings(hidden=(8,), epochs=3)
+BRIEF = NetworkSettings(hidden=(8,), epochs=2, batch_size=64)
 
 
 def train(settings=BRIEF, labels=TRAIN, validation=VALIDATION, seed=0):
@@ -34,17 +34,26 @@ def parameters(trained):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"hidden": (24, 16), "logarithmic": False, "loss": "mse", "focus": False}]
+    "changes", [{}, {"hidden": (24, 16), "logarithmic": False, "loss": "mse", "teacher_rows": 0}]
 )
 def test_both_networks_learn_a_known_function(changes):
-    settings = replace(NetworkSettings(hidden=(48,), epochs=80), **changes)
+    settings = replace(NetworkSettings(hidden=(48,), epochs=30, batch_size=256), **changes)
     trained = pickle.loads(pickle.dumps(train(settings)))
     assert nadir_metrics(trained.nadir, TEST, toy.NOMINAL_HZ).roi.r2 > 0.99
     classifier = stability_metrics(trained.stability, TEST)
     assert classifier.accuracy > 0.95
     assert classifier.unstable_recall > 0.85
     assert [len(bias) for bias in trained.nadir.network.biases] == [*settings.hidden, 1]
-    assert len(trained.curves["nadir.validation_loss"]) == 80
+    assert len(trained.curves["nadir.validation_loss"]) == 30
+
+
+def test_the_teacher_makes_few_labels_go_further():
+    def error_hz(teacher_rows):
+        settings = NetworkSettings(hidden=(48,), epochs=30, teacher_rows=teacher_rows)
+        trained = train_nadir(toy.GRID, TRAIN[:150], VALIDATION, settings, 0, toy.LIMIT_HZ)
+        return nadir_metrics(trained.nadir, TEST, toy.NOMINAL_HZ).roi.mea_e
+
+    assert error_hz(5000) < 0.75 * error_hz(0)
 
 
 @pytest.mark.parametrize("features", ["paper", "load"])
@@ -91,7 +100,7 @@ def test_patience_stops_early_and_keeps_the_best_epoch():
     settings = replace(BRIEF, epochs=50, patience=3)
     fit = fit_network(agreeing, opposed, lambda y, target: (y - target) ** 2, settings, seed=0)
     assert len(fit.validation_loss) == np.argmin(fit.validation_loss) + 4 < 50
-    kept = np.mean((fit.network(x) + x) ** 2)
+    kept = np.mean((fit.model.to_arrays()(x) + x) ** 2)
     assert kept == pytest.approx(min(fit.validation_loss), rel=1e-5)
 
 
@@ -134,6 +143,7 @@ def test_sigterm_still_terminates():
         ("hidden", (8, 0)),
         ("features", "all"),
         ("loss", "l2"),
+        ("teacher_rows", -1),
         ("epochs", 0),
         ("batch_size", 0),
         ("learning_rate", float("nan")),

@@ -24,7 +24,7 @@ class Discriminator:
     def __init__(self, grid: Grid, hidden: tuple[int, ...] = (512, 128), seed: int = 0) -> None:
         self._features = self._scaled = nadir_features(grid, FeatureSet.HEADROOM)
         self._generator = seeded_generator(seed)
-        self._model = Perceptron((len(self._features.offset), *hidden, 1), self._generator)
+        self._model = Perceptron((len(self._features.offset), *hidden), self._generator)
         self._optimiser = torch.optim.AdamW(self._model.parameters(), weight_decay=0.1, fused=True)
         self._fitted = False
 
@@ -41,7 +41,7 @@ class Discriminator:
             for update in range(updates):
                 self._optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - update / updates)
                 rows = torch.randint(len(dataset), (batch_size,), generator=self._generator)
-                logits = self._model(features[rows]).squeeze(1)
+                logits = self._model(features[rows])
                 self._optimiser.zero_grad()
                 functional.binary_cross_entropy_with_logits(logits, targets[rows]).backward()
                 self._optimiser.step()
@@ -51,5 +51,5 @@ class Discriminator:
         """One half everywhere before the first fit."""
         features = torch.tensor(self._scaled(scenarios), dtype=torch.float32)
         with one_thread(), torch.no_grad():
-            logits = self._model(features).squeeze(1) * self._fitted
+            logits = self._model(features) * self._fitted
         return logits.double().sigmoid().numpy()

@@ -43,16 +43,20 @@ class Features:
 
     def standardised(self, scenarios: Scenarios) -> Self:
         """With mean 0 and variance 1 on `scenarios`. A feature that never varies becomes 0."""
-        values = self(scenarios)
-        mean, spread = values.mean(axis=0), values.std(axis=0)
-        varies = spread > _CONSTANT_SPREAD * np.maximum(np.abs(mean), 1.0)
-        scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=varies)
+        mean, scale = mean_and_scale(self(scenarios))
         return type(self)(self.matrix * scale, (self.offset - mean) * scale)
 
     def fold_into(self, network: ReluNetwork) -> ReluNetwork:
         """Turn a network of these features into the same function of the input vector."""
         (weight, *weights), (bias, *biases) = network.weights, network.biases
         return ReluNetwork((self.matrix @ weight, *weights), (self.offset @ weight + bias, *biases))
+
+
+def mean_and_scale(values: Floats) -> tuple[Floats, Floats]:
+    """Of each column, so that `(values - mean) * scale` has variance 1, or is 0 throughout."""
+    mean, spread = values.mean(axis=0), values.std(axis=0)
+    varies = spread > _CONSTANT_SPREAD * np.maximum(np.abs(mean), 1.0)
+    return mean, np.divide(1.0, spread, out=np.zeros_like(spread), where=varies)
 
 
 def nadir_features(grid: Grid, feature_set: str) -> Features:

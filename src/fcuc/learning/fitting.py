@@ -7,7 +7,7 @@ import math
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,14 +19,13 @@ from torch import Tensor
 
 from fcuc.arrays import Floats
 from fcuc.errors import InputError
-from fcuc.learning.network import ReluNetwork
 from fcuc.learning.optimiser import RotatedAdam
-from fcuc.learning.perceptron import Perceptron, one_thread, seeded_generator
-from fcuc.learning.settings import NetworkSettings
+from fcuc.learning.perceptron import Perceptron, seeded_generator
+from fcuc.learning.settings import UPDATES_PER_EPOCH, NetworkSettings
 
 RowLoss = Callable[[Tensor, Tensor], Tensor]  # outputs and targets -> a loss for each row
 
-_FEWEST_BATCHES = 8  # in an epoch, so that a small dataset still gets enough updates
+_FEWEST_BATCHES = 4  # in a pass over the examples; their noise regularises a small dataset
 _WARM_UP_SHARE = 0.03
 
 
@@ -40,6 +39,11 @@ class Examples:
     def of(cls, features: Floats, targets: Floats, weights: Floats) -> Self:
         return cls(*(torch.tensor(a, dtype=torch.float32) for a in (features, targets, weights)))
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*((part.features, part.targets, part.weights) for part in parts), strict=True)
+        return cls(*(torch.cat(tensors) for tensors in columns))
+
     def __len__(self) -> int:
         return len(self.targets)
 
@@ -50,19 +54,26 @@ class Examples:
 
 @dataclass(frozen=True)
 class Fit:
-    """A one-output network of the features, with its loss after each epoch."""
+    """The weights that were kept, and the loss after each epoch."""
 
-    network: ReluNetwork
+    model: Perceptron
     train_loss: tuple[float, ...]
     validation_loss: tuple[float, ...]  # empty with no validation examples
 
 
 def fit_network(
-    train: Examples, validation: Examples, row_loss: RowLoss, settings: NetworkSettings, seed: int
+    train: Examples,
+    validation: Examples,
+    row_loss: RowLoss,
+    settings: NetworkSettings,
+    seed: int,
+    activation: Callable[[Tensor], Tensor] = torch.relu_,
 ) -> Fit:
     """Keep the weights of the best epoch on `validation`, or the last if that is empty."""
-    with one_thread(), _silence(), _ordinary_signals():
-        learner = _Learner(train, validation, row_loss, settings, seed)
+    generator = seeded_generator(seed)
+    model = Perceptron((train.features.shape[1], *settings.hidden), generator, activation)
+    learner = _Learner(model, train, validation, row_loss, settings, generator)
+    with _silence(), _ordinary_signals():
         trainer = pl.Trainer(
             accelerator="cpu",
             devices=1,
@@ -71,7 +82,7 @@ def fit_network(
             plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
         )
         trainer.fit(learner, train_dataloaders=[0])
-    return Fit(learner.best.to_arrays(), tuple(learner.train_loss), tuple(learner.validation_loss))
+    return Fit(learner.best, tuple(learner.train_loss), tuple(learner.validation_loss))
 
 
 class _Learner(pl.LightningModule):
@@ -79,22 +90,18 @@ class _Learner(pl.LightningModule):
 
     def __init__(
         self,
+        model: Perceptron,
         train: Examples,
         validation: Examples,
         row_loss: RowLoss,
         settings: NetworkSettings,
-        seed: int,
+        generator: torch.Generator,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.examples, self.validation = train, validation
-        self.row_loss, self.settings = row_loss, settings
-        self.generator = seeded_generator(seed)
-        self.model = Perceptron((train.features.shape[1], *settings.hidden, 1), self.generator)
-        self.best, self.best_epoch = self.model, 0
-        self.batches = min(
-            max(math.ceil(len(train) / settings.batch_size), _FEWEST_BATCHES), len(train)
-        )
+        self.model, self.best, self.best_epoch = model, model, 0
+        self.batches = _batches(train, settings.batch_size, generator)
+        self.validation, self.row_loss, self.settings = validation, row_loss, settings
         self.train_loss: list[float] = []
         self.validation_loss: list[float] = []
 
@@ -103,21 +110,20 @@ class _Learner(pl.LightningModule):
         return RotatedAdam(self.model.parameters(), settings.learning_rate, settings.weight_decay)
 
     def training_step(self, *_: object) -> None:
-        optimiser = self.trainer.optimizers[0]
-        order = torch.randperm(len(self.examples), generator=self.generator)
-        total = 0.0
-        for batch, rows in enumerate(order.tensor_split(self.batches)):
-            progress = (self.current_epoch + (batch + 0.5) / self.batches) / self.settings.epochs
+        optimiser, total = self.trainer.optimizers[0], 0.0
+        for update in range(UPDATES_PER_EPOCH):
+            epochs_done = self.current_epoch + (update + 0.5) / UPDATES_PER_EPOCH
+            progress = epochs_done / self.settings.epochs
             share = min(progress / _WARM_UP_SHARE, 1 - progress)
             optimiser.param_groups[0]["lr"] = share * self.settings.learning_rate
-            loss = self._loss(self.examples[rows])
+            loss = self._loss(next(self.batches))
             total += loss.item()
             if not math.isfinite(total):
                 raise InputError("training diverged: lower network.learning_rate")
             self.model.zero_grad()
             loss.backward()
             optimiser.step()
-        self.train_loss.append(total / self.batches)
+        self.train_loss.append(total / UPDATES_PER_EPOCH)
 
     def on_train_epoch_end(self) -> None:
         if not len(self.validation):
@@ -130,8 +136,16 @@ class _Learner(pl.LightningModule):
             self.trainer.should_stop = True
 
     def _loss(self, examples: Examples) -> Tensor:
-        outputs = self.model(examples.features).squeeze(1)
+        outputs = self.model(examples.features)
         return (self.row_loss(outputs, examples.targets) * examples.weights).mean()
+
+
+def _batches(examples: Examples, largest: int, generator: torch.Generator) -> Iterator[Examples]:
+    """Shuffled passes over the examples, without end."""
+    count = min(max(math.ceil(len(examples) / largest), _FEWEST_BATCHES), len(examples))
+    while True:
+        for rows in torch.randperm(len(examples), generator=generator).tensor_split(count):
+            yield examples[rows]
 
 
 @contextlib.contextmanager

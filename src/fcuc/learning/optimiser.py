@@ -10,10 +10,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM = 0.95
+_MOMENTUM = 0.9
 _MEMORY = 0.99  # of the second moments and the covariances
 _REFRESH_STEPS = 40  # between eigendecompositions
-_LARGEST_ROTATED = 600  # a longer side costs more to rotate than it gains
+_ALWAYS_ROTATED = 128  # sides up to this length cost next to nothing
+_NEVER_ROTATED = 600
 
 
 class RotatedAdam(torch.optim.Optimizer):
@@ -38,7 +39,9 @@ class _Moments:
     def __init__(self, matrix: Tensor) -> None:
         self.steps = 0
         self.mean, self.square = torch.zeros_like(matrix), torch.zeros_like(matrix)
-        self.rows, self.columns = (_Basis(size) for size in matrix.shape)
+        # The long side of a lopsided matrix costs more to rotate than it gains.
+        longest = min(max(2 * min(matrix.shape), _ALWAYS_ROTATED), _NEVER_ROTATED)
+        self.rows, self.columns = (_Basis(size, 1 < size <= longest) for size in matrix.shape)
 
     def direction(self, gradient: Tensor) -> Tensor:
         self.rows.observe(gradient)
@@ -69,8 +72,8 @@ class _Moments:
 class _Basis:
     """The eigenvectors for one side of a matrix, applied from the left."""
 
-    def __init__(self, size: int) -> None:
-        self.active = 1 < size <= _LARGEST_ROTATED
+    def __init__(self, size: int, active: bool) -> None:
+        self.active = active
         self.vectors = torch.eye(size if self.active else 0)
         self.covariance = torch.zeros_like(self.vectors)
 

@@ -1,32 +1,43 @@
-"""A ReLU network in torch, seeded without touching torch's global state."""
+"""Feed-forward networks in torch, seeded without touching torch's global state."""
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 
 from fcuc.learning.network import ReluNetwork
 
 
 class Perceptron(nn.Module):
-    """Each layer is one matrix whose last row is the bias, so an optimiser sees them together."""
+    """`widths` are those of the input and the hidden layers; there is one output.
 
-    def __init__(self, widths: Sequence[int], generator: torch.Generator) -> None:
+    Each layer is one matrix whose last row is the bias, so an optimiser sees them together.
+    """
+
+    def __init__(
+        self,
+        widths: Sequence[int],
+        generator: torch.Generator,
+        activation: Callable[[Tensor], Tensor] = torch.relu_,
+    ) -> None:
         super().__init__()
+        self.activation = activation
         self.layers = nn.ParameterList(
             (2 * torch.rand(before + 1, after, generator=generator) - 1) / before**0.5
-            for before, after in itertools.pairwise(widths)
+            for before, after in itertools.pairwise((*widths, 1))
         )
 
     def forward(self, values: Tensor) -> Tensor:
         *hidden, last = self.layers
         for layer in hidden:
-            values = torch.addmm(layer[-1], values, layer[:-1]).relu_()
-        return torch.addmm(last[-1], values, last[:-1])
+            values = self.activation(torch.addmm(layer[-1], values, layer[:-1]))
+        return values @ last[:-1, 0] + last[-1, 0]
 
     def to_arrays(self) -> ReluNetwork:
+        """The same function, if the activation is the default."""
         layers = [layer.detach().double().numpy() for layer in self.layers]
         return ReluNetwork(
             tuple(layer[:-1] for layer in layers), tuple(layer[-1] for layer in layers)
@@ -45,7 +56,8 @@ def one_thread() -> Iterator[None]:
     # Weight decay drives unused weights into the denormal range, where arithmetic crawls.
     torch.set_flush_denormal(True)
     try:
-        yield
+        with threadpool_limits(1):
+            yield
     finally:
         torch.set_flush_denormal(False)
         torch.set_num_threads(threads)

@@ -6,6 +6,8 @@ from enum import StrEnum
 from fcuc.errors import InputError
 
 ROI_DROP_HZ = 1.2  # the region of interest: drops up to this
+UPDATES_PER_EPOCH = 20
+_MAX_TEACHER_ROWS = 5_000_000
 _MAX_LAYERS = 16
 _MAX_WIDTH = 4096
 
@@ -28,14 +30,15 @@ class Loss(StrEnum):
 @dataclass(frozen=True)
 class NetworkSettings:
     hidden: tuple[int, ...] = (256,)  # widths of the ReLU layers, in both networks
-    features: str = "headroom"  # a FeatureSet
+    features: str = "full"  # a FeatureSet
     loss: str = "huber"  # a Loss, for the nadir
     logarithmic: bool = True  # learn the drop's logarithm
     focus: bool = True  # weigh the region of interest above larger drops
-    epochs: int = 200  # of the regressor; the classifier needs only a share of them
-    batch_size: int = 512  # at most; small datasets get smaller batches
-    learning_rate: float = 0.01
-    weight_decay: float = 0.05
+    teacher_rows: int = 250_000  # added to the labels by `fcuc.learning.teacher`; 0 for none
+    epochs: int = 200  # each of UPDATES_PER_EPOCH batches, so time hardly depends on the labels
+    batch_size: int = 1024  # at most; small datasets get smaller batches
+    learning_rate: float = 0.015
+    weight_decay: float = 0.2
     patience: int = 0  # stop after so many epochs with no gain on validation; 0 never stops
 
     def __post_init__(self) -> None:
@@ -48,6 +51,8 @@ class NetworkSettings:
         )
         self._require("features", self.features in [*FeatureSet], f"one of {', '.join(FeatureSet)}")
         self._require("loss", self.loss in [*Loss], f"one of {', '.join(Loss)}")
+        rows_fit = 0 <= self.teacher_rows <= _MAX_TEACHER_ROWS
+        self._require("teacher_rows", rows_fit, f"from 0 to {_MAX_TEACHER_ROWS:,}")
         self._require("epochs", self.epochs >= 1, "at least 1")
         self._require("batch_size", self.batch_size >= 1, "at least 1")
         self._require("learning_rate", 0 < self.learning_rate <= 1, "above 0 and at most 1")

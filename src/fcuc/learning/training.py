@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 from torch.nn import functional
 
 from fcuc.arrays import Floats
@@ -13,17 +14,18 @@ from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.features import nadir_features, stability_features
-from fcuc.learning.fitting import Examples, Fit, RowLoss, fit_network
+from fcuc.learning.fitting import Fit, RowLoss
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.learning.settings import ROI_DROP_HZ, Loss, NetworkSettings
+from fcuc.learning.teacher import Lesson, Targets, learn
 from fcuc.learning.trained import Curves, Trained, TrainedNadir
 
 FEWEST_STABLE_LABELS = 5
-_SMALLEST_DROP_HZ = 1e-3  # keeps the logarithm finite
+_SMALLEST_DROP_HZ = 0.01  # keeps the logarithm finite
 _CLASSIFIER_EPOCH_SHARE = 0.15  # it overfits long before the regressor has converged
 _LOSSES: dict[Loss, RowLoss] = {
-    Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.03),
+    Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.02),
     Loss.MSE: functools.partial(functional.mse_loss, reduction="none"),
     Loss.MAE: functools.partial(functional.l1_loss, reduction="none"),
 }
@@ -69,23 +71,28 @@ def train_nadir(
             f"nadir predictor needs at least {FEWEST_STABLE_LABELS}: raise sampling.budget"
         )
     train, validation = train[train.stable], validation[validation.stable]
-    features = nadir_features(grid, settings.features).standardised(train.scenarios)
-
-    def drop_hz(labels: Dataset) -> Floats:
-        return np.maximum(grid.frequency_hz - labels.nadir_hz, _SMALLEST_DROP_HZ)
 
     def output(labels: Dataset) -> Floats:
-        return np.log(drop_hz(labels)) if settings.logarithmic else drop_hz(labels)
+        drop_hz = np.maximum(grid.frequency_hz - labels.nadir_hz, _SMALLEST_DROP_HZ)
+        return np.log(drop_hz) if settings.logarithmic else drop_hz
 
     mean, spread = output(train).mean(), max(output(train).std(), 1e-3)
+    targets, held_out = ((output(labels) - mean) / spread for labels in (train, validation))
 
-    def examples(labels: Dataset) -> Examples:
-        weights = _weights(drop_hz(labels), grid.frequency_hz - limit_hz, roi_drop_hz, settings)
-        return Examples.of(features(labels.scenarios), (output(labels) - mean) / spread, weights)
+    def weigh(targets: Floats) -> Floats:
+        outputs = targets * spread + mean
+        drop_hz = np.exp(outputs) if settings.logarithmic else outputs
+        return _weights(drop_hz, grid.frequency_hz - limit_hz, roi_drop_hz, settings)
 
-    loss = _LOSSES[Loss(settings.loss)]
-    fit = fit_network(examples(train), examples(validation), loss, settings, seed)
-    network = _map_output(features.fold_into(fit.network), np.array([spread]), mean)
+    lesson = Lesson(
+        train=Targets(train.scenarios, targets),
+        validation=Targets(validation.scenarios, held_out),
+        row_loss=_LOSSES[Loss(settings.loss)],
+        weigh=weigh,
+        target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
+    )
+    network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
+    network = _map_output(network, np.array([spread]), mean)
     nadir = NadirNetwork(network, grid.frequency_hz, settings.logarithmic)
     return TrainedNadir(nadir, _curves("nadir", fit), time.perf_counter() - start)
 
@@ -108,18 +115,19 @@ def _train_stability(
     if not train.unstable.any():
         return _always_stable(grid, int(train.stable.sum())), {}
     train, validation = (labels[labels.stable | labels.unstable] for labels in (train, validation))
-    features = stability_features(grid, settings.features).standardised(train.scenarios)
-    # Part of the way to balanced classes: a missed instability is the dearer mistake.
+    # Part of the way to balanced classes: a missed instability is the dearer mistake. The teacher's
+    # probabilities lean that way already, so they get no such weight.
     unstable_weight = math.sqrt(max(train.stable.sum() / train.unstable.sum(), 1.0))
-
-    def examples(labels: Dataset) -> Examples:
-        weights = np.where(labels.stable, 1.0, unstable_weight)
-        return Examples.of(features(labels.scenarios), labels.stable.astype(float), weights)
-
-    loss = functools.partial(functional.binary_cross_entropy_with_logits, reduction="none")
+    lesson = Lesson(
+        train=Targets(train.scenarios, train.stable.astype(float)),
+        validation=Targets(validation.scenarios, validation.stable.astype(float)),
+        row_loss=functools.partial(functional.binary_cross_entropy_with_logits, reduction="none"),
+        weigh=lambda stable: np.where(stable == 0, unstable_weight, 1.0),
+        target_of_output=expit,
+    )
     brief = replace(settings, epochs=math.ceil(_CLASSIFIER_EPOCH_SHARE * settings.epochs))
-    fit = fit_network(examples(train), examples(validation), loss, brief, seed)
-    logits = _map_output(features.fold_into(fit.network), np.array([-0.5, 0.5]), 0.0)
+    network, fit = learn(grid, lesson, stability_features(grid, settings.features), brief, seed)
+    logits = _map_output(network, np.array([-0.5, 0.5]), 0.0)
     return StabilityNetwork(logits), _curves("stability", fit)
 
 
