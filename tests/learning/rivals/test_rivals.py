@@ -25,6 +25,7 @@ POINT = replace(
     lost=np.array([2]),
 )
 INERTIA, DROOP = 2 * (3 * 300 + 5 * 600) / 50, 120 + 240
+RECORD_S = np.linspace(0, 10, 1001)  # after the trip
 
 
 def sfr_step_response_hz(time_s):
@@ -73,27 +74,39 @@ def test_labels_that_were_never_simulated_are_refused(fit):
         fit(toy.GRID, toy.unlabelled(5, Status.NO_POWER_FLOW), toy.LIMIT_HZ)
 
 
-def test_driven_by_a_step_both_models_reach_their_own_nadir():
-    time_s = np.linspace(0, 11, 221)
-    after = (time_s > 1)[:, None]
+def compared(mechanical_mw, frequency_hz):
+    """With a record of a 100 MW step at 1 s, in which two machines swing about their centre."""
+    after = (RECORD_S > 0)[:, None]
     trajectory = Trajectory(
         buses=(),
         machines=("A", "D"),
         trip_time_s=1.0,
-        time_s=time_s,
-        frequency_hz=np.empty((221, 0)),
-        voltage_pu=np.empty((221, 0)),
-        rotor_angle_rad=np.zeros((221, 2)),
-        rotor_speed_hz=50 - after * [0.4, 0.1],
+        time_s=RECORD_S + 1,
+        frequency_hz=np.empty((len(RECORD_S), 0)),
+        voltage_pu=np.empty((len(RECORD_S), 0)),
+        rotor_angle_rad=np.zeros((len(RECORD_S), 2)),
+        rotor_speed_hz=frequency_hz[:, None] + after * [0.2, -0.1],
         electrical_mw=[100.0, 200.0] + after * [30.0, 70.0],
-        mechanical_mw=[100.0, 200.0] + after * [5.0, 6.0],
+        mechanical_mw=[100.0, 200.0] + mechanical_mw[:, None] * [0.4, 0.6],
         inertia_mws=np.array([1.0, 2.0]),
     )
-    result = compare_with_simulation(trajectory, POINT, RAMP, SFR)
-    assert result.simulated.frequency_hz[-1] == pytest.approx(49.8)
-    assert result.simulated.mechanical_mw[-1] == pytest.approx(11.0)
-    assert result.ramped.frequency_hz.min() == pytest.approx(RAMP.nadir_hz(POINT)[0], abs=1e-4)
-    assert result.sfr.frequency_hz == pytest.approx(sfr_step_response_hz(result.time_s), abs=1e-6)
+    return compare_with_simulation(toy.GRID, trajectory, POINT)
+
+
+def test_on_a_record_of_an_sfr_system_only_the_sfr_model_is_exact():
+    frequency_hz = sfr_step_response_hz(RECORD_S)
+    result = compared(
+        100 + INERTIA * np.gradient(frequency_hz, RECORD_S, edge_order=2), frequency_hz
+    )
+    assert result.simulated.frequency_hz.min() == pytest.approx(frequency_hz.min())
+    assert result.sfr.frequency_hz == pytest.approx(result.simulated.frequency_hz, abs=0.01)
+    assert np.abs(result.ramped.frequency_hz - result.simulated.frequency_hz).max() > 0.05
+
+
+def test_on_a_record_of_a_ramp_the_ramp_model_reaches_the_nadir_of_its_formula():
+    ramp_mw = RAMP.reserve_mw(POINT) * np.clip((RECORD_S - 0.3) / 5.0, 0, 1)
+    result = compared(ramp_mw, np.full_like(RECORD_S, 50.0))
+    assert result.ramped.frequency_hz.min() == pytest.approx(RAMP.nadir_hz(POINT)[0], abs=1e-3)
 
 
 def test_what_scheduling_and_ray_receive_imports_no_torch():

@@ -50,7 +50,10 @@ def fit_constants(
     nominal_hz: float,
     limit_hz: float,
 ) -> Model:
-    """The model `build(*constants)` that best matches the stable labels around the limit."""
+    """The model `build(*constants)` that best matches the stable labels around the limit.
+
+    The constants absorb all that the model lacks, so they need not be the governors' own.
+    """
     if not labels.stable.any():
         raise InputError("no training label is stable, so no low-order model can be fitted")
     near = labels.stable & (nominal_hz - labels.nadir_hz <= _FITTED_DROPS * (nominal_hz - limit_hz))

@@ -12,6 +12,8 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.rivals.fleet import HORIZON_S, Fleet, fit_constants
 
+TYPICAL_CONSTANTS = (0.4, 8.0, 0.3)  # in the order of the fields
+CONSTANT_BOUNDS = ((0.05, 1.0, 0.0), (3.0, 40.0, 1.0))
 _STEP_S = 0.05
 _STIFFNESS_PER_S = np.concatenate([[0.0], np.geomspace(1e-3, 1e2, 200)])  # droop over inertia
 
@@ -56,5 +58,6 @@ class AggregatedSfr:
 
 def fit_aggregated_sfr(grid: Grid, dataset: Dataset, limit_hz: float) -> AggregatedSfr:
     build = functools.partial(AggregatedSfr, grid)
-    bounds = ([0.05, 1.0, 0.0], [3.0, 40.0, 1.0])
-    return fit_constants(build, [0.4, 8.0, 0.3], bounds, dataset, grid.frequency_hz, limit_hz)
+    return fit_constants(
+        build, TYPICAL_CONSTANTS, CONSTANT_BOUNDS, dataset, grid.frequency_hz, limit_hz
+    )
