@@ -8,7 +8,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pytorch_lightning as pl
@@ -26,6 +26,7 @@ from fcuc.learning.settings import UPDATES_PER_EPOCH, NetworkSettings
 RowLoss = Callable[[Tensor, Tensor], Tensor]  # outputs and targets -> a loss for each row
 
 _FEWEST_BATCHES = 4  # in a pass over the examples; their noise regularises a small dataset
+_SMALLEST_CHANCE = 0.05
 _WARM_UP_SHARE = 0.03
 
 
@@ -141,10 +142,18 @@ class _Learner(pl.LightningModule):
 
 
 def _batches(examples: Examples, largest: int, generator: torch.Generator) -> Iterator[Examples]:
-    """Shuffled passes over the examples, without end."""
-    count = min(max(math.ceil(len(examples) / largest), _FEWEST_BATCHES), len(examples))
+    """Shuffled passes over the examples, without end.
+
+    A row of little weight joins fewer passes and counts more when it does. The expected loss is
+    the same, and the time goes to the rows that matter.
+    """
+    chance = (examples.weights / examples.weights.max().clamp(max=1)).clamp(_SMALLEST_CHANCE, 1)
+    examples = replace(examples, weights=examples.weights / chance * chance.mean())
     while True:
-        for rows in torch.randperm(len(examples), generator=generator).tensor_split(count):
+        order = torch.randperm(len(examples), generator=generator)
+        order = order[torch.rand(len(order), generator=generator) < chance[order]]
+        count = min(max(math.ceil(len(order) / largest), _FEWEST_BATCHES), len(order))
+        for rows in order.tensor_split(count):
             yield examples[rows]
 
 
