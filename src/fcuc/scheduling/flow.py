@@ -19,9 +19,10 @@ class SolvedPoint:
     wind_mw: Floats
     flow: PowerFlow
 
-    def is_far_from(self, other: "SolvedPoint") -> bool:
+    def distance_mw(self, other: "SolvedPoint") -> float:
+        """The largest change in a unit's or farm's output."""
         moved_mw = np.append(self.flow.p_mw - other.flow.p_mw, self.wind_mw - other.wind_mw)
-        return bool((self.on != other.on).any() or np.abs(moved_mw).max() > 1.0)
+        return float(np.abs(moved_mw).max())
 
 
 @dataclass(frozen=True)

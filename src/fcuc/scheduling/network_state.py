@@ -17,6 +17,8 @@ from fcuc.scheduling.problem import Problem
 
 _BALANCED_MW = 0.03
 _FAILURES_ALLOWED = 4  # in a period, before firmer and less exact rows are added
+_STEP_SHRINK = 0.4
+_SHORTEST_STEP_MW = 2.0
 _WIND_RETREAT = 0.8
 _LITTLE_WIND = 0.05  # of the load
 
@@ -34,6 +36,7 @@ class PeriodState:
     loss_mw: float
     wind_ceiling_mw: float
     anchor: SolvedPoint | None = None  # set once a limit is broken; the flow is linearised here
+    step_limit_mw: float | None = None  # how far from the anchor a dispatch may go
     watched_branches: set[int] = field(default_factory=set)
     excluded: list[Exclusion] = field(default_factory=list)
     fewest_online: int = 1
@@ -80,16 +83,27 @@ class NetworkState:
             self.periods[period].loss_mw = points[period].flow.loss_mw
         return bool(off.any())
 
-    def relinearise(self, points: list[SolvedPoint], also_stale: bool) -> bool:
-        """Anchor the linear flow at each point that breaks a limit, and say if there was one."""
+    def relinearise(self, points: list[SolvedPoint], closing_in: bool) -> bool:
+        """Anchor the linear flow at each point that breaks a limit, and say if there was one.
+
+        At first, anchors also follow points that keep the limits. When `closing_in`, each step
+        must instead be shorter than the last, or the LP could swing between two corners.
+        """
         moved = False
         for state, point in zip(self.periods, points, strict=True):
             overloaded = overloaded_branches(self.problem, point)
-            stale = also_stale and state.anchor is not None and state.anchor.is_far_from(point)
+            step_mw = state.anchor.distance_mw(point) if state.anchor else 0.0
+            stale = not closing_in and step_mw > _SHORTEST_STEP_MW
             if stale or overloaded or lacks_support(self.problem, point):
+                if closing_in and state.anchor:
+                    state.step_limit_mw = max(_STEP_SHRINK * step_mw, _SHORTEST_STEP_MW)
                 state.anchor, moved = point, True
                 state.watched_branches |= overloaded
         return moved
+
+    def lift_step_limits(self) -> None:
+        for state in self.periods:
+            state.step_limit_mw = None
 
     def give_up(self, schedule: Schedule, points: list[SolvedPoint | None]) -> list[int]:
         """Learn from a commitment that had no dispatch. Gives the periods the network spoilt."""

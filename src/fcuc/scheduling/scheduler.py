@@ -23,7 +23,9 @@ logger = logging.getLogger(__name__)
 _COMMITMENTS = 40
 _DISPATCH_STEPS = 25
 _LOOSENING_STEPS = 3
-_DISPATCH_GRACE_S = 5.0  # a commitment found at the time limit still needs its dispatch
+# A commitment found at the time limit still needs its dispatch. An LP will end by itself.
+_LP_GRACE_S = 60.0
+_MILP_GRACE_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,13 +123,15 @@ class Scheduler:
         solver: Solver | None = None
         points: list[SolvedPoint | None] = []
         schedule = source.plan.schedule
+        self.network.lift_step_limits()
         for step in range(_DISPATCH_STEPS):
             if solver is None:
                 model = build_model(self.network, self.encodings, fixed=source.plan)
                 if held is not None:
                     model.hold(*held)
                 solver = Solver(model, self.problem.settings.mip_gap / 10)
-            solved = solver.solve(Deadline(max(deadline.remaining_s / 4, _DISPATCH_GRACE_S)))
+            grace_s = _MILP_GRACE_S if model.has_binaries else _LP_GRACE_S
+            solved = solver.solve(Deadline(max(deadline.remaining_s / 4, grace_s)))
             if solved is None:
                 break
             self._check(model)
@@ -137,7 +141,7 @@ class Scheduler:
             if len(solutions) < len(points):
                 break
             drifting = self.network.update_losses(solutions)
-            relinearised = self.network.relinearise(solutions, step < _LOOSENING_STEPS)
+            relinearised = self.network.relinearise(solutions, closing_in=step >= _LOOSENING_STEPS)
             revised = [encoding.add_violated(schedule) for encoding in self.encodings]
             if not drifting or step >= _LOOSENING_STEPS:
                 revised += [e.follow(schedule, step <= _LOOSENING_STEPS) for e in self.encodings]

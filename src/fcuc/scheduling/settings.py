@@ -15,7 +15,7 @@ class ScheduleSettings:
     encoding: str = "auto"
     pool_rounds: int = 6  # how often generated patterns are added to
     stability_penalty: float = 1000.0  # for each period and logit of predicted instability
-    stability_time_limit_s: float = 30.0  # the part of the time limit that stability may take
+    stability_time_limit_s: float = 5.0  # the part of the time limit that stability may take
     v_min_pu: float = 0.8
     v_max_pu: float = 1.2
     line_limits: bool = False

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 from fcuc.errors import InfeasibleError, InputError
@@ -117,12 +118,16 @@ def _weigh_stability(
         if not stability.add_objections(latest.schedule):
             bound = max(bound, objective(latest) * (1 - latest.source.gap))
             break
-        try:
-            found = None if deadline.has_passed else scheduler.schedule(deadline, best.plan)
-        except OutOfTimeError:
-            found = None
+        found = None
+        with suppress(OutOfTimeError):
+            # At a fixed commitment few ReLUs can switch, so this finds a gain early.
+            if not deadline.has_passed:
+                moved = scheduler.dispatch(best.source, deadline)
+                best = min(best, moved or best, key=objective)
+            if relative_gap(objective(best), bound) > enough and not deadline.has_passed:
+                found = scheduler.schedule(deadline, best.plan)
         if found is None:
-            timed_out = deadline.has_passed
+            timed_out |= relative_gap(objective(best), bound) > enough
             break
         latest, best = found, min(best, found, key=objective)
         bound, timed_out = max(bound, found.source.bound), found.source.hit_time_limit

@@ -39,6 +39,7 @@ class Corrections:
         self._records: dict[tuple[int, int], _Record] = {}
         self._ratio = np.ones(table.problem.shape)
         self._doubts = np.zeros(table.problem.shape[0], int)
+        self._benefit = np.zeros(table.problem.shape[0])
         self._hope = 1.0
 
     def failing(self, severity: Floats) -> Bools:
@@ -89,6 +90,7 @@ class Corrections:
 
         if earlier is None and failing.any():
             self._doubts[t] += 3 if unstable.any() else 1
+            self._benefit[t] = 0.0
         telling = stable & (at_cap | (severity > _NEAR)) & (caps.predicted_mw[row] > 0)
         if telling.any():
             ratio = measured_mw[telling] / caps.predicted_mw[row, telling]
@@ -96,6 +98,12 @@ class Corrections:
             self._ratio[t, telling] = ratio
         self._rescale(t)
         return bool((failing | held_back).any())
+
+    def set_benefit_of_doubt(self, share: float) -> None:
+        """Raise the caps of untried patterns, in each period until one of them fails there."""
+        self._benefit[:] = share
+        for t in range(len(self._benefit)):
+            self._rescale(t)
 
     def raise_hopes(self) -> bool:
         """Trust unmeasured patterns more, since the caps as they are leave no schedule."""
@@ -129,4 +137,6 @@ class Corrections:
         """Each new pattern that fails doubles the caution, so the solver cannot hop for ever."""
         doubts = int(self._doubts[t])
         caution = min(_FIRST_CAUTION * 2 ** (doubts - 1), _MOST_CAUTION) if doubts > 1 else 0.0
-        self._table.periods[t].scale = self._ratio[t] * self._hope * (1 - caution)
+        self._table.periods[t].scale = (
+            self._ratio[t] * self._hope * (1 + self._benefit[t] - caution)
+        )

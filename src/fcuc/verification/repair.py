@@ -30,6 +30,7 @@ from fcuc.verification.verify import verify_schedule
 logger = logging.getLogger(__name__)
 
 _PASSES = 12  # of dispatch and simulation for one commitment
+_SOBER_ROUNDS = 6  # the last of the cheaper rounds give no benefit of the doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,16 @@ class _Effort:
     band_hz: float  # margin that is not worth giving back
     give_back_passes: int
     cheaper_rounds: int
+    benefit_of_doubt: float  # share by which the caps of untried patterns are raised, to try them
     patterns_tried: int
 
 
-_THOROUGH = _Effort(band_hz=0.002, give_back_passes=4, cheaper_rounds=6, patterns_tried=3)
-_FRUGAL = _Effort(band_hz=0.03, give_back_passes=1, cheaper_rounds=1, patterns_tried=1)
+_THOROUGH = _Effort(
+    band_hz=0.002, give_back_passes=4, cheaper_rounds=12, benefit_of_doubt=0.03, patterns_tried=3
+)
+_FRUGAL = _Effort(
+    band_hz=0.03, give_back_passes=1, cheaper_rounds=1, benefit_of_doubt=0.0, patterns_tried=1
+)
 
 
 def repair_schedule(
@@ -97,7 +103,9 @@ class _Repair:
         self._fast_is_slow, self._effort = fast_is_slow, _FRUGAL if fast_is_slow else _THOROUGH
         self._seconds = [0.0]
         with self._solving() as deadline:
-            network = prepare(grid, forecast, settings, security)
+            # Half the gap is left for the difference between one round and the next.
+            halved = replace(settings, mip_gap=settings.mip_gap / 2)
+            network = prepare(grid, forecast, halved, security)
             self._search = PatternSearch(network, security, deadline, limits.rocof_hz_s)
         self._severity = severity = Severity(limits, grid.frequency_hz)
         guard = min(severity.of_hz(settings.guard_hz), 0.05)
@@ -106,7 +114,7 @@ class _Repair:
         self._rescue = Rescue(
             self._search, self._corrections, severity, self._fast, self._effort.patterns_tried
         )
-        self._rounds, self._timed_out = 0, False
+        self._rounds, self._timed_out, self._gap = 0, False, 1.0
         self._cost_unrepaired: float | None = None
         self._latest: Candidate | None = None
         self._closest: tuple[tuple[int, float], Candidate] | None = None
@@ -124,9 +132,7 @@ class _Repair:
         (candidate, verification), seconds = judged, sum(self._seconds)
         source, name = candidate.source, self._search.name
         timed_out = self._timed_out or source.hit_time_limit
-        solution = Solution(
-            candidate.schedule, candidate.cost, source.gap, seconds, timed_out, name
-        )
+        solution = Solution(candidate.schedule, candidate.cost, self._gap, seconds, timed_out, name)
         first_cost = candidate.cost if self._cost_unrepaired is None else self._cost_unrepaired
         return Repaired(
             solution, verification, first_cost, seconds, tuple(self._seconds), self._rounds
@@ -135,23 +141,25 @@ class _Repair:
     def _satisfy_fast(self, seek_cheaper: bool) -> Candidate | None:
         """Commit anew until a schedule passes, then while the corrected caps promise a saving."""
         best: Candidate | None = None
-        tries = self._effort.cheaper_rounds if seek_cheaper else 0
-        while (best is None or tries > 0) and self._may_go_on():
-            tries -= best is not None
-            candidate = self._commit(must_succeed=best is None)
-            if candidate is None:
+        while best is None and self._may_go_on() and (candidate := self._commit(must_succeed=True)):
+            best, self._gap = self._correct_dispatch(candidate), candidate.source.gap
+        if best is None or not seek_cheaper:
+            return best
+
+        self._corrections.set_benefit_of_doubt(self._effort.benefit_of_doubt)
+        for tries_left in reversed(range(self._effort.cheaper_rounds)):
+            if tries_left == _SOBER_ROUNDS:
+                self._corrections.set_benefit_of_doubt(0.0)
+            if not (self._may_go_on() and (candidate := self._commit(must_succeed=False))):
                 break
-            if best is not None:
-                source = candidate.source
-                bound = candidate.cost * (1 - source.gap)
-                best = replace(best, source=replace(best.source, objective=best.cost, bound=bound))
-                if relative_gap(best.cost, bound) <= self._settings.mip_gap:
-                    break
-                if candidate.cost >= best.cost * (1 - self._settings.mip_gap / 10):
-                    return replace(best, source=replace(source, plan=best.source.plan))
-            passed = self._correct_dispatch(candidate)
-            if passed is not None and (best is None or passed.cost < best.cost):
-                best = passed
+            bound = candidate.cost * (1 - candidate.source.gap)
+            if relative_gap(best.cost, bound) > self._settings.mip_gap:
+                passed = self._correct_dispatch(candidate)
+                best = passed if passed is not None and passed.cost < best.cost else best
+            self._gap = relative_gap(best.cost, bound)
+            if self._gap <= self._settings.mip_gap:
+                break
+        self._corrections.set_benefit_of_doubt(0.0)
         return best
 
     def _commit(self, must_succeed: bool) -> Candidate | None:

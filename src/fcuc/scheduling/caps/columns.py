@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
-from fcuc.scheduling.caps.dispatch import cost_floor, leader_cost_floor
+from fcuc.scheduling.caps.dispatch import cost_floor, leader_cost_floor, lowest_top
 from fcuc.scheduling.caps.table import CapTable
 from fcuc.scheduling.problem import Problem, initially_on
 from fcuc.scheduling.security import Contingencies
@@ -23,7 +23,8 @@ class Columns:
     leader: Bools
     low_mw: Floats  # with `cap_mw`, the outputs at which the unit's own loss is secure
     cap_mw: Floats
-    high_mw: Floats  # the most the unit can give, counted or not
+    least_mw: Floats  # with `high_mw`, what the unit can give, counted or not
+    high_mw: Floats
     floor: Floats  # the least running cost
 
     def __len__(self) -> int:
@@ -46,7 +47,8 @@ def columns_of(table: CapTable, period: int) -> Columns:
 
     if table.security.rule is Contingencies.ALL:
         floor = cost_floor(problem, on, low_mw, cap_mw, thermal_mw)
-        columns = Columns(np.arange(len(on)), on, on & False, low_mw, cap_mw, cap_mw, floor)
+        rows, least_mw = np.arange(len(on)), _at_least(low_mw, cap_mw, thermal_mw)
+        columns = Columns(rows, on, on & False, low_mw, cap_mw, least_mw, cap_mw, floor)
         return columns[allowed & np.isfinite(floor)]
 
     can_lead = on & allowed[:, None] & (cap_mw >= (on * grid.p_min_mw).max(axis=1, keepdims=True))
@@ -57,8 +59,15 @@ def columns_of(table: CapTable, period: int) -> Columns:
     rows, leader, top_mw, high_mw = (a[serving] for a in (rows, leader, top_mw, high_mw))
     floor = leader_cost_floor(problem, on[rows], leader, top_mw, thermal_mw)
     leads = np.arange(on.shape[1]) == leader[:, None]
-    columns = Columns(rows, on[rows], leads, low_mw[rows], cap_mw[rows], high_mw, floor)
+    least_mw = _at_least(on[rows] * grid.p_min_mw, high_mw, thermal_mw)
+    least_mw[leads] = np.maximum(least_mw.max(axis=1, initial=0), lowest_top(high_mw, thermal_mw))
+    columns = Columns(rows, on[rows], leads, low_mw[rows], cap_mw[rows], least_mw, high_mw, floor)
     return columns[np.isfinite(floor)]
+
+
+def _at_least(low_mw: Floats, high_mw: Floats, thermal_mw: float) -> Floats:
+    """What is left for each unit when the others give their most."""
+    return np.maximum(low_mw, high_mw + thermal_mw - high_mw.sum(axis=1, keepdims=True))
 
 
 def cost_bounds(problem: Problem, columns: list[Columns]) -> list[Floats]:

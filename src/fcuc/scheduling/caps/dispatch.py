@@ -27,6 +27,13 @@ def even_dispatch(low_mw: Floats, high_mw: Floats, thermal_mw: float) -> Floats:
     return low_mw + room_mw * np.clip(share, 0.0, 1.0)[:, None]
 
 
+def lowest_top(high_mw: Floats, thermal_mw: float) -> Floats:
+    """The least that the largest output of each row can be."""
+    ascending = np.sort(high_mw, axis=1)
+    left_mw = thermal_mw - (ascending.cumsum(axis=1) - ascending)
+    return (left_mw / np.arange(high_mw.shape[1], 0, -1)).max(axis=1)
+
+
 def cost_floor(
     problem: Problem, on: Bools, low_mw: Floats, high_mw: Floats, thermal_mw: float
 ) -> Floats:

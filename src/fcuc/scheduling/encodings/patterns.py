@@ -13,7 +13,8 @@ from fcuc.scheduling.model.objective import running_cost
 from fcuc.scheduling.model.variables import Model, Plan, distance, total, values, weighted
 from fcuc.scheduling.prediction import predicted_nadirs_hz
 
-_FIRST_WIDTH = 0.01  # columns whose bound is within this share of the least are tried first
+_FIRST_BUDGET = 40  # columns for each period, on average, that the first solve gets
+_SPARE_WIDTH = 0.002
 _WORTH_LOOSENING_MW = 0.5
 _RETREAT_MW = 0.02
 _TOLERANCE_MW = 0.01
@@ -43,7 +44,9 @@ class PatternEncoding(Encoding):
         self.table = table
         self.trusts_predictor = True
         self._holes: list[Hole] = []
-        self._width = _FIRST_WIDTH
+        self._budget = _FIRST_BUDGET
+        self._width = np.inf  # share above the least bound, beyond which columns are left out
+        self._over_budget = False
         self._least_bound, self._omitted_bound = 0.0, np.inf
 
     @property
@@ -72,11 +75,14 @@ class PatternEncoding(Encoding):
 
     def widen(self, objective: float | None) -> bool:
         if objective is None:
-            self._width *= 4
-            return bool(np.isfinite(self._omitted_bound))
-        # The next solve will cost about the same, so it starts at the width this one needed.
-        self._width = max(objective / self._least_bound - 1, 0.0) + 1e-3
-        return self._omitted_bound < objective * (1 - self.table.problem.settings.mip_gap / 2)
+            self._width, needed = np.inf, np.isfinite(self._omitted_bound)
+        else:
+            # The next solve will cost about the same, so it starts at the width this one needed.
+            self._width = max(objective / self._least_bound - 1, 0.0) + _SPARE_WIDTH
+            needed = self._omitted_bound < objective * (1 - self.table.problem.settings.mip_gap)
+        if needed and self._over_budget:
+            self._budget *= 2
+        return bool(needed)
 
     def add_violated(self, schedule: Schedule) -> bool:
         if self.table.exact is None:
@@ -136,7 +142,10 @@ class PatternEncoding(Encoding):
             return [period[np.zeros(len(period), bool)] for period in columns]
         bounds = cost_bounds(self.table.problem, columns)
         self._least_bound = max(float(bounds[0].min()), 1.0)
-        threshold = self._least_bound * (1 + self._width)
+        ranked, wanted = np.sort(np.concatenate(bounds)), self._least_bound * (1 + self._width)
+        # Every period's cheapest column has the least bound, but for rounding.
+        affordable = ranked[min(self._budget * periods, len(ranked)) - 1] + 1e-3
+        threshold, self._over_budget = min(wanted, affordable), affordable < wanted
         self._omitted_bound = min(float(b[b > threshold].min(initial=np.inf)) for b in bounds)
         return [period[b <= threshold] for period, b in zip(columns, bounds, strict=True)]
 
@@ -153,15 +162,17 @@ class PatternEncoding(Encoding):
             on, p_mw, counted = model.on[t, g], model.p_mw[t, g], model.counted[t, g]
             model.add(on == total(weights[columns.on[:, g]]))
             model.add(p_mw <= weighted(columns.high_mw[:, g], weights))
+            if (columns.least_mw[:, g] > unit.p_min_mw).any():
+                model.add(p_mw >= weighted(columns.least_mw[:, g], weights))
             if model.leader is not None:
                 model.add(model.leader[t, g] == total(weights[columns.leader[:, g]]))
                 waived_mw = float((columns.high_mw - columns.cap_mw)[:, g].max())
                 if waived_mw > _TOLERANCE_MW / 10:
                     cap_mw = np.minimum(columns.cap_mw, columns.high_mw)[:, g]
                     model.add(p_mw <= weighted(cap_mw, weights) + waived_mw * (on - counted))
-            if (columns.low_mw[:, g] > unit.p_min_mw).any():
-                waived = unit.p_max_mw * (on - counted)
-                model.add(p_mw >= weighted(columns.low_mw[:, g], weights) - waived)
+                if (columns.low_mw[:, g] > unit.p_min_mw).any():
+                    waived = unit.p_max_mw * (on - counted)
+                    model.add(p_mw >= weighted(columns.low_mw[:, g], weights) - waived)
 
     def _add_fixed_caps(self, model: Model, fixed: Plan) -> None:
         for t, on in enumerate(fixed.schedule.on):

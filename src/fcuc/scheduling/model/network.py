@@ -8,6 +8,7 @@ from fcuc.scheduling.network_state import NetworkState
 
 _REACTIVE_RANGE = 5.0  # times its rating, for a unit with no reactive limits
 _RATING_FACES = 12
+_AIM_INSIDE_PU = 5e-4  # leaves room for the linear flow's error
 
 
 def add_network(model: Model, network: NetworkState) -> None:
@@ -17,6 +18,8 @@ def add_network(model: Model, network: NetworkState) -> None:
             q_mvar = _add_voltage_control(model, t, state.anchor, step)
             _add_bus_balances(model, t, state.anchor, step, q_mvar)
             _add_branch_limits(model, state.anchor, step, state.watched_branches)
+            if model.fixed is not None and state.step_limit_mw is not None:
+                _limit_step(model, t, state.anchor, state.step_limit_mw)
 
 
 def add_exclusions(model: Model, network: NetworkState) -> None:
@@ -27,13 +30,22 @@ def add_exclusions(model: Model, network: NetworkState) -> None:
             model.add(distance(model.on[t, excluded.units], excluded.on[excluded.units]) >= 1)
 
 
+def _limit_step(model: Model, t: int, anchor: SolvedPoint, limit_mw: float) -> None:
+    anchor_mw = np.append(anchor.flow.p_mw, anchor.wind_mw).tolist()
+    for output, at_mw in zip([*model.p_mw[t], *model.wind_mw[t]], anchor_mw, strict=True):
+        model.add((at_mw - limit_mw, output, at_mw + limit_mw))
+
+
 def _voltage_steps(model: Model, anchor: SolvedPoint) -> Variables:
     """Each angle's change from the anchor, then each magnitude's, within the voltage limits."""
     settings, magnitude = model.problem.settings, np.abs(anchor.flow.voltage_pu)
     turn = np.full(len(magnitude), 2 * np.pi)
     turn[_reference_bus(model, anchor)] = 0.0
-    lower = np.concatenate([-turn, settings.v_min_pu - magnitude])
-    return model.continuous(lower, np.concatenate([turn, settings.v_max_pu - magnitude]))
+    inside_pu = np.full(len(magnitude), _AIM_INSIDE_PU)
+    inside_pu[model.problem.grid.unit_bus] = 0.0  # a set-point may lie on a limit
+    lower = np.concatenate([-turn, settings.v_min_pu + inside_pu - magnitude])
+    upper = np.concatenate([turn, settings.v_max_pu - inside_pu - magnitude])
+    return model.continuous(lower, upper)
 
 
 def _add_voltage_control(model: Model, t: int, anchor: SolvedPoint, step: Variables) -> Variables:

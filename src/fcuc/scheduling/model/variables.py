@@ -38,6 +38,7 @@ class Model:
 
     def __init__(self, problem: Problem, periods: int, fixed: Plan | None = None) -> None:
         self.problem, self.periods, self.fixed = problem, periods, fixed
+        self.has_binaries = False
         self.pyomo = pyo.ConcreteModel()
         self.pyomo.rows = pyo.ConstraintList()
         self.pyomo.columns = pyo.VarList()
@@ -68,6 +69,7 @@ class Model:
     def binaries(self, shape: tuple[int, ...], fixed: Bools | None = None) -> Variables:
         if fixed is not None:
             return self.continuous(fixed.astype(float), fixed.astype(float))
+        self.has_binaries = True
         variables = self.continuous(0.0, np.ones(shape))
         for variable in variables.flat:
             variable.domain = pyo.Binary

@@ -1,0 +1,219 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fcuc.errors import InfeasibleError, InputError
+from fcuc.learning.inputs import InputLayout
+from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.scheduling.encodings import patterns
+from fcuc.scheduling.encodings.relu import big_m
+from fcuc.scheduling.prediction import predicted_nadirs_hz
+from fcuc.scheduling.problem import Problem
+from fcuc.scheduling.security import TIE_MW, Security
+from fcuc.scheduling.settings import ScheduleSettings
+from fcuc.scheduling.solve import solve_schedule
+from tests.scheduling import toys
+from tests.scheduling.toys import day, star_grid, unit
+
+GRID = star_grid()
+BOTH = pytest.mark.parametrize("encoding", ["patterns", "big_m"])
+RULES = pytest.mark.parametrize("rule", ["all", "largest"])
+
+
+def solve(security, encoding="patterns", forecast=None, grid=GRID, **changes):
+    options = ScheduleSettings(**{"mip_gap": 0.0, "encoding": encoding} | changes)
+    return solve_schedule(grid, forecast or day(170, 250), options, security)
+
+
+def lowest_hz(security, solution, forecast, grid=GRID):
+    problem = Problem(grid, forecast, ScheduleSettings())
+    return predicted_nadirs_hz(problem, security, solution.schedule).min()
+
+
+@BOTH
+def test_caps_worked_by_hand(encoding):
+    # 0.3 + 0.01 P - 0.1 n <= 1 allows 90 MW each for two units, and 100 MW for three.
+    security = Security(toys.linear_nadir(GRID), 59.0)
+    assert solve(security, encoding, day(170)).schedule.p_mw[0] == pytest.approx(
+        [90, 80, 0, 0], abs=0.01
+    )
+    with_margin = solve(replace(security, margin_hz=0.1), encoding, day(170))
+    assert with_margin.schedule.p_mw[0] == pytest.approx([90, 65, 15, 0], abs=0.01)
+    assert with_margin.encoding == encoding
+
+
+@RULES
+@pytest.mark.parametrize(("seed", "hidden"), [(0, (5,)), (1, (5,)), (2, (3, 3)), (3, (3, 2, 2))])
+def test_patterns_and_big_m_reach_the_same_optimum(rule, seed, hidden):
+    security = Security(toys.random_nadir(GRID, seed, hidden), 59.0, contingencies=rule)
+    by_patterns = solve(security)
+    assert by_patterns.cost == pytest.approx(solve(security, "big_m").cost, rel=1e-5)
+    assert by_patterns.cost > 1.01 * solve(None).cost
+
+
+@RULES
+@pytest.mark.parametrize("load_mw", [110, 150, 255])
+def test_they_agree_when_the_secure_set_has_a_hole(rule, load_mw):
+    grid = star_grid([replace(u, p_max_mw=min(u.p_max_mw, 180)) for u in toys.FLEET[:3]])
+    security = Security(toys.bumpy_nadir(grid), 59.0, contingencies=rule)
+    found, expected = (solve(security, e, day(load_mw), grid) for e in ("patterns", "big_m"))
+    assert found.cost == pytest.approx(expected.cost, rel=1e-5)
+    if load_mw == 255:  # the cheapest dispatch puts B at 75 MW, inside the hole
+        assert (found.schedule.p_mw[0, 1] == pytest.approx(75)) == (rule == "largest")
+
+
+@BOTH
+def test_a_logarithmic_output_sets_the_same_kind_of_cap(encoding):
+    network = replace(toys.linear_nadir(GRID, 0.01, 0.0, -1.0), logarithmic=True)
+    solution = solve(Security(network, 58.8), encoding, day(170))
+    assert solution.schedule.p_mw[0, 0] == pytest.approx(100 * (1 + np.log(1.2)), abs=0.01)
+
+
+@BOTH
+def test_a_tie_for_the_largest_unit_cannot_be_exploited(encoding):
+    # Losing the cheap A is insecure above 50 MW; losing B never is. A tie would hide A behind B.
+    grid = star_grid([unit("A", 10, 200, 0, 10), unit("B", 10, 200, 0, 30)])
+    network = toys.linear_nadir(grid, np.array([0.02, 0.001]), 0.0, 0.0)
+    solution = solve(Security(network, 59.0, contingencies="largest"), encoding, day(200), grid)
+    first, second = solution.schedule.p_mw[0]
+    assert TIE_MW < second - first < TIE_MW + 0.1
+
+
+@BOTH
+def test_a_forced_tie_is_allowed_if_both_losses_are_secure(encoding):
+    grid = star_grid([unit("A", 80, 80, 0, 10), unit("B", 80, 80, 0, 10), unit("C", 5, 50, 0, 9)])
+    security = Security(toys.linear_nadir(grid), 59.0, contingencies="largest")
+    assert solve(security, encoding, day(190), grid).schedule.p_mw.tolist() == [[80, 80, 30]]
+
+
+@RULES
+def test_anchored_caps_come_close_to_the_exact_optimum(rule):
+    network = toys.random_nadir(GRID, 5, reads_dispatch=True, noise_hz=0.1)
+    security = Security(network, 59.0, contingencies=rule)
+    anchored, exact = solve(security), solve(security, "big_m")
+    assert lowest_hz(security, anchored, day(170, 250)) >= 59.0
+    assert exact.cost - 0.1 <= anchored.cost <= 1.005 * exact.cost
+
+
+@dataclass
+class Staircase:
+    def nadir_hz(self, scenarios):
+        return np.where(scenarios.lost_mw <= 31.0 * scenarios.on.sum(axis=1), 59.5, 58.5)
+
+
+def test_a_piecewise_constant_predictor_gets_its_step_as_the_cap():
+    solution = solve(Security(Staircase(), 59.0), forecast=day(250))
+    assert solution.schedule.p_mw[0] == pytest.approx([124, 101, 15, 10], abs=0.15)
+    with pytest.raises(InputError, match="ReLU network"):
+        solve(Security(Staircase(), 59.0), "big_m")
+
+
+@settings(max_examples=6, derandomize=True, deadline=None)
+@given(st.integers(0, 1000), st.sampled_from(["all", "largest"]))
+def test_leaving_out_dear_patterns_changes_no_optimum(seed, rule):
+    grid = star_grid(toys.large_fleet(6, seed))
+    forecast = day(*grid.p_max_mw.sum() * np.random.default_rng(seed).uniform(0.25, 0.4, 4))
+    security, costs = Security(toys.linear_nadir(grid, 0.008), 59.0, contingencies=rule), []
+    for budget in (1, 1000):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(patterns, "_FIRST_BUDGET", budget)
+            costs.append(solve(security, forecast=forecast, grid=grid).cost)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-6)
+
+
+def test_generated_patterns_come_close_to_all_patterns():
+    grid = star_grid(toys.large_fleet(9))
+    forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.35, 0.45, 0.55, 0.5, 0.4]))
+    security = Security(toys.Physics(grid, gain=7), 59.0)
+    listed, generated = (
+        solve(security, e, forecast, grid, mip_gap=1e-3) for e in ("auto", "generated")
+    )
+    assert (listed.encoding, generated.encoding) == ("patterns", "generated")
+    assert generated.cost == pytest.approx(listed.cost, rel=0.01)
+
+
+def test_many_units_get_generated_patterns():
+    grid = star_grid(toys.large_fleet(20))
+    grid = toys.with_unit(toys.with_unit(grid, 3, must_run=True), 4, initial_h=-1)
+    forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.4, 0.5, 0.4]))
+    security = Security(toys.Physics(grid, gain=14), 59.0)
+    solution = solve(security, "auto", forecast, grid, mip_gap=5e-3)
+    assert solution.encoding == "generated"
+    assert 59.0 <= lowest_hz(security, solution, forecast, grid) < 59.005
+    with pytest.raises(InputError, match="at most 14 units"):
+        solve(security, "patterns", forecast, grid)
+
+
+@BOTH
+def test_an_impossible_limit_names_the_periods_and_their_best_nadir(encoding):
+    # Four units at 120 MW each: 0.3 + 1.2 - 0.4 Hz.
+    with pytest.raises(InfeasibleError, match=r"58\.900 Hz") as caught:
+        solve(Security(toys.linear_nadir(GRID), 59.0), encoding, day(200, 480, 300, 470))
+    assert caught.value.periods == (2, 4)
+    assert caught.value.exit_status == 3
+
+
+def objects_to_b_above_50_mw():
+    layout = InputLayout.of(GRID)
+    first = np.zeros((layout.size, 1))
+    first[layout.p_mw.start + 1] = 0.1
+    last = np.array([[1.0, 0.0]])
+    return StabilityNetwork(ReluNetwork((first, last), (np.array([-4.0]), np.array([0.0, 1.0]))))
+
+
+@BOTH
+@RULES
+def test_instability_is_avoided_only_if_that_is_cheaper_than_its_penalty(encoding, rule):
+    security = Security(toys.linear_nadir(GRID), 59.0, 0.0, rule, objects_to_b_above_50_mw())
+    dear, cheap = (
+        solve(security, encoding, day(170), stability_penalty=price) for price in (1000, 1)
+    )
+    assert dear.schedule.p_mw[0, 1] <= 50.001
+    assert dear.stability_penalty == pytest.approx(0, abs=0.1)
+    assert cheap.schedule.p_mw[0, 1] == pytest.approx(80, abs=0.01)
+    assert cheap.stability_penalty == pytest.approx(3, abs=0.01)
+    assert max(dear.mip_gap, cheap.mip_gap) < 1e-5
+
+
+def test_out_of_time_for_stability_returns_the_best_schedule_with_its_gap():
+    security = Security(toys.linear_nadir(GRID), 59.0, stability=objects_to_b_above_50_mw())
+    solution = solve(security, forecast=day(170), stability_time_limit_s=1e-9)
+    assert solution.hit_time_limit
+    assert solution.mip_gap == pytest.approx(3000 / (solution.cost + 3000), rel=1e-3)
+
+
+def test_out_of_time_with_no_schedule_says_so():
+    security = Security(toys.random_nadir(GRID, 0, (64,)), 59.0)
+    with pytest.raises(InfeasibleError, match="time limit"):
+        solve(security, "big_m", day(*[170, 250] * 4), time_limit_s=1e-9)
+
+
+def test_a_wrong_encoding_is_caught_by_the_forward_pass():
+    security = Security(toys.random_nadir(GRID, 0), 59.0)
+
+    def shifted(model, embedding):
+        return big_m(model, embedding) - 0.01
+
+    with pytest.raises(RuntimeError, match="forward pass"):
+        solve_schedule(GRID, day(170), ScheduleSettings(encoding="big_m"), security, shifted)
+
+
+def test_senseless_security_is_refused():
+    network = NadirNetwork(toys.random_network(GRID, 0), 60.0)
+    with pytest.raises(InputError, match="contingencies"):
+        Security(network, 59.0, contingencies="some")
+    with pytest.raises(InputError, match="below the grid's 60 Hz"):
+        solve(Security(network, 61.0))
+
+
+def test_omlt_reaches_the_same_optimum():
+    pytest.importorskip("omlt")
+    from experiments.omlt_encoding import omlt_big_m
+
+    security = Security(toys.random_nadir(GRID, 2, (3, 3)), 59.0, contingencies="largest")
+    options = ScheduleSettings(mip_gap=0.0, encoding="big_m")
+    peer = solve_schedule(GRID, day(170, 250), options, security, omlt_big_m)
+    assert peer.cost == pytest.approx(solve(security).cost, rel=1e-5)

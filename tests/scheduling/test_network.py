@@ -1,0 +1,96 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fcuc.errors import InfeasibleError, InputError
+from fcuc.grid.powerflow import solve_power_flow
+from fcuc.scheduling.flow_error import linear_flow_error
+from fcuc.scheduling.settings import ScheduleSettings
+from fcuc.scheduling.solve import solve_schedule
+from tests.scheduling.toys import FLEET, day, star_grid, with_unit
+
+EXACT = ScheduleSettings(mip_gap=0.0)
+
+
+def lossy_grid(**changes):
+    return star_grid(impedance=0.01 + 0.08j, charging=0.05, tap=1.03, **changes)
+
+
+def flow_of(grid, forecast, schedule, period=0):
+    return solve_power_flow(
+        grid, schedule.scenarios(grid, forecast, np.array([period]), np.array([-1]))
+    )
+
+
+def test_the_schedule_covers_its_losses():
+    grid, forecast = lossy_grid(farms=1), day(300, 380, 90, wind_mw=[[20], [0], [400]])
+    schedule = solve_schedule(grid, forecast, EXACT).schedule
+    assert flow_of(grid, forecast, schedule, 1).loss_mw > 4
+    for period in range(3):
+        flow = flow_of(grid, forecast, schedule, period)
+        assert flow.p_mw == pytest.approx(schedule.p_mw[period], abs=0.05)
+        assert flow.q_mvar == pytest.approx(schedule.q_mvar[period], abs=0.05)
+
+
+def test_losses_can_force_another_unit_on():
+    assert solve_schedule(star_grid(), day(199), EXACT).schedule.on.sum() == 1
+    assert solve_schedule(lossy_grid(), day(199), EXACT).schedule.on.sum() == 2
+
+
+def test_a_line_limit_binds_in_the_ac_flow():
+    grid, forecast = lossy_grid(ratings={"A": 120}), day(250)
+    assert solve_schedule(grid, forecast, EXACT).schedule.p_mw[0, 0] == 200
+    schedule = solve_schedule(grid, forecast, replace(EXACT, line_limits=True)).schedule
+    assert np.hypot(schedule.p_mw[0, 0], schedule.q_mvar[0, 0]) == pytest.approx(120, rel=2e-3)
+
+
+def test_a_voltage_limit_commits_a_unit_for_support():
+    grid, forecast = lossy_grid(load_q_share=0.5), day(150)
+    free = solve_schedule(grid, forecast, EXACT).schedule
+    held = solve_schedule(grid, forecast, replace(EXACT, v_min_pu=0.92)).schedule
+    assert abs(flow_of(grid, forecast, free).voltage_pu[-1]) < 0.92
+    assert abs(flow_of(grid, forecast, held).voltage_pu[-1]) >= 0.92
+    assert held.on[0].tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize("bus_of_b", ["B", "A"])
+def test_a_reactive_limit_commits_a_unit_to_share(bus_of_b):
+    units = [
+        replace(FLEET[0], q_max_mvar=65),
+        replace(FLEET[1], bus=bus_of_b, fixed_cost_per_h=900),
+    ]
+    schedule = solve_schedule(lossy_grid(units=units, load_q_share=0.5), day(150), EXACT).schedule
+    assert schedule.on.all()
+    assert 0 < schedule.q_mvar[0, 0] <= 65.1
+
+
+def test_a_point_with_no_power_flow_is_left():
+    grid = star_grid(impedance=0.3j)  # one line carries about 150 MW at most
+    assert solve_schedule(grid, day(190), EXACT).schedule.on.sum() > 1
+
+
+def test_a_voltage_out_of_reach_names_the_period():
+    with pytest.raises(InfeasibleError, match="network") as caught:
+        solve_schedule(lossy_grid(load_q_share=0.5), day(60, 400), replace(EXACT, v_min_pu=0.94))
+    assert caught.value.periods == (2,)
+
+
+def test_line_limits_need_ratings():
+    with pytest.raises(InputError, match="no branch"):
+        solve_schedule(star_grid(), day(100), replace(EXACT, line_limits=True))
+
+
+def test_the_linear_flow_errs_in_the_second_order():
+    grid, forecast = with_unit(lossy_grid(), 1, must_run=True), day(250)
+    schedule = solve_schedule(grid, forecast, EXACT).schedule
+
+    def error_from(shift_mw):
+        about = replace(schedule, p_mw=schedule.p_mw + np.array([-1, 1, 0, 0]) * shift_mw)
+        return linear_flow_error(grid, forecast, schedule, about)
+
+    near, far = error_from(10), error_from(20)
+    assert error_from(0).branch_mva < 1e-6
+    assert far.voltage_pu == pytest.approx(4 * near.voltage_pu, rel=0.1)
+    assert far.branch_mva == pytest.approx(4 * near.branch_mva, rel=0.1)
+    assert far.reactive_mvar < linear_flow_error(grid, forecast, schedule).reactive_mvar < 15
