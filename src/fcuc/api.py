@@ -55,7 +55,9 @@ def promote(config: Config) -> Result:
 
 def sweep(command: str, *overrides: str) -> Result:
     """Run a command for every combination of the overrides, such as `"seed=0,1,2"`."""
-    return sweeps.sweep(command, expand(overrides))
+    trials = expand(overrides)
+    with Session(trials[0].config) as session:
+        return sweeps.sweep(session, command, trials)
 
 
 def ui(config: Config, announce: Callable[[str], object] = print) -> None:

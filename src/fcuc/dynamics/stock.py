@@ -84,7 +84,7 @@ def run_together(trials: Sequence[Trial], settings: SimulationSettings) -> list[
     everyone = range(len(trials))
     groups = [[k] for k in culprits] or [list(everyone[::2])]
     groups.append([k for k in everyone if not any(k in group for group in groups)])
-    found = {}
+    found: dict[int, Outcome] = {}
     for group in groups:
         found |= dict(zip(group, run_together([trials[k] for k in group], settings), strict=True))
     return [found[k] for k in everyone]

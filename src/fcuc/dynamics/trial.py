@@ -69,13 +69,14 @@ def make_trial(
             for model, record in sources_on(case, lost)
         ]
 
-    # By default ANDES widens any limit that the initial point exceeds. That is right only for a
-    # governor, which is then left with no headroom.
-    config: Config = {
-        model: {"allow_adjust": 0}
-        for model in case
-        if group_of(model) in ("Exciter", "PSS", "RenGen", "RenExciter", "RenPlant")
-    }
+    # ANDES can widen a limit that the initial point lies beyond. That is right only for a governor,
+    # which is then left with no room in that direction.
+    config: Config = {}
+    for model in case:
+        if group_of(model) == "TurbineGov":
+            config[model] = {"adjust_lower": 1, "adjust_upper": 1}
+        elif group_of(model) in ("Exciter", "PSS", "RenGen", "RenExciter", "RenPlant"):
+            config[model] = {"allow_adjust": 0}
     power, current, impedance = _LOAD_SHARES[load_model]
     config["System"] = {"mva": base_mva, "freq": frequency_hz}
     config["PQ"] = {"pq2z": 0, "p2p": power, "p2i": current, "p2z": impedance}
@@ -163,4 +164,5 @@ def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:
         point, bus = generators[machine["gen"]], buses[machine["bus"]]
         ra_pu = machine["ra"] * base_mva / machine["Sn"] * (machine["Vn"] / bus["Vn"]) ** 2
         torque_pu = point["p0"] + ra_pu * (point["p0"] ** 2 + point["q0"] ** 2) / bus["v0"] ** 2
-        governor["PMAX"] = max(with_defaults("IEESGO", governor)["PMAX"], torque_pu)
+        limits = with_defaults("IEESGO", governor)
+        governor.update(PMIN=min(limits["PMIN"], torque_pu), PMAX=max(limits["PMAX"], torque_pu))

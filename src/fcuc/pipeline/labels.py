@@ -87,7 +87,7 @@ def log_labels(run: Run, labels: Labels, limit_hz: float) -> None:
         "share_near_limit": (np.bincount(rounds, near) / sizes).tolist(),
         "share_unstable": (np.bincount(rounds, dataset.unstable) / sizes).tolist(),
     }
-    run.log_curves({"round": by_round}, range(len(sizes)))
+    run.log_curves({f"round.{name}": row for name, row in by_round.items()}, range(len(sizes)))
     scores = labels.validation_r2
     run.log_curves({"round.validation_r2": list(scores.values())}, list(scores))
     run.log_metrics({"label_seconds": labels.seconds})

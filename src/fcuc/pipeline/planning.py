@@ -1,13 +1,16 @@
 """Solve for a schedule under each kind of security, and have it judged."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
+from fcuc.labeling.dataset import Dataset
 from fcuc.learning.domain import outside_domain
 from fcuc.learning.metrics import held_out_errors_hz, margin_hz
 from fcuc.learning.network import NadirPredictor
@@ -28,7 +31,11 @@ from fcuc.verification.result import Limits, Verification
 from fcuc.verification.verify import verify_schedule
 
 logger = logging.getLogger(__name__)
-_RIVALS = {"ramp": fit_ramped_governor, "sfr": fit_aggregated_sfr, "tree": fit_security_tree}
+_RIVALS: dict[str, Callable[[Grid, Dataset, float], NadirPredictor]] = {
+    "ramp": fit_ramped_governor,
+    "sfr": fit_aggregated_sfr,
+    "tree": fit_security_tree,
+}
 _EXCURSIONS_NAMED = 3
 
 

@@ -89,7 +89,7 @@ def rank(command: str, trials: Sequence[Finished], parent: Run, out: Path) -> st
     names = [f"{place}.{kind}" for _, place, _ in columns for kind in ("mean", "std")]
     write_csv(out / "ranking.csv", ["rank", "setting", "trials", *names, "version"], stored)
     parent.log_file(out / "ranking.csv")
-    if scores := {s: np.array(found) for s in settings if (found := values(s, columns[0][1]))}:
+    if scores := {s: found for s in settings if (found := values(s, columns[0][1]))}:
         save_figure(out / "ranking.png", ranking(scores, columns[0][0]))
         parent.log_file(out / "ranking.png")
     failures = [f"Failed: {trial.setting}: {trial.error}" for trial in trials if trial.error]

@@ -79,7 +79,7 @@ class Session:
         study = self.study(config)
         name = place.name or f"{command} {study.name}"
         with self.tracker.run(name, place.parent, {"command": command, **place.tags}) as run:
-            plain = as_plain(config) | {"study": study.name}
+            plain: dict[str, Any] = as_plain(config) | {"study": study.name}
             plain["limits"]["nadir_hz"] = config.limits.nadir_on(study.grid.frequency_hz)
             params = {key: plain[key] for key in (*_ALWAYS_LOGGED, *sections)}
             run.log_params(params | {"contingencies": config.counted_losses})

@@ -29,28 +29,27 @@ _TRAINED_AHEAD = 8  # few, so that a kill loses little
 _SUMMARY = "summary.json"
 
 
-def sweep(command: str, trials: Sequence[Trial]) -> Result:
+def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
     if command not in _COMMANDS:
         raise InputError(f"`{command}` cannot be swept; {', '.join(_COMMANDS)} can")
     first, varied = trials[0].config, list(dict.fromkeys(k for t in trials for k in t.varied))
     if shared := [key for key in varied if key == "workers" or key.startswith("ray.")]:
         raise InputError(f"{shared[0]} cannot be swept: all trials share one set of actors")
     out = output_folder(first, "sweep")
-    with Session(first) as session:
-        key = fingerprint(command, [_settings(trial.config) for trial in trials])
-        earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
-        name = f"sweep {command}: {', '.join(varied) or 'one trial'}"
-        tags = {"command": "sweep", "sweep_key": key}
-        with session.tracker.run(name, tags=tags, resume=earlier) as parent:
-            parent.log_params({"sweep": {"command": command, "trials": len(trials)}})
-            finished = []
-            for number, trial in enumerate(trials):
-                if command in ("train", "run") and number % _TRAINED_AHEAD == 0:
-                    ahead = trials[number : number + _TRAINED_AHEAD]
-                    training.train_side_by_side(session, [trial.config for trial in ahead])
-                logger.info("Trial %d of %d: %s", number + 1, len(trials), _name(trial))
-                finished.append(_run(session, command, trial, parent.id, out / str(number)))
-            text = rank(command, finished, parent, out)
+    key = fingerprint(command, [_settings(trial.config) for trial in trials])
+    earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
+    name = f"sweep {command}: {', '.join(varied) or 'one trial'}"
+    tags = {"command": "sweep", "sweep_key": key}
+    with session.tracker.run(name, tags=tags, resume=earlier) as parent:
+        parent.log_params({"sweep": {"command": command, "trials": len(trials)}})
+        finished = []
+        for number, trial in enumerate(trials):
+            if command in ("train", "run") and number % _TRAINED_AHEAD == 0:
+                ahead = trials[number : number + _TRAINED_AHEAD]
+                training.train_side_by_side(session, [trial.config for trial in ahead])
+            logger.info("Trial %d of %d: %s", number + 1, len(trials), _name(trial))
+            finished.append(_run(session, command, trial, parent.id, out / str(number)))
+        text = rank(command, finished, parent, out)
     summary = {"trials": [trial.as_plain() for trial in finished], "mlflow_run_id": parent.id}
     statuses = [trial.exit_status for trial in finished]
     return finish(out, summary, text, 4 if 4 in statuses else min(statuses))
@@ -60,7 +59,6 @@ def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -
     """A trial that fails is marked, and the others go on."""
     config, tracker = replace(trial.config, out=str(out)), session.tracker
     place = Place(_name(trial), parent, {"trial_key": fingerprint(parent, _settings(config))})
-    before = {record.id for record in tracker.runs(place.tags)}
     try:
         done = {"inputs_key": _inputs_key(session, command, config), **place.tags}
         if record := tracker.find(done):
@@ -72,8 +70,7 @@ def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -
     except Exception as error:
         expected = isinstance(error, FcucError)
         logger.warning("The trial failed: %s", error, exc_info=not expected)
-        if {record.id for record in tracker.runs(place.tags)} == before:
-            # It failed before it had a run of its own.
+        if not tracker.runs(place.tags):  # it failed before it had a run of its own
             with suppress(type(error)), tracker.run(_name(trial), parent, place.tags) as run:
                 run.log_params(trial.varied)
                 raise

@@ -80,7 +80,8 @@ def trained_model(session: Session, config: Config, place: Place, out: Path) -> 
             contingencies=config.counted_losses,
             roi_drop_hz=config.evaluation.roi_drop_hz,
         )
-        scores = _score(run, trained, validation, test, config) | {"labels": len(dataset)}
+        scores = _score(run, trained, validation, test, config)
+        scores["labels"] = len(dataset)
         true_hz, predicted_hz = test.nadir_hz, trained.nadir.nadir_hz(test.scenarios)
         rounds = labels.collection.rounds
         sampling = Sampling(config.sampling.method, rounds, dataset.nadir_hz, dataset.unstable)

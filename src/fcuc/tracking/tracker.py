@@ -40,9 +40,16 @@ class Tracker:
 
     @contextlib.contextmanager
     def run(
-        self, name: str, parent: Run | str | None = None, tags: Mapping[str, Any] | None = None
+        self,
+        name: str,
+        parent: Run | str | None = None,
+        tags: Mapping[str, Any] | None = None,
+        resume: RunRecord | None = None,
     ) -> Iterator[Run]:
-        """Ends FINISHED, FAILED on an exception, or KILLED on Ctrl-C or an exit."""
+        """Ends FINISHED, FAILED on an exception, or KILLED on Ctrl-C or an exit.
+
+        With `resume`, that earlier run goes on and no new one is made.
+        """
         owner = f"{self._site}-{uuid.uuid4().hex}"
         all_tags = code_tags() | tag_texts(tags or {}) | {_OWNER: owner}
         if parent is not None:
@@ -50,10 +57,17 @@ class Tracker:
         with contextlib.ExitStack() as stack:
             with self.store.failures("start a run"):
                 stack.enter_context(self._holding(owner))
-                created = self.store.client.create_run(
-                    self.store.experiment_id, tags=all_tags, run_name=name
-                )
-            run = Run(self.store, created.info.run_id)
+                if resume is None:
+                    created = self.store.client.create_run(
+                        self.store.experiment_id, tags=all_tags, run_name=name
+                    )
+                    run = Run(self.store, created.info.run_id)
+                else:
+                    run = self.reopen(resume.id)
+                    run.set_tags(all_tags)
+                    if "ended_by" in resume.tags:
+                        self.store.client.delete_tag(run.id, "ended_by")
+                    self.store.client.update_run(run.id, status="RUNNING")
             try:
                 yield run
             except BaseException as error:

@@ -57,7 +57,7 @@ class Initialiser:
             if name in model.cache.vars_int or variable.v_setter:
                 xy[:, self.addresses[name]] = values[name]
             elif variable.v_str is not None:
-                np.add.at(xy, (slice(None), self.addresses[name]), values[name])
+                np.add.at(xy.T, self.addresses[name], values[name].T)
         return values
 
     def finish(self, xy: Floats, values: Values) -> None:

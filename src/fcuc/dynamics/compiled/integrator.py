@@ -94,7 +94,8 @@ def _run_kernels(
     )
     for model in range(len(equations.kernels)):
         counts = (sample.model_start[model], sample.model_start[model + 1], iteration)
-        _call(equations.kernels[model, which], pointers, counts, (time_s, step_s))
+        kernel = equations.kernels[model, which]
+        _call(kernel, pointers, counts, (time_s, step_s))  # type: ignore[call-arg]
 
 
 @jit

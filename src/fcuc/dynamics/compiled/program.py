@@ -121,7 +121,8 @@ def _jacobian(model: Any) -> list[tuple[str, str, str]]:
             map(repr, constants) if block.endswith("c") else _returned(model.calls.j.get(block))
         )
         for index, value in enumerate(values):
-            entries.append((*model._jac_eq_var_name(block, index), value))
+            row, column = model._jac_eq_var_name(block, index)
+            entries.append((row, column, value))
     return entries
 
 

@@ -67,16 +67,21 @@ def equation_rules(model: Any, part: Any) -> list[Assign]:
 
 
 def widening_rules(model: Any, part: Any) -> list[Assign]:
-    """Raise an upper limit to an initial value above it, where the configuration allows."""
-    allowed = model.config.allow_adjust and model.config.adjust_upper
-    if not (allowed and isinstance(part, discrete.Limiter) and part.allow_adjust and part.enable):
+    """Move a limit out to an initial value beyond it, where the configuration allows."""
+    config = model.config
+    if not (isinstance(part, discrete.Limiter) and part.enable):
         return []
-    if part.no_upper or part.sign_upper.v < 0 or isinstance(part.upper, DummyValue):
-        return []
-    value, upper = operand(model, part.u), operand(model, part.upper)
-    if upper in model.cache.all_vars:
-        return []
-    return [Assign(upper, f"where(({value} > {upper}) & (ue > 0), {value}, {upper})")]
+    rules = []
+    for wanted, limit, sign, beyond in (
+        (config.adjust_upper and not part.no_upper, part.upper, part.sign_upper.v, ">"),
+        (config.adjust_lower and not part.no_lower, part.lower, part.sign_lower.v, "<"),
+    ):
+        movable = sign > 0 and limit.name in model.num_params | model.services
+        if wanted and movable and config.allow_adjust and part.allow_adjust:
+            value = operand(model, part.u)
+            outside = f"({value} {beyond} {limit.name}) & (ue > 0)"
+            rules.append(Assign(limit.name, f"where({outside}, {value}, {limit.name})"))
+    return rules
 
 
 def service_rules(model: Any, part: Any) -> list[Assign]:

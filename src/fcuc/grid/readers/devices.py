@@ -34,7 +34,7 @@ def parameter_names(model: str) -> set[str]:
 
 def plant_devices(case: Case) -> dict[DeviceId, set[Device]]:
     """For each `PV` or `Slack` record: itself, its machine and all their controllers."""
-    children = defaultdict(list)
+    children: dict[Device, list[Device]] = defaultdict(list)
     for model, records in case.items():
         for record in records:
             for key in record.keys() & _PARENT_GROUPS.keys():

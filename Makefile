@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: run test lint install lock
+
+run: $(INSTALLED)
+	$(BIN)/fcuc run $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Resolve pyproject.toml afresh. The torch build (CPU or CUDA) is left to the installing machine.
+lock:
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet ".[dev]"
+	build/lock/bin/pip freeze | grep -viE '^(fcuc|nvidia|cuda|triton)' | sed 's/+cpu$$//' > requirements.lock
