@@ -5,6 +5,7 @@ import pytest
 
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.readers.study import load_study
 from fcuc.scheduling.flow_error import linear_flow_error
 from fcuc.scheduling.settings import ScheduleSettings
 from fcuc.scheduling.solve import solve_schedule
@@ -94,3 +95,12 @@ def test_the_linear_flow_errs_in_the_second_order():
     assert far.voltage_pu == pytest.approx(4 * near.voltage_pu, rel=0.1)
     assert far.branch_mva == pytest.approx(4 * near.branch_mva, rel=0.1)
     assert far.reactive_mvar < linear_flow_error(grid, forecast, schedule).reactive_mvar < 15
+
+
+def test_the_39_bus_schedule_balances_in_ac_and_the_linear_flow_is_close():
+    study = load_study("ieee39")
+    grid, peak = study.grid, int(study.forecast.load_mw.argmax())
+    forecast = day(study.forecast.load_mw[peak], wind_mw=study.forecast.wind_mw[[peak]])
+    schedule = solve_schedule(grid, forecast, ScheduleSettings(reserve_share=0.15)).schedule
+    assert flow_of(grid, forecast, schedule).p_mw == pytest.approx(schedule.p_mw[0], abs=0.05)
+    assert 1e-4 < linear_flow_error(grid, forecast, schedule).voltage_pu < 0.05

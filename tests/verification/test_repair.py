@@ -113,7 +113,7 @@ def test_a_judge_that_always_fails_never_gives_a_secure_verdict():
     def broken(scenarios):
         return [Outcome(Status.SIMULATOR_FAILURE)] * len(scenarios)
 
-    assert repair(Physics(GRID), judge=broken, max_rounds=4).verification.secure_periods == 0
+    assert repair(Physics(GRID), judge=broken).verification.secure_periods == 0
 
 
 def test_unstable_losses_are_repaired():

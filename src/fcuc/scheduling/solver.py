@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.results import Results, TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -69,7 +70,8 @@ class Solver:
 
     def solve(self, deadline: Deadline) -> Solved | None:
         """None if the model is infeasible."""
-        results = self._run(deadline, "choose")
+        with PauseGC():  # handing a model over makes many objects and no garbage
+            results = self._run(deadline, "choose")
         if results.termination_condition in _INFEASIBLE:
             results = self._run(deadline, "off")  # presolve can be wrong about this
         ending = results.termination_condition

@@ -21,6 +21,7 @@ from fcuc.scheduling.solution import Solution
 from fcuc.scheduling.solve import prepare
 from fcuc.scheduling.solver import Deadline, OutOfTimeError, relative_gap
 from fcuc.verification.corrections import Corrections
+from fcuc.verification.effort import FRUGAL, THOROUGH
 from fcuc.verification.memo import remembering
 from fcuc.verification.rescue import Rescue
 from fcuc.verification.result import Limits, Verification
@@ -43,25 +44,6 @@ class Repaired:
     solve_seconds: float  # building and solving in all rounds, without simulation
     round_seconds: tuple[float, ...]  # the same for each round
     rounds: int  # commitments solved for
-
-
-@dataclass(frozen=True)
-class _Effort:
-    """How much simulation to spend on cost, once a schedule is secure."""
-
-    band_hz: float  # margin that is not worth giving back
-    give_back_passes: int
-    cheaper_rounds: int
-    benefit_of_doubt: float  # share by which the caps of untried patterns are raised, to try them
-    patterns_tried: int
-
-
-_THOROUGH = _Effort(
-    band_hz=0.002, give_back_passes=4, cheaper_rounds=12, benefit_of_doubt=0.03, patterns_tried=3
-)
-_FRUGAL = _Effort(
-    band_hz=0.03, give_back_passes=1, cheaper_rounds=1, benefit_of_doubt=0.0, patterns_tried=1
-)
 
 
 def repair_schedule(
@@ -100,7 +82,7 @@ class _Repair:
     ) -> None:
         self._settings, self._security, self._limits = settings, security, limits
         self._fast, self._judge = remembering(fast), remembering(judge)
-        self._fast_is_slow, self._effort = fast_is_slow, _FRUGAL if fast_is_slow else _THOROUGH
+        self._fast_is_slow, self._effort = fast_is_slow, FRUGAL if fast_is_slow else THOROUGH
         self._seconds = [0.0]
         with self._solving() as deadline:
             # Half the gap is left for the difference between one round and the next.
@@ -121,10 +103,14 @@ class _Repair:
 
     def run(self) -> Repaired:
         judged: tuple[Candidate, Verification] | None = None
-        while (candidate := self._satisfy_fast(seek_cheaper=judged is None)) is not None:
-            judged = self._satisfy_judge(candidate)
-            if judged[1].is_secure:
-                break
+        try:
+            while candidate := self._satisfy_fast(seek_cheaper=judged is None):
+                judged = self._satisfy_judge(candidate)
+                if judged[1].is_secure:
+                    break
+        except InfeasibleError:
+            if judged is None:
+                raise  # otherwise the simulators disagree, and the judge's rows show where
         if judged is None:
             if self._closest is None:
                 raise OutOfTimeError if self._timed_out else self._search.failure()

@@ -17,9 +17,9 @@ def build_model(
     model = Model(state.problem, periods or state.problem.forecast.periods, fixed)
 
     commitment.add_transitions(model)
-    if fixed is None:
+    if fixed is None:  # a fixed commitment has met these already
         commitment.add_forced_states(model)
-    commitment.add_minimum_times(model)
+        commitment.add_minimum_times(model)
     output.add_output_limits(model)
     output.add_ramps(model)
 
