@@ -4,3 +4,4 @@ features: paper
 loss: mse
 logarithmic: false
 focus: false
+teacher_rows: 0

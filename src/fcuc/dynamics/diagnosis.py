@@ -7,7 +7,7 @@ import numpy as np
 from fcuc.dynamics.outcome import Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings, Simulator
 from fcuc.dynamics.reference import all_online
-from fcuc.dynamics.stock import StockSimulator, quietly, solved_system, worst_residual
+from fcuc.dynamics.stock import StockSimulator, initialise, quietly, solved_system
 from fcuc.dynamics.trial import study_trial
 from fcuc.errors import InputError
 from fcuc.grid.powerflow import PowerFlow
@@ -60,12 +60,12 @@ def require_steady_start(study: Study, settings: SimulationSettings) -> None:
             system = solved_system(trial.case, trial.config)
             if not system.PFlow.converged:
                 raise InputError(f"study {study.name}: ANDES's power flow does not converge")
-            system.TDS.init()
+            fault = initialise(system)
     except (ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
         raise InputError(f"study {study.name}: ANDES cannot initialise it: {error}") from error
-    if not system.TDS.test_ok:
+    if fault:
         raise InputError(
-            f"study {study.name}: initialisation fails at {worst_residual(system)} (variable, "
+            f"study {study.name}: initialisation fails at {fault} (variable, "
             "model, device); check that device's data, and its limits above all"
         )
 

@@ -101,8 +101,22 @@ def solved_system(case: Case, config: Config) -> Any:
     return system
 
 
-def worst_residual(system: Any) -> str:
-    return str(system.dae.xy_name[np.nan_to_num(np.abs(system.dae.fg), nan=np.inf).argmax()])
+def initialise(system: Any) -> str | None:
+    """The variable at which it fails, if it does. `TDS.run` would go on and report success."""
+    tds, dae = system.TDS, system.dae
+    tds.init()
+    if not tds.test_ok:
+        return str(dae.xy_name[np.nan_to_num(np.abs(dae.fg), nan=np.inf).argmax()])
+    # ANDES notices a state beyond its limit only if rounding makes it seem to be heading outward.
+    for limiter in system.antiwindups:
+        excess = np.zeros(len(limiter.u.v))
+        if not limiter.no_upper:
+            excess = np.maximum(excess, limiter.u.v - limiter.sign_upper.v * limiter.upper.v)
+        if not limiter.no_lower:
+            excess = np.maximum(excess, limiter.sign_lower.v * limiter.lower.v - limiter.u.v)
+        if (excess := excess * limiter.owner.ue.v).max() > tds.config.tol:
+            return str(dae.xy_name[limiter.state.a[excess.argmax()]])
+    return None
 
 
 def unsteady_start(variable: str) -> Outcome:
@@ -122,9 +136,8 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Tra
     if not system.PFlow.converged:
         return NO_STEADY_STATE, None
     tds = system.TDS
-    tds.init()
-    if not tds.test_ok:  # `run` would go on and report success
-        return unsteady_start(worst_residual(system)), None
+    if fault := initialise(system):
+        return unsteady_start(fault), None
 
     readout = Readout.of(system, trial)
 
@@ -151,8 +164,7 @@ def _run_islands(
     if not system.PFlow.converged:
         return [], []
     tds = system.TDS
-    tds.init()
-    if not tds.test_ok:
+    if initialise(system):
         return [], []
     readouts = [Readout.of(system, island) for island in islands]
 

@@ -46,7 +46,7 @@ def test_39_buses_with_a_governor_at_its_limit(ieee39):
 
 
 def test_anti_windup_limits_of_valves_and_exciters(tmp_path):
-    edits = [{"model": "SEXS", "where": {"idx": "GasB"}, "set": {"EMAX": 1.65}}]
+    edits = [{"model": "SEXS", "where": {"idx": "GasB"}, "set": {"EMAX": 1.75}}]
     limited = load_study(island_copy(tmp_path, edits=edits))
     point = scenario(limited, [90, 118, 90, 30, 30], [40], 0)
     stock = agree(limited, point)

@@ -102,7 +102,7 @@ def _run_kernels(
 def residuals(equations: Equations, sample: Sample) -> Floats:
     """`f` and `g` at the sample's state before any event."""
     out = np.empty(len(sample.xy))
-    _run_kernels(equations, sample, np.int64(_RESIDUAL), sample.xy, out, np.int64(1), 0.0, 1.0)
+    _run_kernels(equations, sample, np.int64(_RESIDUAL), sample.xy, out, np.int64(-1), 0.0, 1.0)
     return out
 
 

@@ -4,7 +4,8 @@ These are the only parts of a model that ANDES does not hold symbolically. The e
 branches, so the same text runs on scalars in a kernel and on arrays during initialisation.
 
 Besides the model's own names they may use `_f_<state>` (a state's right-hand side), `_old_<var>`
-(a variable at the last accepted step), `_step` (the step size) and `_iteration`.
+(a variable at the last accepted step), `_step` (the step size) and `_iteration`, which is -1
+when the start is checked: a state beyond its limit is then clipped, whichever way it is heading.
 """
 
 from typing import Any, NamedTuple
@@ -131,9 +132,10 @@ def _anti_windup(model: Any, part: Any) -> list[Assign]:
     value, state, sides = operand(model, part.u), operand(model, part.state), _sides(model, part)
     rules = []
     for flag, beyond, bound in sides:
-        pushing = f"({value} {beyond}= {bound}) & (_f_{state} {beyond}= 0)"
+        outward = f"(_f_{state} {beyond}= 0) | (_iteration < 0)"
+        pushing = f"({value} {beyond}= {bound}) & ({outward})"
         # The first iterate is only an extrapolation, which may overshoot a limit never reached.
-        believed = f"(_iteration > 0) | ({flag} > 0)"
+        believed = f"(_iteration != 0) | ({flag} > 0)"
         locked = f"(_iteration > {_LOCK_AFTER_ITERATION}) & ({flag} > 0)"
         rules.append(Assign(flag, f"1.0 * (({pushing}) & ({believed}) | ({locked}))"))
     held = "".join(f" + {flag} * {bound}" for flag, _, bound in sides)

@@ -1,0 +1,174 @@
+"""A researcher's and a planner's day on the example grid, in one workspace and in this order."""
+
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fcuc
+from fcuc.labeling.store import LabelStore
+from fcuc.pipeline import promotion, schedules, sweeps, training
+from fcuc.pipeline.overrides import expand
+from fcuc.pipeline.session import Place, Session
+from fcuc.pipeline.simulators import simulators
+from tests.pipeline.conftest import MINIATURE
+
+# Versions 1 and 2 are barely trained. A limit above nominal fails.
+SWEEP = ["network.epochs=1,20", "seed=0,1", "limits.nadir_hz=49,50.5"]
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    keys = [key for key in MINIATURE if not key.startswith("network.epochs")]
+    return [*keys, f"workspace={tmp_path_factory.mktemp('workspace')}", "compare=false"]
+
+
+@pytest.fixture(scope="module")
+def session(keys):
+    with Session(fcuc.configure(*keys)) as session:
+        yield session
+
+
+@pytest.fixture(scope="module")
+def do(session, keys):
+    """One session serves every command, to start Ray once."""
+    return lambda command, *more: command(session, fcuc.configure(*keys, *more), Place())
+
+
+@pytest.fixture(scope="module")
+def swept(session, keys):
+    return sweeps.sweep(session, "train", expand([*keys, *SWEEP]))
+
+
+@pytest.fixture(scope="module")
+def promoted(do, swept):
+    [best, *_] = csv.DictReader((swept.out / "ranking.csv").open())
+    assert best["setting"] == "network.epochs=20 limits.nadir_hz=49"
+    assert do(promotion.promote, f"model={best['version']}").summary["promoted"]
+    return int(best["version"])
+
+
+@pytest.fixture(scope="module")
+def scheduled(do, promoted):
+    return do(schedules.schedule, "compare=true")
+
+
+def rows(path):
+    return list(csv.DictReader(path.open()))
+
+
+def test_a_sweep_is_one_parent_whose_failed_trials_are_marked(session, swept):
+    children = session.tracker.children(swept.summary["mlflow_run_id"])
+    status = {child.name: child.status for child in children}
+    assert len(children) == len(status) == 8
+    assert status["epochs=20 seed=1 nadir_hz=49"] == "FINISHED"
+    assert status["epochs=20 seed=1 nadir_hz=50.5"] == "FAILED"
+    finished = [child for child in children if child.status == "FINISHED"]
+    assert len({child.tags["dataset.test"] for child in finished}) == 1
+    assert len({child.tags["dataset.train"] for child in finished}) == 2  # one for each seed
+    assert {"roi.mea_e", "full.r2", "audit.max_nadir_difference_hz"} <= finished[0].metrics.keys()
+    assert "±" in swept.text and "Failed: " in swept.text
+
+
+def test_a_repeated_sweep_does_nothing_again(keys, swept):
+    with Session(fcuc.configure(*keys)) as fresh:
+        again = sweeps.sweep(fresh, "train", expand([*keys, *SWEEP]))
+        assert not fresh.workers.started
+        assert fresh.registry.versions(fresh.study(fcuc.configure(*keys))) == [1, 2, 3, 4]
+        assert len(fresh.tracker.children(again.summary["mlflow_run_id"])) == 8
+    assert again.summary == swept.summary
+
+
+def test_training_on_an_actor_gives_what_training_here_gives(session, keys, swept):
+    config = fcuc.configure(*keys, "network.epochs=20", "seed=1", "limits.nadir_hz=49")
+    here = training._training(session, config)().nadir.network
+    there = session.registry.load(session.study(config), 4).pair.nadir.network
+    assert all((a == b).all() for a, b in zip(here.weights, there.weights, strict=True))
+
+
+def test_the_schedule_uses_the_promoted_version(session, keys, scheduled, promoted):
+    assert promoted > 1
+    assert scheduled.summary["models"] == {"island-nadir": promoted, "island-stability": promoted}
+    record = session.tracker.record(scheduled.summary["mlflow_run_id"])
+    assert record.params["models.island-nadir"] == str(promoted)
+    assert record.metrics["cost"] == scheduled.summary["cost"]
+
+
+def test_a_verified_schedule_is_secure_where_the_ordinary_one_is_not(session, keys, scheduled):
+    summary, checked = scheduled.summary, rows(scheduled.out / "verification.csv")
+    assert (scheduled.exit_status, summary["secure_periods"], summary["periods"]) == (0, 2, 2)
+    assert summary["ordinary"]["secure_periods"] < 2
+    assert summary["ordinary"]["cost"] < summary["cost"]
+    assert summary["dispatch_mismatch"] < 0.01
+    online = {
+        (r["period"], r["unit"]) for r in rows(scheduled.out / "schedule.csv") if r["on"] == "1"
+    }
+    tripped = {(row["period"], row["tripped_unit"]) for row in checked}
+    assert tripped == {pair for pair in online if pair[1] != "Ridge"}
+    assert min(float(row["nadir_hz"]) for row in checked) >= 49
+    assert {path.stem for path in (scheduled.out / "cases").iterdir()} == set(
+        map("_".join, tripped)
+    )
+    assert json.loads((scheduled.out / "summary.json").read_text())["cost"] == summary["cost"]
+    recipe = simulators(session, fcuc.configure(*keys)).chosen
+    assert len(LabelStore(session.workspace).dataset(recipe.fingerprint, "repair")) >= len(checked)
+
+
+def test_verify_repeats_the_verdict_and_fails_a_tighter_limit(do, scheduled):
+    given = f"schedule={scheduled.out / 'schedule.csv'}"
+    same, tight = do(schedules.verify, given), do(schedules.verify, given, "limits.nadir_hz=49.9")
+    nadirs = [
+        [r["nadir_hz"] for r in rows(done.out / "verification.csv")] for done in (same, scheduled)
+    ]
+    assert nadirs[0] == nadirs[1]
+    assert (same.exit_status, tight.exit_status, tight.summary["secure_periods"]) == (0, 4, 0)
+    assert (tight.out / "report.html").exists()
+
+
+def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path):
+    (tmp_path / "day.csv").write_text("period,load_mw,Ridge\n1,190,105\n2,260,90\n")
+    given = f"schedule={scheduled.out / 'schedule.csv'}"
+    with pytest.raises(fcuc.InputError, match=r"period 2: it supplies 21\d MW, but the forecast"):
+        do(schedules.verify, given, f"forecast={tmp_path / 'day.csv'}")
+
+
+def test_an_impossible_limit_names_the_periods(do, promoted):
+    with pytest.raises(fcuc.InfeasibleError) as caught:
+        do(schedules.schedule, "limits.nadir_hz=49.95")
+    assert (caught.value.exit_status, caught.value.periods) == (3, (1, 2))
+
+
+def test_the_open_loop_method_reports_its_verdict_without_failing(do, promoted):
+    result = do(schedules.schedule, "security=paper", "security.coverage=0.9")
+    assert result.exit_status == 0
+    assert result.summary["margin_hz"] > 0
+    assert result.summary["cost"] >= result.summary["cost_unrepaired"] * 0.999
+    for row in rows(result.out / "verification.csv"):
+        assert float(row["predicted_nadir_hz"]) >= 49 + result.summary["margin_hz"] - 1e-3
+
+
+def test_a_rival_takes_the_networks_place(do):
+    result = do(schedules.schedule, "security.predictor=sfr", "periods=1")
+    assert (result.summary["secure"], result.summary["models"]) == (True, {})
+
+
+def test_a_forecast_outside_the_training_domain_is_warned_of(session, keys, promoted):
+    config = fcuc.configure(*keys)
+    study = session.study(config)
+    model = session.registry.load(study)
+    assert schedules.model_warnings(config, study, model) == []
+    heavy = replace(
+        study, forecast=replace(study.forecast, load_mw=np.array([190.0, 615.0]))
+    )
+    [warning] = schedules.model_warnings(config, heavy, model)
+    assert "period 2: system load is 615 MW" in warning
+
+
+def test_a_worse_model_is_refused_unless_forced_and_can_be_rolled_back(do, scheduled, promoted):
+    refused = do(promotion.promote, "model=2")
+    assert (refused.exit_status, refused.summary["champion"]) == (2, promoted)
+    assert "held-out" in refused.text
+    assert do(promotion.promote, "model=2", "force=true").summary["champion"] == 2
+    assert do(promotion.promote, "rollback=true").summary["champion"] == promoted
