@@ -99,7 +99,7 @@ def test_a_unit_at_its_governors_limit_starts_flat(ieee39, simulator_of):
 
 
 def test_farms_run_at_unity_power_factor_and_andes_finds_our_power_flow(ieee39, stock39):
-    trial, p_mw = stock39._prepare(scenario(ieee39, *NIGHT, 0))
+    trial, p_mw = stock39.prepare(scenario(ieee39, *NIGHT, 0))
     ours_pu = [bus["v0"] for bus in trial.case["Bus"]]
     for bus in trial.case["Bus"]:
         bus.update(v0=1.0, a0=trial.case["Slack"][0]["a0"])

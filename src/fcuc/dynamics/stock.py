@@ -35,24 +35,25 @@ class StockSimulator:
         outcomes = [NO_STEADY_STATE] * len(scenarios)
         for start in range(0, len(scenarios), self._together):
             rows = range(start, min(start + self._together, len(scenarios)))
-            prepared = {row: found for row in rows if (found := self._prepare(scenarios[row]))}
+            prepared = {row: found for row in rows if (found := self.prepare(scenarios[row]))}
             results = run_together([trial for trial, _ in prepared.values()], self._settings)
             for (row, (_, p_mw)), outcome in zip(prepared.items(), results, strict=True):
                 outcomes[row] = replace(outcome, p_mw=p_mw)
         return outcomes
 
     def trace(self, scenario: Scenarios) -> tuple[Outcome, Trajectory | None]:
-        if (prepared := self._prepare(scenario)) is None:
+        if (prepared := self.prepare(scenario)) is None:
             return NO_STEADY_STATE, None
         outcome, trajectory = run_trial(prepared[0], self._settings)
         return replace(outcome, p_mw=prepared[1]), trajectory
 
     def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:
         """The file with which plain ANDES repeats the run. None if there is no power flow."""
-        prepared = self._prepare(scenario)
+        prepared = self.prepare(scenario)
         return prepared[0].to_json(outcome.end_time_s) if prepared else None
 
-    def _prepare(self, scenario: Scenarios) -> tuple[Trial, tuple[float, ...]] | None:
+    def prepare(self, scenario: Scenarios) -> tuple[Trial, tuple[float, ...]] | None:
+        """The first row's trial and solved dispatch, unless it has no power flow."""
         scenario = idle_farms_at_zero(scenario)
         if (flow := solve_power_flow(self._study.grid, scenario)) is None:
             return None

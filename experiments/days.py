@@ -1,0 +1,47 @@
+"""The default schedule on the study's own day and on every forecast in a folder. Train first."""
+
+from pathlib import Path
+
+import numpy as np
+
+import fcuc
+from experiments.common import parser, table
+from fcuc.pipeline.schedules import schedule
+from fcuc.pipeline.session import Place, Session
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--forecasts", type=Path, help="a folder of CSV files")
+    options = arguments.parse_args()
+    files = sorted(options.forecasts.glob("*.csv")) if options.forecasts else []
+    days = {"own": []} | {path.stem: [f"forecast={path}"] for path in files}
+    rows, solves_s = [], []
+    with Session(fcuc.configure(*options.overrides)) as session:
+        for name, forecast in days.items():
+            keys = ["compare=false", f"out={options.out / 'days' / name}", *forecast]
+            found = schedule(session, fcuc.configure(*keys, *options.overrides), Place()).summary
+            solves_s += found["round_seconds"]
+            rows.append(
+                [
+                    name,
+                    f"{found['secure_periods']}/{found['periods']}",
+                    f"{found['lowest_stable_nadir_hz']:.4f}",
+                    f"{found['cost']:,.0f}",
+                    f"{found['cost'] / found['cost_unrepaired'] - 1:+.2%}",
+                    f"{found['mip_gap']:.3%}",
+                    len(found["round_seconds"]),
+                    f"{found['solve_seconds']:.1f}",
+                    f"{found['dispatch_mismatch']:.3%}",
+                ]
+            )
+            print(*rows[-1], flush=True)
+    header = ["Day", "Secure", "Lowest nadir (Hz)", "Cost", "On first solve", "Gap", "Rounds"]
+    table(options.out / "days.md", [*header, "Solving (s)", "Dispatch error"], rows)
+    print(
+        f"One round takes {np.median(solves_s):.1f} s at the median, {max(solves_s):.1f} s at most"
+    )
+
+
+if __name__ == "__main__":
+    main()
