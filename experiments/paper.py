@@ -136,9 +136,8 @@ def main() -> None:
         # Its report has the commitment and dispatch of both, and the worst hour's trajectories.
         result = schedule(session, fcuc.configure(*keys, f"model={version}", f"out={out}"), Place())
     print(result.text)
-    print(
-        f"Solving: {result.summary['solve_seconds']:.1f} s. In all: {time.perf_counter() - began:.0f} s"
-    )
+    solving_s, all_s = result.summary["solve_seconds"], time.perf_counter() - began
+    print(f"Solving: {solving_s:.1f} s. In all: {all_s:.0f} s")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The compiled simulator's labels against stock ANDES's, each run on its own, over the wide space."""
+"""The compiled simulator's labels against stock ANDES's, each run on its own, on wide samples."""
 
 from collections import Counter
 

@@ -4,5 +4,6 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
+      sampling.budget: 8000
       network.features: paper,load,headroom,full
       seed: 0,1,2

@@ -4,6 +4,7 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
+      sampling.budget: 8000
       network.loss: mse,huber
       network.logarithmic: false,true
       evaluation.roi_drop_hz: 1.2,1.5

@@ -6,4 +6,5 @@ hydra:
     params:
       sampling.method: active,random
       sampling.budget: 1000,3000
+      sampling.batch: 100
       seed: 0,1,2

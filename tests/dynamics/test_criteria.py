@@ -43,7 +43,7 @@ def test_the_nadir_has_its_bus_and_time():
 def test_the_meters_spike_is_no_nadir():
     run = made_up()
     run.frequency_hz[1:4, 0] = 55
-    outcome = judge(run, SETTINGS, stopped=False, last_chance=False)
+    outcome = judge(run, SETTINGS, stopped=False)
     assert outcome.nadir_hz == pytest.approx(59.0)
 
 
@@ -90,5 +90,5 @@ def test_outcomes_are_told_apart(shape, status):
     ],
 )
 def test_a_solver_that_stops_on_a_calm_grid_is_not_instability(run, status):
-    assert judge(run, SETTINGS, stopped=True, last_chance=False).status is status
+    assert judge(run, SETTINGS, stopped=True).status is status
     assert status.is_unstable == (status is not Status.SIMULATOR_FAILURE)

@@ -12,6 +12,7 @@ MINIATURE = [
     f"study={ISLAND / 'study.yaml'}",
     "periods=2",
     "sampling.budget=300",
+    "sampling.batch=100",
     "network.hidden=[32]",
     "network.epochs=10",
     "evaluation.validation=100",

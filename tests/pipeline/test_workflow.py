@@ -159,9 +159,7 @@ def test_a_forecast_outside_the_training_domain_is_warned_of(session, keys, prom
     study = session.study(config)
     model = session.registry.load(study)
     assert schedules.model_warnings(config, study, model) == []
-    heavy = replace(
-        study, forecast=replace(study.forecast, load_mw=np.array([190.0, 615.0]))
-    )
+    heavy = replace(study, forecast=replace(study.forecast, load_mw=np.array([190.0, 615.0])))
     [warning] = schedules.model_warnings(config, heavy, model)
     assert "period 2: system load is 615 MW" in warning
 

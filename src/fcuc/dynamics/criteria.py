@@ -15,6 +15,7 @@ LOWEST_SPEED_PU = 0.9
 
 BLANKING_S = 0.2  # the trip makes bus angles jump, which a frequency meter shows as a spike
 _LONGEST_HORIZONS = 8
+_HOPELESS_SPEED_PU = 0.96
 _SLIPPING_RAD = np.pi / 2
 _STRESSED_VOLTAGE_DIP_PU = 0.1
 _SWING_FLOOR_RAD = np.radians(1.0)
@@ -35,28 +36,27 @@ def run_until_clear(
     horizons = 1
     while True:
         run, stopped = run_to(trip_time_s + horizons * settings.horizon_s)
-        last_chance = horizons >= _LONGEST_HORIZONS
-        if outcome := judge(run, settings, stopped=stopped, last_chance=last_chance):
+        if outcome := judge(run, settings, stopped=stopped):
             return outcome, run
         horizons *= 2
 
 
-def judge(
-    run: Trajectory, settings: SimulationSettings, *, stopped: bool, last_chance: bool
-) -> Outcome | None:
-    """The outcome, or None if the run must go on to tell. Never None on the last chance."""
+def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Outcome | None:
+    """The outcome, or None if the run must go on to tell."""
     end_time_s = float(run.time_s[-1])
     if status := _first_violation(run) or (_why_stopped(run) if stopped else None):
         return Outcome(status, end_time_s=end_time_s)
 
-    swinging = _keeps_swinging(run)
-    falling = _coming_fall_hz(run) > (_SETTLED_AT_LAST_HZ if last_chance else _SETTLED_HZ)
-    if not (swinging or falling):
+    horizons = round((end_time_s - run.trip_time_s) / settings.horizon_s)
+    if _keeps_swinging(run):  # once may be two modes beating
+        return Outcome(Status.OSCILLATION, end_time_s=end_time_s) if horizons > 1 else None
+    at_last = horizons >= _LONGEST_HORIZONS
+    if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
         return _stable_outcome(run, settings.rocof_window_s)
-    if not last_chance:
-        return None
-    status = Status.OSCILLATION if swinging else Status.FREQUENCY_COLLAPSE
-    return Outcome(status, end_time_s=end_time_s)
+    far_down = run.rotor_speed_hz[-1].max() < _HOPELESS_SPEED_PU * run.rotor_speed_hz[0, 0]
+    if at_last or (far_down and horizons > 1):
+        return Outcome(Status.FREQUENCY_COLLAPSE, end_time_s=end_time_s)
+    return None
 
 
 def _first_violation(run: Trajectory) -> Status | None:

@@ -53,5 +53,8 @@ def choose_recipe(study: Study, settings: SimulationSettings, wanted: str | None
             build_template(study, settings)
             return Recipe(study, settings, COMPILED)
         except UnsupportedModelError as error:
-            _log.warning("Using stock ANDES, which is much slower: %s", error)
+            _log.warning(
+                "%s, so the much slower stock ANDES is used; simulator=andes sets budgets to suit it",
+                error,
+            )
     return Recipe(study, settings, STOCK)

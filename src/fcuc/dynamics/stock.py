@@ -1,6 +1,7 @@
 """Stock ANDES: the judge of every final schedule."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,6 +24,7 @@ from fcuc.grid.study import Study
 NO_STEADY_STATE = Outcome(Status.NO_POWER_FLOW, detail="the power flow has no solution")
 LAST_MACHINE_LOST = Outcome(Status.FREQUENCY_COLLAPSE, detail="no machine is left")
 _FEWEST_ISLANDS = 3
+_SAME_STEP_TRIES = 2
 
 
 class StockSimulator:
@@ -142,8 +144,12 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Tra
 
     readout = Readout.of(system, trial)
 
-    def stop_if_lost(*_: object) -> None:
-        tds.busted |= _is_lost(system, readout)
+    attempts: Counter[float] = Counter()
+
+    def stop_if_lost(time_s: float, _system: object) -> None:
+        # ANDES cannot shorten the step across the trip, yet would try it some sixty times.
+        attempts[float(time_s)] += 1
+        tds.busted |= attempts[float(time_s)] > _SAME_STEP_TRIES or _is_lost(system, readout)
 
     def run_to(end_s: float) -> tuple[Trajectory, bool]:
         tds.config.tf = end_s
@@ -179,7 +185,7 @@ def _run_islands(
     if tds.busted:
         return [], culprits or [_slowest_to_converge(system, readouts)]
     runs = (_trajectory(system, r, island) for r, island in zip(readouts, islands, strict=True))
-    return [criteria.judge(run, settings, stopped=False, last_chance=False) for run in runs], []
+    return [criteria.judge(run, settings, stopped=False) for run in runs], []
 
 
 def _slowest_to_converge(system: Any, readouts: list[Readout]) -> int:

@@ -25,12 +25,12 @@ Draw = Callable[[str, int, int], Scenarios]  # stream, start, count
 
 @dataclass(frozen=True)
 class SamplingSettings:
-    """The paper's Algorithm 1 is `rule="entropy"` with `fresh_pool=False`."""
+    """The paper's Algorithm 1 is `rule="entropy"`, `batch=100` and `fresh_pool=False`."""
 
     method: str = "active"  # or random
-    budget: int = 4000  # labels in all
+    budget: int = 30_000  # labels in all
     initial: int = 100  # drawn at random before the first choice
-    batch: int = 100  # labels in each later round
+    batch: int = 500  # labels in each later round
     pool: int = 5000  # candidates to choose from
     fresh_pool: bool = True  # new candidates in each round
     rule: str = "diverse"  # or entropy

@@ -81,7 +81,7 @@ class EvaluationSettings:
     """Three separate random draws. They have their own seed, so that trials share them."""
 
     seed: int = 0
-    validation: int = 1000  # for early stopping, margins and ranking
+    validation: int = 2000  # for early stopping, margins and ranking
     test: int = 5000  # only ever reported
     gate: int = 2000  # for promotion
     roi_drop_hz: float = ROI_DROP_HZ

@@ -16,6 +16,7 @@ from fcuc.scheduling.model.builder import build_model
 from fcuc.scheduling.model.variables import Model, Plan
 from fcuc.scheduling.network_state import NetworkState
 from fcuc.scheduling.solver import Deadline, OutOfTimeError, Solved, Solver
+from fcuc.scheduling.staged import solve_commitment
 from fcuc.scheduling.validator import find_violations, operating_cost
 
 logger = logging.getLogger(__name__)
@@ -94,7 +95,7 @@ class Scheduler:
             if start is not None:
                 model.suggest(start)
             try:
-                solved = Solver(model, gap).solve(deadline)
+                solved = solve_commitment(model, gap, deadline)
             except OutOfTimeError:
                 if earlier is None:
                     raise
