@@ -53,8 +53,6 @@ def choose_recipe(study: Study, settings: SimulationSettings, wanted: str | None
             build_template(study, settings)
             return Recipe(study, settings, COMPILED)
         except UnsupportedModelError as error:
-            _log.warning(
-                "%s, so the much slower stock ANDES is used; simulator=andes sets budgets to suit it",
-                error,
-            )
+            hint = "simulator=andes sets budgets to suit it"
+            _log.warning("%s, so the much slower stock ANDES is used; %s", error, hint)
     return Recipe(study, settings, STOCK)
