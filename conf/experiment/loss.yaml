@@ -1,5 +1,5 @@
 # @package _global_
-# fcuc train: the regressor's loss and output, and the region that it favours.
+# fcuc train: the regressor's loss and output, and whether it favours the region of interest.
 hydra:
   mode: MULTIRUN
   sweeper:
@@ -7,5 +7,5 @@ hydra:
       sampling.budget: 8000
       network.loss: mse,huber
       network.logarithmic: false,true
-      evaluation.roi_drop_hz: 1.2,1.5
+      network.focus: false,true
       seed: 0,1

@@ -17,6 +17,7 @@ def run(config: Config) -> Result:
 
 def check(config: Config) -> Result:
     """Read a study and its forecast, simulate a flat run and a trip, and test the governors."""
+    config.require_keys_of("check")
     return inspection.check(config)
 
 
@@ -66,5 +67,6 @@ def ui(config: Config, announce: Callable[[str], object] = print) -> None:
 
 
 def _in_session(command: Callable[[Session, Config, Place], Result], config: Config) -> Result:
+    config.require_keys_of(command.__name__)
     with Session(config) as session:
         return command(session, config, Place())

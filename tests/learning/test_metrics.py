@@ -33,14 +33,13 @@ def test_nadir_metrics_match_a_hand_calculation():
     roi, full = metrics.roi, metrics.full
     assert (roi.max_e, roi.med_e, roi.mea_e, roi.samples) == pytest.approx((0.2, 0.1, 0.1, 3))
     assert (full.max_e, full.med_e, full.mea_e) == pytest.approx((1.0, 0.2, 0.36))
-    assert metrics.flat()["full.r2"] == pytest.approx(r2_score(SIMULATED_HZ, PREDICTED_HZ))
+    assert full.r2 == pytest.approx(r2_score(SIMULATED_HZ, PREDICTED_HZ))
 
 
 @pytest.mark.parametrize("count", [0, 1])
 def test_too_few_samples_give_none_and_valid_json(count):
     metrics = nadir_metrics(PREDICTOR, LABELS[:count], 50.0)
     assert json.loads(json.dumps(asdict(metrics), allow_nan=False))["roi"]["r2"] is None
-    assert "roi.r2" not in metrics.flat()
 
 
 def test_classifier_metrics_leave_out_simulator_failures():

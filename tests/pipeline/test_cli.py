@@ -28,6 +28,7 @@ def test_help_imports_no_library():
         (["plan"], "invalid choice"),
         (["run", "sampling.budjet=5"], "did you mean sampling.budget"),
         (["run", "forecast=nowhere.csv"], "nowhere.csv"),
+        (["check", "case=mine.raw"], "case is for `simulate`, not for `check`"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(command, tmp_path, arguments, message):

@@ -72,3 +72,9 @@ def test_simulate_writes_the_nadir_that_it_reports(tmp_path):
     assert 49 < lowest_hz == pytest.approx(result.summary["nadir_hz"], abs=1e-5)
     with pytest.raises(fcuc.InputError, match="machines A, B; give its id"):
         fcuc.simulate(fcuc.configure(*keys, "trip=2"))
+
+
+def test_simulate_refuses_a_running_generator_whose_machine_is_off(tmp_path):
+    island_copy(tmp_path, lambda case: case["GENROU"][3].update(u=0))
+    with pytest.raises(fcuc.InputError, match=r"3:1 of case\.json runs, but not its GENROU"):
+        fcuc.simulate(fcuc.configure(f"case={tmp_path / 'case.json'}", "trip=3"))

@@ -134,6 +134,16 @@ def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path)
         do(schedules.verify, given, f"forecast={tmp_path / 'day.csv'}")
 
 
+def test_verify_does_not_pass_a_schedule_on_a_smaller_loss_than_its_own(do, scheduled, tmp_path):
+    """Against a lighter load the units would be simulated below their schedule, and pass."""
+    (tmp_path / "day.csv").write_text("period,load_mw,Ridge\n1,185,105\n2,209,90\n")
+    given = [f"schedule={scheduled.out / 'schedule.csv'}", f"forecast={tmp_path / 'day.csv'}"]
+    lowest_hz = do(schedules.verify, *given, "limits.nadir_hz=48").summary["lowest_stable_nadir_hz"]
+    assert lowest_hz > scheduled.summary["lowest_stable_nadir_hz"] + 0.01
+    with pytest.raises(fcuc.InputError, match="passes too narrowly"):
+        do(schedules.verify, *given, f"limits.nadir_hz={lowest_hz - 0.001}")
+
+
 def test_an_impossible_limit_names_the_periods(do, promoted):
     with pytest.raises(fcuc.InfeasibleError) as caught:
         do(schedules.schedule, "limits.nadir_hz=49.95")

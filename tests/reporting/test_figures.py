@@ -12,7 +12,7 @@ from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import InputError
 from fcuc.reporting.content import Sampling
 from fcuc.reporting.figures import accuracy, dispatch, maps, sampling, security, sweeps
-from fcuc.reporting.figures.canvas import literal, png_bytes, save_figure, svg_bytes
+from fcuc.reporting.figures.canvas import _render, literal, save_figure, svg_bytes
 from fcuc.reporting.figures.trajectories import Response, bus_frequencies, model_responses
 from fcuc.verification.result import Limits
 from tests.reporting.made_up import (
@@ -143,7 +143,7 @@ def test_labels_are_counted_by_round_and_interval():
 
     figure = sampling.labels_by_round([chosen, replace(chosen, strategy="random")], [59, 59.5])
     assert [text.get_text() for text in figure.axes[1].texts] == list("1010100201")
-    assert imread(io.BytesIO(png_bytes(figure))).std() > 0
+    assert imread(io.BytesIO(_render(figure, "png"))).std() > 0
 
 
 def test_many_rounds_share_columns_and_lose_no_label():

@@ -21,7 +21,7 @@ def test_what_a_run_logs_can_be_read_back(tracker, tmp_path, capfd):
         run.log_metrics({"roi": {"r2": None, "mea_e": 0.01, "max_e": float("nan")}}, step=3)
         run.log_curves({"loss": [1 / epoch for epoch in range(1, 1201)]})
         run.log_text("seed: 0", "config.yaml")
-        run.log_folder(tmp_path / "figures", "figures")
+        run.log_file(tmp_path / "figures" / "a.svg", "figures")
         run.log_file(tmp_path / "figures" / "a.svg")
         run.log_dataset(labels, "train")
 

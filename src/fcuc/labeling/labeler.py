@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, field
 
-from fcuc.dynamics.outcome import Outcome
+from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.dynamics.protocol import SimulatorRecipe
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.encoding import encode_scenarios
@@ -21,6 +21,7 @@ class StoredLabeler:
     workers: Workers
     purpose: str = ""
     description: str = "Labelling"
+    keeps_failures: bool = True  # or a `simulator_failure` is tried again the next time
     simulated: int = field(default=0, init=False)
     seconds: float = field(default=0.0, init=False)  # on the clock, without one-time start-up
 
@@ -37,7 +38,9 @@ class StoredLabeler:
             fingerprint = self.recipe.fingerprint
             for positions, arrived in self.workers.simulate(self.recipe, scenarios[missing]):
                 rows = [missing[position] for position in positions]
-                self.store.add(fingerprint, scenarios[rows], arrived, self.purpose)
+                kept = [k for k, outcome in enumerate(arrived) if self._worth_keeping(outcome)]
+                stored = [arrived[k] for k in kept]
+                self.store.add(fingerprint, scenarios[rows][kept], stored, self.purpose)
                 outcomes.update(zip(rows, arrived, strict=True))
                 self.simulated += len(rows)
                 shown.advance(len(rows))
@@ -45,6 +48,9 @@ class StoredLabeler:
         startup_s = self.workers.startup_seconds - startup_before_s
         self.seconds += time.monotonic() - began - startup_s
         return [outcomes[row] for row in twins]
+
+    def _worth_keeping(self, outcome: Outcome) -> bool:
+        return self.keeps_failures or outcome.status is not Status.SIMULATOR_FAILURE
 
     def _stored(self, scenarios: Scenarios) -> dict[int, Outcome]:
         found = self.store.find(self.recipe.fingerprint, scenarios)

@@ -5,7 +5,7 @@ pass an insecure schedule.
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -43,15 +43,6 @@ class Accuracy:
 class NadirMetrics:
     roi: Accuracy  # simulated drops within the region of interest
     full: Accuracy  # every stable label
-
-    def flat(self) -> dict[str, float]:
-        """Keys such as `roi.mea_e`, without the values that are missing."""
-        return {
-            f"{scope}.{name}": value
-            for scope, accuracy in asdict(self).items()
-            for name, value in accuracy.items()
-            if value is not None
-        }
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,13 @@ from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings
 from fcuc.scheduling.settings import ScheduleSettings
 
 _DEFAULT_DROP_HZ = 1.0
+# Ignored, these would leave a user believing that another grid, schedule or model was used.
+_COMMANDS_OF_KEY = {
+    **dict.fromkeys(("case", "dyr", "trip", "load_model"), ("simulate",)),
+    **dict.fromkeys(("force", "rollback"), ("promote",)),
+    "schedule": ("verify",),
+    "model": ("schedule", "promote"),
+}
 
 
 def _require(key: str, value: float | None, low: float, high: float = math.inf) -> None:
@@ -137,6 +144,13 @@ class Config:
             raise InputError("scheduling.encoding=big_m needs security=paper: repair uses patterns")
         if self.limits.rocof_hz_s is not None and self.security.mode == "paper":
             raise InputError("limits.rocof_hz_s is enforced by simulation: use security=verified")
+
+    def require_keys_of(self, command: str) -> None:
+        for key, commands in _COMMANDS_OF_KEY.items():
+            if getattr(self, key) and command not in commands:
+                raise InputError(f"{key} is for `{'` and `'.join(commands)}`, not for `{command}`")
+        if self.rollback and (self.model or self.force):
+            raise InputError("rollback=true restores the last champion; leave out model and force")
 
     @property
     def counted_losses(self) -> str:

@@ -70,6 +70,14 @@ def simulate(config: Config) -> Result:
     case, notes = correct_case(loaded.case, loaded.base_mva)
     generators = Generators(case, loaded.machine_ids, path)
     lost = generators.find(bus.strip(), machine_id.strip() or None, f"trip={config.trip}")
+    for _, generator in in_group(case, "StaticGen"):
+        for model, source in sources_on(case, generator["idx"]):
+            if not generator["u"]:
+                source["u"] = 0
+            elif not source["u"]:
+                raise InputError(
+                    f"{generators.describe(generator['idx'])} runs, but not its {model}"
+                )
     running = {r["idx"]: r for _, r in in_group(case, "StaticGen") if r.get("u", 1)}
     if lost not in running:
         raise InputError(f"trip={config.trip}: {generators.describe(lost)} is out of service")

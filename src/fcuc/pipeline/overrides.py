@@ -31,6 +31,7 @@ _TEXT_KEYS = {
     "workspace", "out", "study", "forecast", "units", "schedule", "case", "dyr", "trip", "model",
     "ray.address",
 }  # fmt: skip
+_KEY_OF_GROUP = {"sampling": "sampling.method", "network": "network.hidden"}
 MAX_TRIALS = 1000
 
 
@@ -60,6 +61,7 @@ def expand(overrides: Sequence[str]) -> list[Trial]:
         for given in _product([_quoted(override, many=True) for override in overrides]):
             params = _compose(given).hydra.sweeper.params or {}
             fixed = {_key(override) for override in given}
+            fixed |= {_KEY_OF_GROUP[key] for key in fixed & _KEY_OF_GROUP.keys()}
             own = [f"{key}={values}" for key, values in params.items() if key not in fixed]
             combinations += [given + more for more in _product(own)]
         _limit(len(combinations))

@@ -1,6 +1,5 @@
 """Write a verified schedule's files, log them, and say what was found."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fcuc.dynamics.stock import StockSimulator
-from fcuc.files import write_atomically
+from fcuc.files import discard, write_atomically
 from fcuc.grid.readers.units import write_units
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
@@ -28,7 +27,6 @@ from fcuc.tracking.run import Run
 from fcuc.verification.result import Verification
 from fcuc.verification.verify import largest_dispatch_mismatch
 
-logger = logging.getLogger(__name__)
 INSECURE = 4
 
 
@@ -51,7 +49,11 @@ def publish(
     """`summary` holds what only the caller knows. The verdict is the verification's alone."""
     grid, plan, verification = study.grid, content.plan, content.plan.verification
     stock = StockSimulator(study, content.provenance.simulation)
+    names = ["verification.csv", "report.html"]
+    discard(out / "summary.json")  # an earlier verdict must never stand beside these files
+    discard(out / "overview.png")
     if plan.security is not None:  # anyone else's schedule stays as they gave it
+        names.append("schedule.csv")
         write_schedule(out / "schedule.csv", grid, plan.schedule)
         next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
         write_units(out / "units_next.csv", next_units)
@@ -61,6 +63,7 @@ def publish(
         content = replace(content, worst_trajectory=stock.trace(verification.scenarios[worst])[1])
     write_report(out / "report.html", content)
     if content.ordinary:
+        names.append("overview.png")
         save_figure(out / "overview.png", overview(grid, study.forecast, plan, content.ordinary))
 
     figures = _figures(plan) | summary
@@ -69,10 +72,10 @@ def publish(
     run.log_metrics(_numbers(figures))
     run.set_tags({"secure": verification.is_secure, "models": content.provenance.models})
     text = f"{period_text(content)}\n\n{verdict_text(content)}"
+    text += "".join(f"\nWarning: {warning}" for warning in content.warnings)
     run.log_text(text, "table.txt")
-    for name in ("schedule.csv", "verification.csv", "report.html", "overview.png"):
-        if (out / name).exists():
-            run.log_file(out / name)
+    for name in names:
+        run.log_file(out / name)
     failed = plan.security in ("verified", None) and not verification.is_secure
     more = {"secure": verification.is_secure, "warnings": content.warnings, "mlflow_run_id": run.id}
     return finish(out, figures | more, text, INSECURE if failed else 0)
@@ -109,4 +112,4 @@ def _write_cases(
             written.add(path)
     for stale in set(folder.glob("*.json")) - written:
         if re.match(r"\d+_", stale.name) and stale.read_bytes().startswith(b'{"_config"'):
-            stale.unlink()  # of an earlier schedule in this folder
+            discard(stale)  # of an earlier schedule in this folder

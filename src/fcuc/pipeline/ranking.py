@@ -39,6 +39,7 @@ class Finished:
     varied: Mapping[str, str]
     summary: dict[str, Any]
     exit_status: int
+    out: str | None = None
     error: str | None = None
 
     @property
@@ -53,7 +54,12 @@ class Finished:
         return None if found is None else float(found)
 
     def as_plain(self) -> dict[str, Any]:
-        return {"overrides": dict(self.varied), "error": self.error, **self.summary}
+        return {
+            "overrides": dict(self.varied),
+            "out": self.out,
+            "error": self.error,
+            **self.summary,
+        }
 
 
 def rank(command: str, trials: Sequence[Finished], parent: Run, out: Path) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fcuc.errors import InputError
+from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.schedule import read_schedule
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
@@ -22,10 +22,12 @@ from fcuc.pipeline.training import trained_model
 from fcuc.reporting.content import Plan
 from fcuc.scheduling.validator import find_violations, operating_cost
 from fcuc.tracking.registry import CHAMPION, Registered
-from fcuc.verification.verify import verify_schedule
+from fcuc.verification.result import Verification
+from fcuc.verification.verify import DISPATCH_TOLERANCE, verify_schedule
 
 logger = logging.getLogger(__name__)
 _IMBALANCE_SHARE = (-0.02, 0.08)  # of the load: a little short, or over by no more than losses
+_WIND_ROUNDING_MW = 1.0
 _VIOLATIONS_NAMED = 3
 
 
@@ -43,8 +45,6 @@ def schedule(session: Session, config: Config, place: Place) -> Result:
 
 def run(session: Session, config: Config, place: Place) -> Result:
     """Schedules with the pair that these settings train, whichever is the champion."""
-    if config.model is not None:
-        raise InputError("`run` trains its own models; use `fcuc schedule model=...` to choose one")
     session.study(config)
     out = output_folder(config, "run")
     trained = trained_model(session, config, Place(), out)
@@ -66,11 +66,12 @@ def verify(session: Session, config: Config, place: Place) -> Result:
             f"The schedule breaks {len(violations)} steady-state rules, which the verdict on "
             f"frequency does not cover ({named}). Any imbalance is shared among the online units."
         )
-        logger.warning(warnings[0])
     out = output_folder(config, "verify")
     with session.run(config, "verify", ("schedule", "forecast"), place) as record:
+        record.log_file(path, "given")
         judge = simulators(session, config).judge
         found = verify_schedule(grid, forecast, given, limits_of(config, study), counted, judge)
+        _require_verdict_holds(path, study, found)
         plan = Plan(None, given, found, counted, operating_cost(grid, forecast, given))
         content = replace(report_content(config, study, plan, record, {}), warnings=tuple(warnings))
         return publish(study, content, {}, record, out)
@@ -96,7 +97,10 @@ def _schedule(
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
         content = report_content(config, study, planned.plan, record, models)
         if config.compare and config.security.mode != "none":
-            content = replace(content, ordinary=ordinary_plan(session, config))
+            try:
+                content = replace(content, ordinary=ordinary_plan(session, config))
+            except InfeasibleError as error:  # no reason to lose the schedule
+                warnings.append(f"There is no ordinary UC to compare with: {error}.")
         if model and (found := evidence.read(session.tracker, model.run_id)):
             content = replace(content, accuracy=found.accuracy, sampling=found.sampling)
         summary = summary | {
@@ -116,10 +120,32 @@ def _schedule(
 def _require_balance(path: Path, study: Study, given: Schedule) -> None:
     """The power flow would make up any gap, and so verify another schedule than this one."""
     supply_mw, load_mw = given.p_mw.sum(axis=1) + given.wind_mw.sum(axis=1), study.forecast.load_mw
+    for period, farm in np.argwhere(given.wind_mw > study.forecast.wind_mw + _WIND_ROUNDING_MW):
+        raise InputError(
+            f"{path}: period {period + 1}: {study.grid.farms[farm].name} delivers more than the "
+            f"forecast's {study.forecast.wind_mw[period, farm]:g} MW; is this its own forecast?"
+        )
     low, high = _IMBALANCE_SHARE
     for period, share in enumerate(supply_mw / load_mw - 1):
         if not low <= share <= high:
             raise InputError(
                 f"{path}: period {period + 1}: it supplies {supply_mw[period]:.0f} MW, but the "
                 f"forecast load is {load_mw[period]:.0f} MW; is this the schedule's own forecast?"
+            )
+
+
+def _require_verdict_holds(path: Path, study: Study, found: Verification) -> None:
+    """A surplus lowers the simulated losses. Refuse a pass that may be owed to that alone."""
+    nominal_hz = study.grid.frequency_hz
+    for row, outcome in enumerate(found.outcomes if found.is_secure else ()):
+        assert outcome.p_mw and outcome.nadir_hz and outcome.rocof_hz_s is not None
+        lost, scheduled_mw = found.scenarios.lost[row], found.scenarios.lost_mw[row]
+        ratio = scheduled_mw / max(outcome.p_mw[lost], 1.0)
+        scaled_hz = nominal_hz - ratio * (nominal_hz - outcome.nadir_hz)
+        as_scheduled = replace(outcome, nadir_hz=scaled_hz, rocof_hz_s=ratio * outcome.rocof_hz_s)
+        if ratio > 1 + DISPATCH_TOLERANCE and not found.limits.met_by(as_scheduled):
+            raise InputError(
+                f"{path}: period {found.period[row] + 1} supplies more than load and losses, so "
+                f"{study.grid.units[lost].name} could be simulated only at {outcome.p_mw[lost]:.0f} "
+                f"of its {scheduled_mw:.0f} MW, and passes too narrowly to tell; balance the period"
             )

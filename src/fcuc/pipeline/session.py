@@ -89,13 +89,13 @@ class Session:
 
 def study_of(config: Config) -> Study:
     """The study, with the forecast that the config asks for."""
-    if config.load_model is not None:
-        raise InputError("load_model is for `simulate`; a study sets its own in its YAML file")
     study = load_study(config.study, config.forecast, config.units)
     config.limits.nadir_on(study.grid.frequency_hz)
     day, periods = study.forecast, config.periods
     if periods is None:
         return study
+    if periods > day.periods:
+        raise InputError(f"periods={periods}, but the forecast has only {day.periods}")
     forecast = replace(day, load_mw=day.load_mw[:periods], wind_mw=day.wind_mw[:periods])
     return replace(study, forecast=forecast)
 

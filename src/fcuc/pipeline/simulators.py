@@ -47,6 +47,7 @@ class Simulators:
             for together in (True, False):
                 rows = np.flatnonzero(calm == together)
                 labeler = self.stock("verification", "Verifying in stock ANDES", together)
+                labeler.keeps_failures = False  # a passing fault must not fail a schedule for good
                 outcomes.update(zip(rows.tolist(), labeler(scenarios[rows]), strict=True))
         return [outcomes[row] for row in range(len(scenarios))]
 

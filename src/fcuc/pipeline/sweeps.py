@@ -5,10 +5,12 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from fcuc.arrays import fingerprint
+from fcuc.dynamics.recipe import STOCK, Recipe
 from fcuc.errors import FcucError, InputError, StorageError
 from fcuc.pipeline import labels, schedules, training
 from fcuc.pipeline.config import Config
@@ -16,6 +18,7 @@ from fcuc.pipeline.overrides import Trial
 from fcuc.pipeline.ranking import Finished, rank
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Place, Session, output_folder
+from fcuc.tracking.run import RunRecord
 
 logger = logging.getLogger(__name__)
 _COMMANDS = {
@@ -35,6 +38,8 @@ def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
     first, varied = trials[0].config, list(dict.fromkeys(k for t in trials for k in t.varied))
     if shared := [key for key in varied if key == "workers" or key.startswith("ray.")]:
         raise InputError(f"{shared[0]} cannot be swept: all trials share one set of actors")
+    for trial in trials:
+        trial.config.require_keys_of(command)
     out = output_folder(first, "sweep")
     key = fingerprint(command, [_settings(trial.config) for trial in trials])
     earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
@@ -52,7 +57,10 @@ def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
         text = rank(command, finished, parent, out)
     summary = {"trials": [trial.as_plain() for trial in finished], "mlflow_run_id": parent.id}
     statuses = [trial.exit_status for trial in finished]
-    return finish(out, summary, text, 4 if 4 in statuses else min(statuses))
+    # A setting that cannot be trained is a finding. A schedule that was not verified is a fault.
+    return finish(
+        out, summary, text, min(statuses) if command in ("label", "train") else max(statuses)
+    )
 
 
 def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -> Finished:
@@ -61,9 +69,10 @@ def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -
     place = Place(_name(trial), parent, {"trial_key": fingerprint(parent, _settings(config))})
     try:
         done = {"inputs_key": _inputs_key(session, command, config), **place.tags}
-        if record := tracker.find(done):
-            stored = json.loads(tracker.read_text(record.id, _SUMMARY))
-            return Finished(trial.varied, stored, int(record.tags["exit_status"]))
+        if (record := tracker.find(done)) and (stored := _stored_summary(session, record)):
+            return Finished(
+                trial.varied, stored, int(record.tags["exit_status"]), record.tags["out"]
+            )
         result = _COMMANDS[command](session, config, place)
     except StorageError:
         raise
@@ -74,19 +83,29 @@ def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -
             with suppress(type(error)), tracker.run(_name(trial), parent, place.tags) as run:
                 run.log_params(trial.varied)
                 raise
-        return Finished(trial.varied, {}, getattr(error, "exit_status", 1), str(error))
+        return Finished(trial.varied, {}, getattr(error, "exit_status", 1), error=str(error))
     if record := tracker.find(place.tags):
         run = tracker.reopen(record.id)
         run.log_file(result.out / _SUMMARY)
-        run.set_tags(done | {"exit_status": result.exit_status})
-    return Finished(trial.varied, result.summary, result.exit_status)
+        run.set_tags(done | {"exit_status": result.exit_status, "out": result.out})
+    return Finished(trial.varied, result.summary, result.exit_status, str(result.out))
+
+
+def _stored_summary(session: Session, record: RunRecord) -> dict[str, Any] | None:
+    """A finished trial's summary, if its files are still where it wrote them."""
+    logged = session.tracker.read_bytes(record.id, _SUMMARY)
+    with suppress(OSError):
+        if Path(record.tags["out"], _SUMMARY).read_bytes() == logged:
+            return dict(json.loads(logged))
+    return None
 
 
 def _inputs_key(session: Session, command: str, config: Config) -> str:
     """What a trial's result depends on besides its settings: files' content and the champion."""
     study = session.study(config)
     forecast = (study.forecast.load_mw, study.forecast.wind_mw, study.forecast.period_h)
-    inputs: list[Any] = [study.identity, study.grid.units, forecast, study.load_range_mw]
+    inputs: list[Any] = [study.grid.units, forecast, study.load_range_mw, version("fcuc")]
+    inputs.append(Recipe(study, config.simulation, STOCK).fingerprint)
     if command == "schedule" and schedules.needs_network(config):
         inputs.append(session.registry.load(study, config.model or "champion").models)
     if command == "verify" and config.schedule and Path(config.schedule).is_file():

@@ -124,7 +124,7 @@ def _work_key(session: Session, config: Config) -> str:
     return fingerprint(
         (version("fcuc"), study.name, simulators(session, config).chosen.fingerprint),
         (study.load_range_mw, study.min_online_share, config.counted_losses),
-        (config.sampling, config.network, config.seed),
+        (config.sampling, config.audit, config.network, config.seed),
         (config.limits.nadir_on(study.grid.frequency_hz), evaluation.roi_drop_hz),
         (evaluation.seed, evaluation.validation, evaluation.test),
     )

@@ -84,11 +84,6 @@ class Run:
         with self._store.failures(f"store {path}"):
             self._store.client.log_artifact(self.id, str(path), folder)
 
-    def log_folder(self, path: Path, folder: str | None = None) -> None:
-        """Store what `path` holds, under `folder` or at the top of the run's artifacts."""
-        with self._store.failures(f"store {path}"):
-            self._store.client.log_artifacts(self.id, str(path), folder)
-
     def _log_points(self, points: list[tuple[str, Any, int]]) -> None:
         now_ms = int(time.time() * 1000)
         metrics = [

@@ -32,6 +32,11 @@ def test_costs_do_not_change_a_studys_identity_but_dynamic_data_do(small_study, 
     assert [part for part, _ in changed] == ["TGOV1 data"]
 
 
+def test_a_replaced_machine_keeps_its_rating_and_inertia(small_study, tmp_path):
+    path = island_copy(tmp_path, edits=[{"model": "GENROU", "replace_with": "GENCLS"}])
+    assert load_study(path).grid.machines == small_study.grid.machines
+
+
 def test_what_is_out_of_service_is_left_out_unless_it_is_a_unit(tmp_path):
     def switch_off(case):
         case["Line"][0]["u"] = 0
@@ -59,6 +64,7 @@ def test_what_is_out_of_service_is_left_out_unless_it_is_a_unit(tmp_path):
         ({"wind_farms": [FARM | {"capacity_mw": -1}]}, "wind_farms.0.capacity_mw"),
         ({"wind_farms": [FARM | {"bus": 3, "id": "1"}]}, "needs one converter"),
         ({"edits": [{"model": "TGOV1", "set": {"RR": 1}}]}, "edits.0: TGOV1 has no parameter RR"),
+        ({"edits": [{"model": "GENROU", "set": {"M": 0}}]}, "M must be non-zero"),
         ({"edits": [{"model": "GAST", "remove": True}]}, "no GAST"),
         ({"edits": [{"model": "TGOV1", "replace_with": "SEXS"}]}, "no SEXS that can replace"),
         ({"edits": [{"model": "Line", "where": {"bus1": 4}, "remove": True}]}, "bus 4 is cut off"),

@@ -74,7 +74,7 @@ def test_optional_and_other_columns(tmp_path):
         ([{"min_up_h": ""}], "row 2: min_up_h is empty"),
         ([{"q_min_mvar": 2, "q_max_mvar": 1}], "q_min_mvar 2 is above"),
         ([{"initial_h": 0}], "initial_h is 0"),
-        ([{"initial_p_mw": 50}], "needs initial_h"),
+        ([{"initial_p_mw": 5}], "the unit is on, at 10 to 100"),
         ([{"initial_h": -2, "initial_p_mw": 50}], "the unit is off"),
         ([{"initial_h": 2, "initial_p_mw": 5}], "the unit is on, at 10 to 100"),
         ([{"must_run": 2}], "must be 1 or 0"),

@@ -6,13 +6,16 @@ from pathlib import Path
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, Record, copy_case
 from fcuc.grid.readers.devices import group_of, parameter_names
+from fcuc.grid.readers.records import complete
 from fcuc.grid.readers.study_file import Edit
 
 _PASSIVE_METERS = ("Output", "ACE", "ACEc", "COI", "PMU")
-_LINKS = ("idx", "u", "name", "bus", "gen", "syn", "avr")
+# What a replacement takes over. Other parameters mean different things in different models.
+_CARRIED = ("idx", "u", "name", "bus", "gen", "syn", "avr", "Sn", "Tn", "Vn", "fn", "M", "D")
 
 
-def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> Case:
+def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> tuple[Case, list[str]]:
+    """The edited case, checked as a case file is, and notes on values that ANDES replaces."""
     case = copy_case(case)
     for number, edit in enumerate(edits):
         place = f"{study_path}: edits.{number}"
@@ -28,11 +31,12 @@ def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> Case:
         if edit.remove or edit.replace_with:
             case[edit.model] = [record for record in records if record not in chosen]
         if edit.replace_with:
-            chosen = [{key: record[key] for key in _LINKS if key in record} for record in chosen]
+            chosen = [{key: record[key] for key in _CARRIED if key in record} for record in chosen]
             case.setdefault(model, []).extend(chosen)
         for record in chosen:
             record.update(edit.set)
-    return {model: records for model, records in case.items() if records}
+    case = {model: records for model, records in case.items() if records}
+    return complete(study_path, case) if edits else (case, [])
 
 
 def _matches(record: Record, wanted: dict[str, str]) -> bool:

@@ -36,7 +36,8 @@ def load_study(
     spec = read_study_file(path)
     case_path = locate(spec.case, path.parent)
     loaded = read_case(case_path, locate(spec.dyr, path.parent) if spec.dyr else None)
-    case, meter_notes = without_meters(apply_edits(loaded.case, spec.edits, path))
+    case, edit_notes = apply_edits(loaded.case, spec.edits, path)
+    case, meter_notes = without_meters(case)
     case, network_notes = fixed_network(case)
 
     units_path = Path(units) if units else path.parent / spec.units
@@ -83,7 +84,7 @@ def load_study(
         load_model=spec.load_model,
         min_online_share=spec.min_online_share,
         psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
-        notes=(*loaded.notes, *meter_notes, *network_notes, *correction_notes),
+        notes=(*loaded.notes, *edit_notes, *meter_notes, *network_notes, *correction_notes),
     )
 
 

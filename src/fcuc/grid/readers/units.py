@@ -96,13 +96,12 @@ def _contradiction(unit: Unit) -> str | None:
         return "initial_h is 0; give hours on (positive) or off (negative), or leave it empty"
     if unit.initial_p_mw is None:
         return None
-    if unit.initial_h is None:
-        return "initial_p_mw needs initial_h, to say how long the unit has been on or off"
-    low_mw, high_mw = (unit.p_min_mw, unit.p_max_mw) if unit.initial_h > 0 else (0.0, 0.0)
+    was_on = (unit.initial_h or unit.initial_p_mw) > 0
+    low_mw, high_mw = (unit.p_min_mw, unit.p_max_mw) if was_on else (0.0, 0.0)
     if low_mw - _TOLERANCE_MW <= unit.initial_p_mw <= high_mw + _TOLERANCE_MW:
         return None
-    state = f"on, at {low_mw:g} to {high_mw:g} MW" if unit.initial_h > 0 else "off"
-    return f"initial_p_mw is {unit.initial_p_mw:g}, but by initial_h the unit is {state}"
+    state = f"on, at {low_mw:g} to {high_mw:g} MW" if was_on else "off"
+    return f"initial_p_mw is {unit.initial_p_mw:g}, but the unit is {state}"
 
 
 def _natural_order(unit: Unit) -> tuple[str, str]:

@@ -137,10 +137,6 @@ def add_legend(figure: Figure, handles: Sequence[Artist], columns: int = 2) -> N
         figure.legend(handles, labels, loc="outside lower center", ncols=columns * panels)
 
 
-def png_bytes(figure: Figure) -> bytes:
-    return _render(figure, "png")
-
-
 def svg_bytes(figure: Figure) -> bytes:
     with warnings.catch_warnings():
         # Our font only measures the text here; the browser finds one that has the glyph.
