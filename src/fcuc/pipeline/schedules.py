@@ -146,6 +146,6 @@ def _require_verdict_holds(path: Path, study: Study, found: Verification) -> Non
         if ratio > 1 + DISPATCH_TOLERANCE and not found.limits.met_by(as_scheduled):
             raise InputError(
                 f"{path}: period {found.period[row] + 1} supplies more than load and losses, so "
-                f"{study.grid.units[lost].name} could be simulated only at {outcome.p_mw[lost]:.0f} "
-                f"of its {scheduled_mw:.0f} MW, and passes too narrowly to tell; balance the period"
+                f"{study.grid.units[lost].name} was simulated at only {outcome.p_mw[lost]:.0f} of "
+                f"its {scheduled_mw:.0f} MW, and passes too narrowly to tell; balance the period"
             )
