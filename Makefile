@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	$(BIN)/fcuc run $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -24,3 +24,8 @@ def small_study():
     from fcuc.grid.readers.study import load_study
 
     return load_study(ISLAND / "study.yaml")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that neither of the two test processes is left with a tail."""
+    items.sort(key=lambda item: item.path.parent.name not in ("tests", "pipeline"))

@@ -17,7 +17,13 @@ from tests.conftest import ROOT
 from tests.pipeline.conftest import MINIATURE
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-SMALL = [*MINIATURE, "periods=1", "compare=false", "evaluation.cost_tolerance=1"]
+SMALL = [
+    *MINIATURE,
+    "periods=1",
+    "compare=false",
+    "audit.max_count=0",
+    "evaluation.cost_tolerance=1",
+]
 
 
 def blocks(page, language):

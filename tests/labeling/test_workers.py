@@ -46,7 +46,8 @@ def workers():
         ):
             workers.warm_up(ToyRecipe())
         assert not discovery.called and not request.called
-        assert dict(os.environ) == environment
+        set_by_rays_import = {"RAY_CLIENT_MODE": "0"}
+        assert dict(os.environ) | set_by_rays_import == environment | set_by_rays_import
         home = in_actor(workers, Path.home)
         yield workers
         started = set(psutil.Process().children(recursive=True)) - others

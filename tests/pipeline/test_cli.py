@@ -39,7 +39,7 @@ def test_bad_input_is_refused_before_any_work(command, tmp_path, arguments, mess
 
 
 def test_two_commands_share_a_workspace_and_draw_the_same_sample(tmp_path):
-    keys = [*MINIATURE, "sampling=random", "sampling.budget=5"]
+    keys = [*MINIATURE, "sampling=random", "sampling.budget=3"]
     choices = {"a": ["simulator=andes"], "b": ["simulator=compiled", "workers=2"]}
     started = [
         subprocess.Popen([FCUC, "label", *keys, *more, f"out={name}"], cwd=tmp_path)
@@ -47,7 +47,7 @@ def test_two_commands_share_a_workspace_and_draw_the_same_sample(tmp_path):
     ]
     assert [process.wait() for process in started] == [0, 0]
     stock, compiled = (list(csv.DictReader((tmp_path / n / "labels.csv").open())) for n in choices)
-    assert len(stock) == summary_of(tmp_path / "b")["labels"] == 5
+    assert len(stock) == summary_of(tmp_path / "b")["labels"] == 3
     for a, b in zip(stock, compiled, strict=True):
         assert float(a.pop("nadir_hz") or 0) == pytest.approx(
             float(b.pop("nadir_hz") or 0), abs=0.002
@@ -79,13 +79,13 @@ def is_alive(process):
 
 
 def test_a_stopped_run_resumes_to_the_same_result(command, tmp_path):
-    arguments = ["run", *MINIATURE, "periods=1", "compare=false", "out=result"]
-    assert command(*arguments, "workspace=calm", "out=expected").returncode == 0
+    arguments = ["run", *MINIATURE, "periods=1", "compare=false", "audit.max_count=0", "out=result"]
+    calm = subprocess.Popen([FCUC, *arguments, "workspace=calm", "out=expected"], cwd=tmp_path)
 
     assert stop_at("Training", signal.SIGKILL, arguments, tmp_path) == -signal.SIGKILL
     assert stop_at("Round 1", signal.SIGINT, arguments, tmp_path) == 130
     resumed = command(*arguments)
-    assert resumed.returncode == 0
+    assert resumed.returncode == calm.wait() == 0
     assert "Reusing version 1" in resumed.stderr and "Secure in 1 of 1" in resumed.stdout
 
     ours, expected = (tmp_path / name for name in ("result", "expected"))

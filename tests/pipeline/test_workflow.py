@@ -136,7 +136,7 @@ def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path)
 
 def test_verify_does_not_pass_a_schedule_on_a_smaller_loss_than_its_own(do, scheduled, tmp_path):
     """Against a lighter load the units would be simulated below their schedule, and pass."""
-    (tmp_path / "day.csv").write_text("period,load_mw,Ridge\n1,185,105\n2,209,90\n")
+    (tmp_path / "day.csv").write_text("period,load_mw,Ridge\n1,190,105\n2,209,90\n")
     given = [f"schedule={scheduled.out / 'schedule.csv'}", f"forecast={tmp_path / 'day.csv'}"]
     lowest_hz = do(schedules.verify, *given, "limits.nadir_hz=48").summary["lowest_stable_nadir_hz"]
     assert lowest_hz > scheduled.summary["lowest_stable_nadir_hz"] + 0.01

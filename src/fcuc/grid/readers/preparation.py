@@ -40,7 +40,10 @@ def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> tuple[Ca
 
 
 def _matches(record: Record, wanted: dict[str, str]) -> bool:
-    return all(str(record.get(key)) == value for key, value in wanted.items())
+    def text(value: object) -> str:
+        return str(value).removesuffix(".0")
+
+    return all(text(record.get(key)) == text(value) for key, value in wanted.items())
 
 
 def without_meters(case: Case) -> tuple[Case, list[str]]:

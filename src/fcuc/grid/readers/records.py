@@ -69,9 +69,9 @@ def devices_of(system: andes.System) -> Case:
     case: Case = {}
     for name, model in system.models.items():
         if model.n:
-            columns = {key: parameter.v for key, parameter in _inputs(model).items()}
+            columns = _inputs(model)
             case[name] = [
-                {key: _plain(column[row]) for key, column in columns.items()}
+                {key: _plain(column, column.v[row]) for key, column in columns.items()}
                 for row in range(model.n)
             ]
     return case
@@ -81,7 +81,9 @@ def _inputs(model: Model) -> dict[str, BaseParam]:
     return {key: p for key, p in model.params.items() if not isinstance(p, ExtParam)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(parameter: BaseParam, value: Any) -> Any:
+    if isinstance(parameter, NumParam) and isinstance(value, int):
+        return float(value)  # a default of 1 and a given 1.0 must not give a study two identities
     if isinstance(value, float) and math.isnan(value):  # a default that means "not given"
         return None
     return value.tolist() if hasattr(value, "tolist") else value
