@@ -1,5 +1,6 @@
 """When the caps leave no schedule, ask simulation whether the predictor is to blame."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from fcuc.scheduling.search import PatternSearch
 from fcuc.verification.corrections import Corrections
 from fcuc.verification.severity import Severity
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, eq=False)
 class Rescue:
@@ -29,6 +32,7 @@ class Rescue:
         if error := diagnosis.ordinary_failure(self.search.table.network):
             raise error
         blocked = self.search.encoding.blocked_periods()
+        logger.info("The predictor allows no schedule; simulating what the periods could reach")
         reaches = {period: self._simulated_reach(period) for period in blocked}
         for period, reach in reaches.items():
             for row in np.argsort(-reach.worst) if reach is not None else ():
