@@ -5,5 +5,6 @@ hydra:
   sweeper:
     params:
       sampling.budget: 8000
+      audit.max_count: 4
       network.hidden: "[64],[256],[512],[128,64]"
       seed: 0,1,2

@@ -5,6 +5,7 @@ hydra:
   sweeper:
     params:
       sampling.budget: 8000
+      audit.max_count: 4
       network.loss: mse,huber
       network.logarithmic: false,true
       network.focus: false,true

@@ -5,5 +5,6 @@ hydra:
   sweeper:
     params:
       sampling.budget: 8000
+      audit.max_count: 4
       evaluation.roi_drop_hz: 1.0,1.2,1.5,2.0
       seed: 0,1

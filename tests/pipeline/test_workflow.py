@@ -9,7 +9,7 @@ import pytest
 
 import fcuc
 from fcuc.labeling.store import LabelStore
-from fcuc.pipeline import promotion, schedules, sweeps, training
+from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.session import Place, Session
 from fcuc.pipeline.simulators import simulators
@@ -86,6 +86,14 @@ def test_training_on_an_actor_gives_what_training_here_gives(session, keys, swep
     here = training._training(session, config)().nadir.network
     there = session.registry.load(session.study(config), 4).pair.nadir.network
     assert all((a == b).all() for a, b in zip(here.weights, there.weights, strict=True))
+
+
+def test_sampling_stops_at_a_target_on_validation_labels(session, keys, swept):
+    config = fcuc.configure(*keys, "network.epochs=20", "sampling.target_r2=0.3")
+    found = labels.training_labels(session, config)
+    *earlier, last = found.validation_r2.values()
+    assert len(found.collection.dataset) < config.sampling.budget
+    assert last >= 0.3 > max(earlier, default=0)
 
 
 def test_the_schedule_uses_the_promoted_version(session, keys, scheduled, promoted):
