@@ -48,8 +48,9 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         return Outcome(status, end_time_s=end_time_s)
 
     horizons = round((end_time_s - run.trip_time_s) / settings.horizon_s)
-    if _keeps_swinging(run):  # once may be two modes beating
-        return Outcome(Status.OSCILLATION, end_time_s=end_time_s) if horizons > 1 else None
+    if (machine := _undamped_machine(run)) is not None:
+        swinging = Outcome(Status.OSCILLATION, end_time_s=end_time_s, swinging_unit=machine)
+        return swinging if horizons > 1 else None  # once may be two modes beating
     at_last = horizons >= _LONGEST_HORIZONS
     if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
         return _stable_outcome(run, settings.rocof_window_s)
@@ -87,14 +88,15 @@ def _why_stopped(run: Trajectory) -> Status:
     return Status.NO_SOLUTION if at_the_trip or sagging else Status.SIMULATOR_FAILURE
 
 
-def _keeps_swinging(run: Trajectory) -> bool:
-    """Compare the size of the rotors' swing in the last two windows, above a floor."""
+def _undamped_machine(run: Trajectory) -> str | None:
+    """The one that swings most, unless the swing is tiny or shrinks from window to window."""
     relative_rad = run.rotor_angle_rad - _inertial_mean(run, run.rotor_angle_rad)[:, None]
     earlier, later = (
-        np.ptp(_fit_line(run, relative_rad, start, start + 0.3)[1], axis=0).max()
-        for start in (0.4, 0.7)
+        np.ptp(_fit_line(run, relative_rad, start, start + 0.3)[1], axis=0) for start in (0.4, 0.7)
     )
-    return bool(later > _SWING_FLOOR_RAD and later > _SWING_DECAY * earlier)
+    if later.max() > max(_SWING_FLOOR_RAD, _SWING_DECAY * earlier.max()):
+        return run.machines[later.argmax()]
+    return None
 
 
 def _coming_fall_hz(run: Trajectory) -> float:

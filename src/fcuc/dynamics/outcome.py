@@ -34,6 +34,7 @@ class Outcome:
     rocof_hz_s: float | None = None  # steepest fall over the RoCoF window at any bus; positive
     end_time_s: float = 0.0  # where the simulation stopped
     detail: str = ""
+    swinging_unit: str | None = None  # in an oscillation, the machine that swings most
 
 
 @dataclass(frozen=True, eq=False)

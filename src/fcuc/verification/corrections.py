@@ -7,6 +7,7 @@ import numpy as np
 from fcuc.arrays import Bools, Floats
 from fcuc.grid.schedule import Schedule
 from fcuc.scheduling.caps.table import CapTable
+from fcuc.verification.result import Verification
 
 _AT_CAP_MW = 0.02
 _NEAR = 0.9  # severity above which a row says where its cap lies
@@ -44,6 +45,22 @@ class Corrections:
 
     def failing(self, severity: Floats) -> Bools:
         return severity > self._passing
+
+    def damp_swings(self, verification: Verification, severity: Floats) -> tuple[Floats, Bools]:
+        """Hold back the machine that oscillates, whichever unit's loss set it off.
+
+        Gives the severity without the rows dealt with here, and the periods that must move.
+        """
+        names, left = [unit.name for unit in self._grid.units], severity.copy()
+        for row, outcome in enumerate(verification.outcomes):
+            if outcome.swinging_unit is not None:
+                t, unit = verification.period[row], names.index(outcome.swinging_unit)
+                lower_mw = _UNSTABLE_RETREAT * verification.scenarios.p_mw[row, unit]
+                # Caps bind only the units whose loss counts.
+                if severity[t, unit] > 0 and lower_mw > self._grid.p_min_mw[unit]:
+                    self._table.periods[t].ceiling_mw[unit] = lower_mw
+                    left[t, verification.scenarios.lost[row]] = 0.0
+        return left, (left != severity).any(axis=1)
 
     def learn(
         self, schedule: Schedule, severity: Floats, give_back: bool, final: bool = False

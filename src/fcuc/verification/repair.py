@@ -181,13 +181,15 @@ class _Repair:
         for step in range(_PASSES):
             if candidate is None:
                 break
-            severity = self._severity.table(self._verify(candidate, self._fast))
+            verification = self._verify(candidate, self._fast)
+            severity = self._severity.table(verification)
             failing = self._corrections.failing(severity).any(axis=1)
             self._note(candidate, severity)
             if not failing.any() and (passed is None or candidate.cost < passed.cost):
                 passed = candidate
             give_back = step < self._effort.give_back_passes
-            moving = self._corrections.learn(candidate.schedule, severity, give_back)
+            rest, moving = self._corrections.damp_swings(verification, severity)
+            moving |= self._corrections.learn(candidate.schedule, rest, give_back)
             if not moving.any():
                 break
             candidate = self._redispatch(candidate, moving if self._fast_is_slow else None)
@@ -200,7 +202,8 @@ class _Repair:
                 break
             logger.info("The judge objects to %d periods", len(verification.insecure_periods))
             severity = self._severity.table(verification)
-            self._corrections.learn(candidate.schedule, severity, give_back=False, final=True)
+            rest, _ = self._corrections.damp_swings(verification, severity)
+            self._corrections.learn(candidate.schedule, rest, give_back=False, final=True)
             moved = self._redispatch(candidate, severity.max(axis=1) > 1)
             if moved is None:
                 break

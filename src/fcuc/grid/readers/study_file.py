@@ -1,15 +1,22 @@
 """The schema of a study's YAML file."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from fcuc.errors import InputError
 
 _MAX_BYTES = 1_000_000
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+def _fit_for_the_registry(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,80}", name):
+        raise ValueError("it names the models, so use up to 80 letters, digits, `_`, `.` or `-`")
+    return name
 
 
 class _Strict(BaseModel):
@@ -37,7 +44,7 @@ class Edit(_Strict):
 
 class StudyFile(_Strict):
     format_version: Literal[1] = 1
-    name: Annotated[str, Field(pattern=r"^[\w.-]{1,80}$")] | None = None
+    name: Annotated[str, AfterValidator(_fit_for_the_registry)] | None = None
     case: str
     dyr: str | None = None
     units: str

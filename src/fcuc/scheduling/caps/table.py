@@ -22,6 +22,7 @@ class PeriodCaps:
     low_mw: Floats
     predicted_mw: Floats
     scale: Floats  # corrects the predicted caps of each unit
+    ceiling_mw: Floats  # of each unit, in every pattern
     pinned_mw: dict[int, Floats] = field(default_factory=dict)  # by row; these replace the rest
     rows: dict[bytes, int] = field(default_factory=dict)
 
@@ -32,7 +33,7 @@ class PeriodCaps:
         caps_mw = self.predicted_mw * self.scale
         for row, pinned_mw in self.pinned_mw.items():
             caps_mw[row] = pinned_mw
-        return caps_mw
+        return np.minimum(caps_mw, self.ceiling_mw)
 
 
 class CapTable:
@@ -50,7 +51,10 @@ class CapTable:
             self.exact = ExactCaps(self.problem, security.nadir, security.required_hz)
         periods, units = self.problem.shape
         empty = np.zeros((0, units))
-        self.periods = [PeriodCaps(empty > 0, empty, empty, np.ones(units)) for _ in range(periods)]
+        self.periods = [
+            PeriodCaps(empty > 0, empty, empty, np.ones(units), np.full(units, np.inf))
+            for _ in range(periods)
+        ]
 
     def add(self, period: int, patterns: Bools) -> int:
         """Admit the new patterns that could serve the period, and say how many they were."""
