@@ -77,6 +77,7 @@ def test_a_second_dip_that_has_begun_is_waited_for():
 def test_outcomes_are_told_apart(shape, status):
     outcome = verdict(**shape)
     assert outcome.status is status
+    assert (outcome.swinging_unit is not None) == (status is Status.OSCILLATION)
     assert (outcome.nadir_hz is None) == (status is not Status.STABLE)
 
 

@@ -190,3 +190,18 @@ def test_many_units_are_repaired_over_generated_patterns():
     repaired = repair_schedule(grid, forecast, options, security, LIMITS, truth, truth)
     assert repaired.solution.encoding == "generated"
     assert repaired.verification.is_secure
+
+
+def test_an_oscillation_is_cured_at_the_machine_that_swings():
+    """Any other unit's loss sets A swinging if it runs high, however small that loss is."""
+    physics = Physics(GRID)
+    highest_mw = repair(physics).solution.schedule.p_mw[:, 0].max()
+
+    def swinging(scenarios):
+        swing = Outcome(Status.OSCILLATION, swinging_unit=GRID.units[0].name)
+        set_off = (scenarios.p_mw[:, 0] > 0.9 * highest_mw) & (scenarios.lost != 0)
+        return [swing if off else o for off, o in zip(set_off, physics(scenarios), strict=True)]
+
+    repaired = repair(physics, fast=swinging)
+    assert is_secure(repaired, swinging)
+    assert 0.75 < repaired.solution.schedule.p_mw[:, 0].max() / highest_mw <= 0.9
