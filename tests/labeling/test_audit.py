@@ -48,10 +48,10 @@ def test_the_seed_decides_the_samples():
 
 
 def test_the_nadir_must_agree_within_the_tolerance():
-    close = audit(STABLE, shifted(-0.0019))
+    close = audit(STABLE, shifted(-0.0049))
     close.check()
-    assert close.max_nadir_difference_hz == pytest.approx(0.0019)
-    for by_hz in (-0.0021, 0.0021, float("nan")):
+    assert close.max_nadir_difference_hz == pytest.approx(0.0049)
+    for by_hz in (-0.0051, 0.0051, float("nan")):
         with pytest.raises(SimulationError, match=r"sample \d+ is stable at .*tolerance_hz"):
             audit(STABLE, shifted(by_hz)).check()
 
