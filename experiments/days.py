@@ -13,7 +13,7 @@ from fcuc.pipeline.session import Place, Session
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--forecasts", type=Path, help="a folder of CSV files")
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     files = sorted(options.forecasts.glob("*.csv")) if options.forecasts else []
     days = {"own": []} | {path.stem: [f"forecast={path}"] for path in files}
     rows, solves_s = [], []

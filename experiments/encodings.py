@@ -18,7 +18,7 @@ from fcuc.scheduling.solve import solve_schedule
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--time-limit", type=float, default=60)
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     config = fcuc.configure(*options.overrides)
     session = Session(config)
     study = session.study(config)

@@ -13,7 +13,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--npcc", type=int, default=5000)
     arguments.add_argument("--wecc", type=int, default=1000)
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     keys, rows = ["sampling=random", "contingencies=largest", *options.overrides], []
     with Session(fcuc.configure(*keys)) as session:
         for study in ("npcc", "wecc"):

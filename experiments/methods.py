@@ -40,7 +40,7 @@ def binding_range(out, limit_hz: float) -> str:
 
 
 def main() -> None:
-    options = parser(__doc__).parse_args()
+    options = parser(__doc__).parse_intermixed_args()
     rows, base = [], fcuc.configure(*options.overrides)
     with Session(base) as session:
         limit_hz = base.limits.nadir_on(session.study(base).grid.frequency_hz)

@@ -120,7 +120,7 @@ def compare_low_order_models(session: Session, config, out) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seeds", type=int, default=5)
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     out, keys = options.out / "paper", ["experiment=paper", *options.overrides]
     configs = {
         method: [

@@ -14,7 +14,7 @@ from fcuc.pipeline.simulators import simulators
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--samples", type=int, default=300)
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     config = fcuc.configure(*options.overrides)
     with Session(config) as session:
         scenarios = draw_scenarios(

@@ -51,7 +51,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--samples", type=int, default=20)
     arguments.add_argument("--default-samples", type=int, default=4)
-    options = arguments.parse_args()
+    options = arguments.parse_intermixed_args()
     config = fcuc.configure(*options.overrides)
     study = fcuc.load_study(config.study)
     stock, compiled = (Recipe(study, config.simulation, name) for name in (STOCK, COMPILED))

@@ -3,7 +3,7 @@
 import logging
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.forecast import Forecast
@@ -17,7 +17,7 @@ from fcuc.scheduling.prediction import predicted_nadirs_hz
 from fcuc.scheduling.problem import Problem
 from fcuc.scheduling.scheduler import Candidate, Scheduler
 from fcuc.scheduling.search import PatternSearch
-from fcuc.scheduling.security import Security
+from fcuc.scheduling.security import Contingencies, Security
 from fcuc.scheduling.settings import ScheduleSettings
 from fcuc.scheduling.solution import Solution
 from fcuc.scheduling.solver import Deadline, OutOfTimeError, relative_gap
@@ -57,7 +57,7 @@ def solve_schedule(
         candidate = scheduler.schedule(deadline)
     else:
         search = PatternSearch(network, security, deadline)
-        name, scheduler, candidate = search.name, search.scheduler, search.schedule(deadline)
+        name, scheduler, candidate = search.name, search.scheduler, _by_patterns(search, deadline)
         if candidate is None:
             raise search.failure()
     if candidate is None:
@@ -99,6 +99,30 @@ def prepare(
     network = NetworkState(Problem(grid, forecast, settings))
     diagnosis.check_capacity(network)
     return network
+
+
+def _by_patterns(search: PatternSearch, deadline: Deadline) -> Candidate | None:
+    """With anchored caps, guarding the largest unit alone is slow, and guarding all is quick.
+
+    So do that first. It teaches the model its losses and its network, and is a schedule to fall
+    back on, though with no bound.
+    """
+    table = search.table
+    if table.security.rule is Contingencies.ALL or table.exact is not None:
+        return search.schedule(deadline)
+    stricter = replace(table.security, contingencies=Contingencies.ALL)
+    try:
+        first = PatternSearch(table.network, stricter, deadline).schedule(deadline)
+    except OutOfTimeError:
+        raise
+    except InfeasibleError:
+        first = None
+    try:
+        return search.schedule(deadline, first.plan if first else None)
+    except OutOfTimeError:
+        if first is None:
+            raise
+        return replace(first, source=replace(first.source, bound=0.0, hit_time_limit=True))
 
 
 def _weigh_stability(
