@@ -20,9 +20,7 @@ class AuditSettings:
     share: float = 0.002
     min_count: int = 4
     max_count: int = 20  # 0 switches the audit off
-    tolerance_hz: float = (
-        0.005  # what a change of step may move a nadir by, and ANDES can change it
-    )
+    tolerance_hz: float = 0.005  # allows for ANDES shortening its steps near collapse
     max_stability_mismatches: int = 0
 
     def __post_init__(self) -> None:
