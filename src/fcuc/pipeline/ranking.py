@@ -122,4 +122,6 @@ def _markdown(table: list[list[str]]) -> str:
     header, *rows = table
     for row in (rows := [list(row) for row in rows]):
         row[1] = "`" + row[1].replace("`", "'").replace("|", r"\|") + "`"
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+    lines = [f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]]
+    # The UI folds all but the first lines away.
+    return "\n".join([f"First of {len(rows)}: {rows[0][1]}, {header[3]} {rows[0][3]}.\n", *lines])

@@ -43,7 +43,7 @@ def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
     out = output_folder(first, "sweep")
     key = fingerprint(command, [_settings(trial.config) for trial in trials])
     earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
-    name = f"sweep {command}: {', '.join(varied) or 'one trial'}"
+    name = f"sweep {', '.join(key.rpartition('.')[2] for key in varied) or command}"
     tags = {"command": "sweep", "sweep_key": key}
     with session.tracker.run(name, tags=tags, resume=earlier) as parent:
         parent.log_params({"sweep": {"command": command, "trials": len(trials)}})
