@@ -29,6 +29,7 @@ def test_groups_and_keys_combine():
 @given(st.text(" a1é(),=[]{}$'\\:*", min_size=1).filter(lambda text: text[0] != "'"))
 @example("C:\\data\\day 1 (old).csv")
 @example("${seed}")
+@example("\\${")
 @example("2020")
 def test_a_file_name_is_taken_as_typed(name):
     assert configure(f"forecast={name}").forecast == name

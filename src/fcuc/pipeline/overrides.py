@@ -135,7 +135,8 @@ def _quoted(override: str, many: bool = False) -> str:
     if not text:
         raise InputError(f"{key} has no value")
     parts = text.split(",") if many and key not in ("workspace", "out") else [text]
-    escaped = (re.sub(r"(\\*)('|$)", _escape, part.replace("${", r"\${")) for part in parts)
+    literal = (re.sub(r"(\\*)\$\{", r"\1\1\\${", part) for part in parts)  # no interpolation
+    escaped = (re.sub(r"(\\*)('|$)", _escape, part) for part in literal)
     return f"{key}=" + ",".join(f"'{part}'" for part in escaped)
 
 
