@@ -9,8 +9,7 @@ from fcuc.grid.readers.records import andes_model, in_group
 Device = tuple[str | None, DeviceId]  # ANDES group and idx; an idx is unique only within its group
 
 # A controller names what it sits on by one of these keys. ANDES declares only some of the targets.
-_PARENT_GROUPS = {
-    "gen": "StaticGen",
+GROUP_OF_LINK = {
     "syn": "SynGen",
     "avr": "Exciter",
     "reg": "RenGen",
@@ -18,8 +17,8 @@ _PARENT_GROUPS = {
     "rego": "RenGovernor",
     "rea": "RenAerodynamics",
     "rep": "RenPitch",
-    "dev": "DG",
 }
+_PARENT_GROUPS = GROUP_OF_LINK | {"gen": "StaticGen", "dev": "DG"}
 
 
 def group_of(model: str) -> str | None:

@@ -17,6 +17,7 @@ import yaml
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record
 from fcuc.grid.readers import sources
+from fcuc.grid.readers.devices import GROUP_OF_LINK
 from fcuc.grid.readers.records import andes_model, in_group
 
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/'"]+""")
@@ -34,15 +35,6 @@ _ORDER = {
 _ON_SYSTEM_BASE = {
     "REGCA1": ("Rrpwr", "Lvpl1"),
     "REPCA1": ("Ddn", "Dup", "femax", "femin", "Pmax", "Pmin"),
-}
-_GROUP_OF_LINK = {
-    "syn": "SynGen",
-    "avr": "Exciter",
-    "reg": "RenGen",
-    "ree": "RenExciter",
-    "rego": "RenGovernor",
-    "rea": "RenAerodynamics",
-    "rep": "RenPitch",
 }
 
 
@@ -102,8 +94,8 @@ def read_dyr(
         for key in _ON_SYSTEM_BASE.get(entry.model, ()):
             record[key] *= generator["Sn"] / base_mva
         for link in layout.links:
-            if (parent := roles.get((entry.bus, entry.machine_id, _GROUP_OF_LINK[link]))) is None:
-                raise entry.error(f"needs a {_GROUP_OF_LINK[link]} model, which is not given")
+            if (parent := roles.get((entry.bus, entry.machine_id, GROUP_OF_LINK[link]))) is None:
+                raise entry.error(f"needs a {GROUP_OF_LINK[link]} model, which is not given")
             record[link] = parent.idx
         devices.setdefault(layout.destination, []).append(record)
 
@@ -156,7 +148,7 @@ def _layouts() -> dict[str, _Layout]:
             continue
         inputs = _ORDER[name].split() if name in _ORDER else row["inputs"][2:]
         copied = {key: source for key, source in row["outputs"].items() if source in inputs}
-        links = [key for key in row["outputs"] if key in _GROUP_OF_LINK]
+        links = [key for key in row["outputs"] if key in GROUP_OF_LINK]
         layouts[name] = _Layout(model.class_name, model.group, inputs, copied, links)
     return layouts
 
