@@ -33,12 +33,17 @@ INSECURE = 4
 def report_content(
     config: Config, study: Study, plan: Plan, run: Run, models: dict[str, int]
 ) -> ReportContent:
-    forecast = Path(config.forecast).name if config.forecast else "the study's own"
+    details = {"Forecast": Path(config.forecast).name if config.forecast else "the study's own"}
+    if config.schedule:
+        details["Schedule"] = Path(config.schedule).name
     provenance = Provenance(
-        *(study.name, config.seed, code_tags()["code_version"], config.simulation),
+        study=study.name,
+        seed=config.seed,
+        code_version=code_tags()["code_version"],
+        simulation=config.simulation,
         models={name: str(version) for name, version in models.items()},
         run_id=run.id,
-        details={"Forecast": forecast},
+        details=details,
     )
     return ReportContent(study.grid, study.forecast, plan, provenance)
 
