@@ -16,7 +16,10 @@ SMALL = {
     "Line": [{"bus1": 1, "bus2": 2, "x": 0.1}],
     "PV": [{"idx": "a", "bus": 2}, {"idx": "b", "bus": 2, "subidx": 1}],
     "Slack": [{"idx": "c", "bus": 1, "subidx": "EG"}],
-    "GENCLS": [{"idx": 1, "bus": 1, "gen": "c"}, {"idx": 2, "bus": 2, "gen": "a"}],
+    "GENCLS": [
+        {"idx": 1, "bus": 1, "gen": "c", "M": 6, "Sn": 100},
+        {"idx": 2, "bus": 2, "gen": "a", "M": 6, "Sn": 100},
+    ],
 }
 
 

@@ -113,6 +113,14 @@ def test_forms_of_time(tmp_path, times):
     assert read_times(tmp_path, times[::-1]) == (list(range(len(times)))[::-1], 1)
 
 
+@pytest.mark.parametrize(("first", "count"), [(1, 24), (6, 24), (22, 4), (12, 36)])
+@pytest.mark.parametrize("form", ["%H:%M", "%H:%M:%S", "%I %p"])
+def test_undated_times_that_run_through_midnight_keep_their_order(tmp_path, first, count, form):
+    start = datetime(2030, 1, 1, first)
+    times = [(start + timedelta(hours=n)).strftime(form) for n in range(count)]
+    assert read_times(tmp_path, times) == (list(range(count)), 1)
+
+
 @pytest.mark.parametrize(
     ("day", "hours"),
     [

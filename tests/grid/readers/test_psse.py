@@ -111,6 +111,9 @@ def test_exciter_values_are_read_in_psse_order(tmp_path, network):
     text = DYR + "1 'ESST1A' EG 1 1 .01 99 -99 1 10 1 1 200 0 4 -4 5 -5 0 0 1 0 3 /"
     (exciter,) = dynamics(tmp_path, network, text)["ESST1A"]
     assert [exciter[key] for key in ("TC", "TB", "KA", "VRMAX", "ILR")] == [1, 10, 200, 5, 3]
+    text = DYR + "1 'IEEET3' EG 0 100 .1 1.3 -1.3 .6 .03 .7 1.1 1.9 2.5 1 /"
+    (exciter,) = dynamics(tmp_path, network, text)["IEEET3"]
+    assert [exciter[key] for key in ("TE", "KF", "KI", "VBMAX", "KE")] == [0.6, 0.03, 1.9, 2.5, 1]
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,13 @@ def test_a_replaced_machine_keeps_its_rating_and_inertia(small_study, tmp_path):
     assert load_study(path).grid.machines == small_study.grid.machines
 
 
+def test_a_missing_inertia_is_refused_and_a_missing_droop_is_noted(tmp_path):
+    with pytest.raises(InputError, match=r"GENROU, device 2: M, twice the inertia .* not given"):
+        load_study(island_copy(tmp_path, lambda case: case["GENROU"][1].update(M="", H=5)))
+    study = load_study(island_copy(tmp_path, lambda case: case["TGOV1"][0].pop("R")))
+    assert study.notes == ("TGOV1: R is not given for 1; ANDES uses 0.05",)
+
+
 def test_what_is_out_of_service_is_left_out_unless_it_is_a_unit(tmp_path):
     def switch_off(case):
         case["Line"][0]["u"] = 0
@@ -66,6 +73,9 @@ def test_what_is_out_of_service_is_left_out_unless_it_is_a_unit(tmp_path):
         ({"edits": [{"model": "TGOV1", "set": {"RR": 1}}]}, "edits.0: TGOV1 has no parameter RR"),
         ({"edits": [{"model": "GENROU", "set": {"M": 0}}]}, "M must be non-zero"),
         ({"edits": [{"model": "GAST", "remove": True}]}, "no GAST"),
+        ({"edits": [{"model": "TGOV1", "remove": True, "replace_with": "GAST"}]}, "cannot go with"),
+        ({"edits": [{"model": "Bus", "set": {"u": 0}}]}, "unit Coal: bus 1 .* is out of service"),
+        ({"edits": [{"model": "Line", "set": {"tap": 0}}]}, "Line, device 1: tap is 0"),
         ({"edits": [{"model": "TGOV1", "replace_with": "SEXS"}]}, "no SEXS that can replace"),
         ({"edits": [{"model": "Line", "where": {"bus1": 4}, "remove": True}]}, "bus 4 is cut off"),
     ],
@@ -106,6 +116,15 @@ def test_yaml_is_read_as_data_only(tmp_path, text, message):
         load_study(tmp_path / "study.yaml")
 
 
-def test_an_unknown_study_lists_the_bundled_ones():
+def test_yaml_has_no_octal_numbers_and_no_dates(tmp_path):
+    path = island_copy(tmp_path)
+    text = path.read_text().replace("capacity_mw: 120", "capacity_mw: 0170")
+    path.write_text(text.replace("name: island", "name: 2030-02-30"))
+    study = load_study(path)
+    assert (study.name, study.grid.farms[0].capacity_mw) == ("2030-02-30", 170)
+
+
+@pytest.mark.parametrize("name", ["ieee93", "x" * 300], ids=["misspelt", "too long"])
+def test_an_unknown_study_lists_the_bundled_ones(name):
     with pytest.raises(InputError, match="ieee39, npcc, wecc"):
-        load_study("ieee93")
+        load_study(name)

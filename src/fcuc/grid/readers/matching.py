@@ -36,6 +36,8 @@ class Generators:
     def find_source(self, bus: str, machine_id: str | None, group: str, asker: str) -> DeviceId:
         """As `find`, for a generator that has exactly one dynamic model, of this ANDES group."""
         idx = self.find(bus, machine_id, asker)
+        if not any(str(record["idx"]) == bus for record in self.case.get("Bus", [])):
+            raise InputError(f"{asker}: bus {bus} of {self.path} is out of service")
         models = [model for model, _ in sources_on(self.case, idx)]
         if [group_of(model) for model in models] != [group]:
             wanted = "synchronous machine" if group == "SynGen" else "converter"

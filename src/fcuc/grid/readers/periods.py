@@ -18,6 +18,7 @@ _HOUR, _DAY, _SHORTEST = timedelta(hours=1), timedelta(days=1), timedelta(minute
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 _END_OF_DAY = re.compile(r"(?<![0-9:])24(?=:00(?::00)?(?![0-9:]))")
+_TIME_OF_DAY = re.compile(r"[0-9]{1,2}(:[0-9.]+){0,2} ?([ap]\.?m\.?)?", re.IGNORECASE)
 # One zone for each common rule of daylight saving time.
 _CLOCK_RULES = (
     "America/New_York",
@@ -64,6 +65,8 @@ def _by_time(rows: Sequence[Row]) -> tuple[list[Row], float]:
         if (time.tzinfo is None) != (candidates[0][0].tzinfo is None):
             raise row.error("some times have a UTC offset and others do not")
     times = min(candidates, key=lambda times: max(times) - min(times))
+    if found := _across_midnight(rows, times):
+        return found
     try:
         return _evenly_spaced(rows, times)
     except InputError:
@@ -93,6 +96,24 @@ def _evenly_spaced(rows: Sequence[Row], times: Sequence[datetime]) -> tuple[list
                 f"and last at least {_minutes(_SHORTEST)}"
             )
     return [rows[index] for index in order], step / _HOUR
+
+
+def _across_midnight(
+    rows: Sequence[Row], times: Sequence[datetime]
+) -> tuple[list[Row], float] | None:
+    """Undated times that run through midnight. Sorting would put the next morning first."""
+    if any(row.has("date") or not _TIME_OF_DAY.fullmatch(row.text("time")) for row in rows):
+        return None
+    falls = [index for index in range(1, len(times)) if times[index] < times[index - 1]]
+    if len(falls) != 1:
+        return None
+    dated = [time + _DAY * (index >= falls[0]) for index, time in enumerate(times)]
+    try:
+        found = _evenly_spaced(rows, dated)
+    except InputError:
+        return None
+    _log.info("%s: times from row %d on are the next day's", rows[0].path, rows[falls[0]].position)
+    return found
 
 
 def _across_clock_change(

@@ -19,6 +19,8 @@ def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> tuple[Ca
     case = copy_case(case)
     for number, edit in enumerate(edits):
         place = f"{study_path}: edits.{number}"
+        if edit.remove and (edit.replace_with or edit.set):
+            raise InputError(f"{place}: `remove` cannot go with `replace_with` or `set`")
         records = case.get(edit.model, [])
         chosen = [record for record in records if _matches(record, edit.where)]
         if not chosen:

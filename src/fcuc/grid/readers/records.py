@@ -17,6 +17,7 @@ from fcuc.grid.case import Case, Record
 from fcuc.grid.readers.andes_system import bare_system
 
 _UNLIMITED = 1e8  # what ANDES puts for infinity
+_DECIDE_THE_NADIR = {"SynGen": ("M", "Sn"), "TurbineGov": ("R",)}
 
 
 @functools.cache
@@ -53,6 +54,10 @@ def complete(path: Path, given: Case) -> tuple[Case, list[str]]:
                 values = _typed(record, parameters)
                 if values.get("idx") in taken:
                     raise ValueError(f"idx {values['idx']} is used twice among {model.group}")
+                if model.group == "SynGen" and "M" not in values:
+                    raise ValueError("M, twice the inertia constant H, is not given")
+                if name == "Line" and values.get("tap") == 0:
+                    raise ValueError("tap is 0; write 1, or leave it empty, for no transformer")
                 system.add(name, values)
             except (ValueError, IndexError) as error:
                 raise InputError(f"{path}: {name}, device {number}: {error}") from error
@@ -60,6 +65,7 @@ def complete(path: Path, given: Case) -> tuple[Case, list[str]]:
         if unknown:
             notes.append(f"{name}: ANDES has no {', '.join(sorted(unknown))}; ignored")
         notes += _replaced_values(path, model)
+        notes += _assumed_values(model, records)
     _check_references(path, system)
     return devices_of(system), notes
 
@@ -93,8 +99,7 @@ def _typed(record: Record, parameters: dict[str, BaseParam]) -> Record:
     values = {}
     for key, value in record.items():
         value = value.strip() if isinstance(value, str) else value
-        blank = value is None or value == "" or (isinstance(value, float) and math.isnan(value))
-        if key not in parameters or blank:
+        if key not in parameters or _is_blank(value):
             continue
         parameter = parameters[key]
         if not isinstance(parameter, NumParam):
@@ -104,6 +109,12 @@ def _typed(record: Record, parameters: dict[str, BaseParam]) -> Record:
         else:
             values[key] = _number(key, value)
     return values
+
+
+def _is_blank(value: object) -> bool:
+    if isinstance(value, str):
+        return not value.strip()
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def _label(key: str, value: object, identifies: bool) -> object:
@@ -138,9 +149,16 @@ def _replaced_values(path: Path, model: Model) -> Iterator[str]:
         default, count = model.params[key].default, len(devices)
         subject = f"{model.class_name} {devices[0]}" + f" and {count - 1} more" * (count > 1)
         cause = f"{subject}: {key} must be {rule.replace('_', '-')}"
-        if model.group in ("SynGen", "TurbineGov") and key in ("M", "Sn", "R"):
-            raise InputError(f"{path}: {cause}")  # a default here would decide the nadir
+        if key in _DECIDE_THE_NADIR.get(model.group, ()):
+            raise InputError(f"{path}: {cause}")
         yield f"{cause}; ANDES uses {default} instead"
+
+
+def _assumed_values(model: Model, records: list[Record]) -> Iterator[str]:
+    for key in _DECIDE_THE_NADIR.get(model.group, ()):
+        if key in model.params and (count := sum(_is_blank(r.get(key)) for r in records)):
+            default = model.params[key].default
+            yield f"{model.class_name}: {key} is not given for {count}; ANDES uses {default}"
 
 
 def _check_references(path: Path, system: andes.System) -> None:

@@ -1,5 +1,6 @@
 """Read a study: its YAML file and all that the file names."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -99,9 +100,10 @@ def _study_path(study: str | Path) -> Path:
     bundled = sorted(file.parent.name for file in BUNDLED.glob("*/study.yaml"))
     if study in bundled:
         return BUNDLED / study / "study.yaml"
-    if not Path(study).is_file():
-        raise InputError(f"{study}: no such study file; the bundled ones are {', '.join(bundled)}")
-    return Path(study)
+    with contextlib.suppress(OSError):  # a name too long, or a folder that may not be read
+        if Path(study).is_file():
+            return Path(study)
+    raise InputError(f"{study}: no such study file; the bundled ones are {', '.join(bundled)}")
 
 
 def _check_names(units: tuple[Unit, ...], farms: tuple[FarmEntry, ...], path: Path) -> None:

@@ -57,8 +57,15 @@ class StudyFile(_Strict):
     min_online_share: float = Field(default=0.0, ge=0, le=1)
 
 
-class _UniqueKeyLoader(yaml.SafeLoader):
-    """PyYAML would keep the last of two equal keys without a word."""
+class _LiteralLoader(yaml.SafeLoader):
+    """PyYAML would keep the last of two equal keys, and read 0120 as 80, without a word."""
+
+    def construct_text(self, node: yaml.ScalarNode) -> str:
+        return str(self.construct_scalar(node))
+
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
+        text = self.construct_text(node)
+        return int(text) if re.fullmatch(r"[+-]?(0|[1-9][0-9]{0,30})", text) else text
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
         seen = set()
@@ -71,11 +78,15 @@ class _UniqueKeyLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+_LiteralLoader.add_constructor("tag:yaml.org,2002:int", _LiteralLoader.construct_whole_number)
+_LiteralLoader.add_constructor("tag:yaml.org,2002:timestamp", _LiteralLoader.construct_text)
+
+
 def read_study_file(path: Path) -> StudyFile:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"{path}: larger than {_MAX_BYTES:,} bytes; is it a study file?")
-        content = yaml.load(path.read_bytes(), _UniqueKeyLoader)
+        content = yaml.load(path.read_bytes(), _LiteralLoader)
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
