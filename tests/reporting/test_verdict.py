@@ -62,6 +62,14 @@ def test_the_claim_is_no_wider_than_the_simulated_rows(setting, rows, losses):
     assert f"{9 - len(rows)} of the 9 possible losses" in verdict.does_not_cover
 
 
+def test_losses_left_out_of_a_failed_period_do_not_narrow_the_ordinary_ucs_count():
+    ordinary = with_rows(with_outcomes(PLAN, {6: stable(58.5)}), range(7))
+    line = "secure in 2 of 3 hours (against the loss of any one unit; worst simulated case 58.500"
+    assert line in verdict_text(replace(CONTENT, ordinary=ordinary))
+    unproven = with_rows(PLAN, range(7))
+    assert "some units only" in verdict_text(replace(CONTENT, ordinary=unproven))
+
+
 def test_a_rocof_limit_comes_with_its_window_and_its_worst_row():
     plan = with_verification(with_outcomes(PLAN, {8: stable(59.9, 0.7)}), limits=Limits(59, 0.5))
     text = verdict_text(about(plan))

@@ -77,6 +77,8 @@ def unsimulated_losses(plan: Plan) -> Bools:
 def covered_losses(plan: Plan) -> str:
     """Counted from the rows, so that a setting cannot claim more than was simulated."""
     missing, p_mw = unsimulated_losses(plan), plan.schedule.p_mw
+    if plan.contingencies == "all":  # one failed loss settles a period
+        missing[plan.verification.insecure_periods] = False
     if not missing.any():
         return "the loss of any one unit"
     largest_is_covered = np.allclose((p_mw * ~missing).max(axis=1), p_mw.max(axis=1))
@@ -139,7 +141,7 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
     note = f"against {covered_losses(content.ordinary)}"
     if (row := worst_row(verification)) is not None:
         worst = outcome_words(verification.outcomes[row], verification.limits.nadir_hz)
-        note += f"; worst case {worst}"
+        note += f"; worst simulated case {worst}"
     return Fact("Ordinary UC", f"secure in {verification.secure_periods} of {periods}", note)
 
 
