@@ -46,6 +46,7 @@ def verify(config: Config) -> Result:
 
 def simulate(config: Config) -> Result:
     """One trip on a case as it stands."""
+    config.require_keys_of("simulate")
     return inspection.simulate(config)
 
 

@@ -29,6 +29,8 @@ def test_help_imports_no_library():
         (["run", "sampling.budjet=5"], "did you mean sampling.budget"),
         (["run", "forecast=nowhere.csv"], "nowhere.csv"),
         (["check", "case=mine.raw"], "case is for `simulate`, not for `check`"),
+        (["simulate", "schedule=day.csv"], "schedule is for `verify`, not for `simulate`"),
+        (["run", "workspace=~no-such-user"], "no such home folder"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(command, tmp_path, arguments, message):

@@ -37,7 +37,7 @@ class Session:
     """Nothing is started or created until it is needed."""
 
     def __init__(self, config: Config) -> None:
-        self.workspace = Path(config.workspace).expanduser().absolute()
+        self.workspace = _folder(config.workspace)
         self.workers = Workers(config.ray, config.workers)
         self._remembered: dict[Hashable, Any] = {}
 
@@ -102,7 +102,7 @@ def study_of(config: Config) -> Study:
 
 def output_folder(config: Config, command: str) -> Path:
     """`out`, or a new folder in the workspace. Made now, so that a bad one costs no work."""
-    folder = Path(config.out or Path(config.workspace, "outputs")).expanduser().absolute()
+    folder = _folder(config.out) if config.out else _folder(config.workspace) / "outputs"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if config.out:
@@ -110,3 +110,10 @@ def output_folder(config: Config, command: str) -> Path:
         return Path(tempfile.mkdtemp(prefix=time.strftime(f"%Y%m%d-%H%M%S-{command}-"), dir=folder))
     except OSError as error:
         raise StorageError(f"{folder}: cannot make the folder: {error.strerror}") from error
+
+
+def _folder(name: str) -> Path:
+    try:
+        return Path(name).expanduser().absolute()
+    except RuntimeError as error:
+        raise InputError(f"{name}: no such home folder; is a / missing after the ~?") from error

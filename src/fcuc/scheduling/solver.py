@@ -28,7 +28,7 @@ class OutOfTimeError(InfeasibleError):
     def __init__(self) -> None:
         super().__init__(
             "no schedule was found within the time limit, though one may exist: "
-            "raise time_limit_s, or choose another encoding"
+            "raise scheduling.time_limit_s, or choose another encoding"
         )
 
 
