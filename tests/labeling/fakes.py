@@ -1,7 +1,9 @@
 """A study with no dynamic data, and a simulator that takes no time and fails on request."""
 
+import contextlib
 import os
 import signal
+import sqlite3
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -131,3 +133,13 @@ def survivors(processes, timeout_s=20):
     while (processes := list(filter(runs, processes))) and time.monotonic() < deadline:
         time.sleep(0.1)
     return processes
+
+
+def count_tagged(store, recipe, purpose):
+    """How many stored labels have served this purpose."""
+    query = (
+        "SELECT count(*) FROM purposes JOIN labels USING (key) "
+        "WHERE purposes.recipe = ? AND purpose = ?"
+    )
+    with contextlib.closing(sqlite3.connect(store.path)) as database:
+        return database.execute(query, (recipe, purpose)).fetchone()[0]

@@ -20,7 +20,14 @@ from fcuc.labeling.labeler import StoredLabeler
 from fcuc.labeling.runtime import private_environment
 from fcuc.labeling.store import LabelStore
 from fcuc.labeling.workers import Workers, split_evenly
-from tests.labeling.fakes import CHECKOUT, ToyRecipe, survivors, toy_labels, toy_scenarios
+from tests.labeling.fakes import (
+    CHECKOUT,
+    ToyRecipe,
+    count_tagged,
+    survivors,
+    toy_labels,
+    toy_scenarios,
+)
 
 SCENARIOS = toy_scenarios(20)
 
@@ -46,8 +53,8 @@ def test_stored_labels_need_no_ray_and_gain_the_new_purpose(tmp_path):
         label = StoredLabeler(ToyRecipe(), store, workers, "repair")
         assert label(SCENARIOS) == toy_labels(SCENARIOS)
         assert label(SCENARIOS[:0]) == list(workers.map(abs, [])) == []
-        assert not workers.started
-    assert len(store.dataset("toy", "repair")) == 20
+        assert workers.startup_seconds == 0
+    assert count_tagged(store, "toy", "repair") == 20
 
 
 @settings(derandomize=True)
@@ -74,11 +81,6 @@ def test_jobs_are_split_evenly(count, batch_size, actors):
 def test_bad_settings_are_refused(change):
     with pytest.raises(InputError, match=f"ray.{next(iter(change))}"):
         RaySettings(**change)
-
-
-def test_zero_workers_are_refused():
-    with pytest.raises(InputError, match="workers must be"):
-        Workers(workers=0)
 
 
 COMMAND = """

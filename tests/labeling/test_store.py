@@ -10,10 +10,10 @@ import pytest
 
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import StorageError
-from fcuc.labeling.encoding import decode_scenarios, encode_scenarios
+from fcuc.labeling.encoding import encode_scenarios
 from fcuc.labeling.space import draw_scenarios
 from fcuc.labeling.store import LabelStore
-from tests.labeling.fakes import CHECKOUT, toy_labels, toy_scenarios, toy_study
+from tests.labeling.fakes import CHECKOUT, count_tagged, toy_labels, toy_scenarios, toy_study
 
 SCENARIOS = toy_scenarios(20)
 LABELS = toy_labels(SCENARIOS)
@@ -32,11 +32,11 @@ def execute(store, statement):
 
 
 @pytest.mark.parametrize("farms", [0, 3])
-def test_scenarios_survive_encoding_exactly(farms):
-    drawn = draw_scenarios(toy_study(farms=farms), 0, "train", 0, 5)
-    decoded = decode_scenarios(encode_scenarios(drawn))
-    for name, array in vars(drawn).items():
-        np.testing.assert_array_equal(getattr(decoded, name), array, strict=True)
+def test_a_scenario_is_stored_in_the_documented_order(farms):
+    one = draw_scenarios(toy_study(farms=farms), 0, "train", 0, 1)
+    header = [[one.on.size, farms, one.load_p_mw.size, one.lost[0]]]
+    expected = np.hstack([header, one.on, one.p_mw, one.wind_mw, one.load_p_mw, one.load_q_mvar])
+    assert np.frombuffer(encode_scenarios(one)[0], "<f8").tolist() == expected[0].tolist()
 
 
 def test_labels_are_found_by_recipe_and_exact_scenario(store, tmp_path):
@@ -53,16 +53,11 @@ def test_minus_zero_is_zero(store):
     assert store.find("toy", signed) == LABELS
 
 
-def test_labels_are_listed_by_purpose_whatever_their_arrival(store, tmp_path):
+def test_a_label_records_each_of_its_purposes_once(store):
     store.tag("toy", SCENARIOS[[3, 1, 7]], "repair")
-    other = LabelStore(tmp_path / "other")
-    for row in (7, 3, 1):
-        other.add("toy", SCENARIOS[row], [LABELS[row]], "repair")
-    listed = store.dataset("toy", "repair")
-    assert set(listed.outcomes) == {LABELS[1], LABELS[3], LABELS[7]}
-    assert toy_labels(listed.scenarios) == list(listed.outcomes)
-    assert listed.fingerprint == other.dataset("toy", "repair").fingerprint
-    assert store.dataset("toy", "test") is store.dataset("other", "repair") is None
+    store.add("toy", SCENARIOS[:2], LABELS[:2], "repair")
+    assert count_tagged(store, "toy", "repair") == 4
+    assert count_tagged(store, "toy", "test") == count_tagged(store, "other", "repair") == 0
 
 
 def test_a_failure_is_stored_like_any_outcome(store):

@@ -21,6 +21,7 @@ from fcuc.labeling.workers import Workers
 from tests.labeling.fakes import (
     Fault,
     ToyRecipe,
+    count_tagged,
     die,
     first_time,
     hang,
@@ -99,7 +100,7 @@ def test_only_missing_labels_are_simulated_and_duplicates_once(labeler):
     assert label.simulated == 3
     assert label(SCENARIOS) == LABELS
     assert label.simulated == 12
-    assert len(label.store.dataset(label.recipe.fingerprint, "train")) == 12
+    assert count_tagged(label.store, label.recipe.fingerprint, "train") == 12
 
 
 def test_a_small_job_uses_both_actors_and_each_builds_a_recipe_once(workers, labeler, tmp_path):

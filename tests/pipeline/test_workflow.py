@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import fcuc
-from fcuc.labeling.store import LabelStore
 from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.session import Place, Session
 from fcuc.pipeline.simulators import simulators
+from fcuc.tracking.versions import Versions
+from tests.labeling.fakes import count_tagged
 from tests.pipeline.conftest import MINIATURE
 
 # Versions 1 and 2 are barely trained. A limit above nominal fails.
@@ -59,8 +60,12 @@ def rows(path):
     return list(csv.DictReader(path.open()))
 
 
+def trials_of(session, swept):
+    return session.tracker.runs({"mlflow.parentRunId": swept.summary["mlflow_run_id"]})
+
+
 def test_a_sweep_is_one_parent_whose_failed_trials_are_marked(session, swept):
-    children = session.tracker.children(swept.summary["mlflow_run_id"])
+    children = trials_of(session, swept)
     status = {child.name: child.status for child in children}
     assert len(children) == len(status) == 8
     assert status["epochs=20 seed=1 nadir_hz=49"] == "FINISHED"
@@ -75,9 +80,9 @@ def test_a_sweep_is_one_parent_whose_failed_trials_are_marked(session, swept):
 def test_a_repeated_sweep_does_nothing_again(keys, swept):
     with Session(fcuc.configure(*keys)) as fresh:
         again = sweeps.sweep(fresh, "train", expand([*keys, *SWEEP]))
-        assert not fresh.workers.started
-        assert fresh.registry.versions(fresh.study(fcuc.configure(*keys))) == [1, 2, 3, 4]
-        assert len(fresh.tracker.children(again.summary["mlflow_run_id"])) == 8
+        assert fresh.workers.startup_seconds == 0
+        assert [pair.number for pair in Versions(fresh.tracker, "island").pairs()] == [1, 2, 3, 4]
+        assert len(trials_of(fresh, again)) == 8
     assert again.summary == swept.summary
 
 
@@ -121,7 +126,7 @@ def test_a_verified_schedule_is_secure_where_the_ordinary_one_is_not(session, ke
     )
     assert json.loads((scheduled.out / "summary.json").read_text())["cost"] == summary["cost"]
     recipe = simulators(session, fcuc.configure(*keys)).chosen
-    assert len(LabelStore(session.workspace).dataset(recipe.fingerprint, "repair")) >= len(checked)
+    assert count_tagged(session.store, recipe.fingerprint, "repair") >= len(checked)
 
 
 def test_verify_repeats_the_verdict_and_fails_a_tighter_limit(do, scheduled):
@@ -133,6 +138,7 @@ def test_verify_repeats_the_verdict_and_fails_a_tighter_limit(do, scheduled):
     assert nadirs[0] == nadirs[1]
     assert (same.exit_status, tight.exit_status, tight.summary["secure_periods"]) == (0, 4, 0)
     assert (tight.out / "report.html").exists()
+    assert (f"schedule={same.summary['schedule']}", same.summary["contingencies"]) == (given, "all")
 
 
 def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path):

@@ -1,10 +1,23 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from fcuc.errors import InputError
 from fcuc.tracking.library import mlflow
-from fcuc.tracking.pyfunc import input_frame
 from tests.tracking.pairs import LABELS, register
+
+
+def input_frame(card, points):
+    columns = {"lost_unit": [card.units[lost] for lost in points.lost]}
+    for field, names in [
+        ("on", card.units),
+        ("p_mw", card.units),
+        ("wind_mw", card.farms),
+        ("load_p_mw", card.loads),
+        ("load_q_mvar", card.loads),
+    ]:
+        columns |= {f"{field}.{name}": getattr(points, field)[:, n] for n, name in enumerate(names)}
+    return pd.DataFrame(columns)
 
 
 def test_both_models_load_and_predict_through_pyfunc(tracker, monkeypatch):

@@ -126,7 +126,7 @@ def test_changed_dynamic_data_is_named_and_retraining_takes_over(tracker, regist
     assert registry.reuse(changed, old.run_id) is None
 
     assert register(tracker, 1, changed).is_champion
-    assert (registry.versions(STUDY), registry.versions(changed)) == ([1], [2])
+    assert (registry.load(STUDY, 1).version, registry.champion(changed)) == (1, 2)
     with pytest.raises(InputError, match="no earlier champion"):
         registry.roll_back(changed)
     with pytest.raises(InputError, match="differ in"):

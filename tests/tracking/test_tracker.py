@@ -25,14 +25,15 @@ def test_what_a_run_logs_can_be_read_back(tracker, tmp_path, capfd):
         run.log_file(tmp_path / "figures" / "a.svg")
         run.log_dataset(labels, "train")
 
-    (record,) = tracker.children(parent.id)
+    (record,) = tracker.runs({"mlflow.parentRunId": parent.id})
     assert (record.id, record.name, record.status) == (run.id, "trial", "FINISHED")
     assert (record.params["network.hidden"], record.params["_G1_"]) == ("[8, 4]", "None")
     assert len(record.params) == 152
     assert record.metrics == {"roi.mea_e": 0.01, "loss": 1 / 1200}
     assert record.tags["dataset.train"] == labels.fingerprint
     assert record.tags["code_version"]
-    assert tracker.curve(run.id, "loss")[4] == 0.25
+    curve = tracker.store.client.get_metric_history(run.id, "loss")
+    assert [point.value for point in curve if point.step == 4] == [0.25]
     assert tracker.read_text(run.id, "config.yaml") == "seed: 0"
     assert tracker.read_text(run.id, "figures/a.svg") == tracker.read_text(run.id, "a.svg")
     assert tuple(capfd.readouterr()) == ("", "")

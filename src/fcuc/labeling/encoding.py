@@ -1,15 +1,12 @@
 """Scenarios and outcomes as they are stored: plain numbers and JSON."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
 
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.scenarios import Scenarios
-
-_HEADER = 4  # the numbers of units, farms and loads, then the lost unit
 
 
 def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
@@ -28,16 +25,6 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
         ]
     )
     return [row.tobytes() for row in (table + 0.0).astype("<f8")]  # adding zero turns -0.0 into 0.0
-
-
-def decode_scenarios(rows: Sequence[bytes]) -> Scenarios:
-    """The inverse of `encode_scenarios`, for one or more rows of the same grid."""
-    table = np.array([np.frombuffer(row, "<f8") for row in rows])
-    units, farms, loads = table[0, :3].astype(int)
-    on, *blocks = np.split(table[:, _HEADER:], np.cumsum([units, units, farms, loads]), axis=1)
-    p_mw, wind_mw, load_p_mw, load_q_mvar = (block.copy() for block in blocks)
-    lost = table[:, _HEADER - 1].astype(np.int64)
-    return Scenarios(on.astype(bool), p_mw, wind_mw, load_p_mw, load_q_mvar, lost)
 
 
 def encode_outcome(outcome: Outcome) -> str:

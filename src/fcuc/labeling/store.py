@@ -10,13 +10,7 @@ from typing import NamedTuple
 from fcuc.dynamics.outcome import Outcome
 from fcuc.errors import StorageError
 from fcuc.grid.scenarios import Scenarios
-from fcuc.labeling.dataset import Dataset
-from fcuc.labeling.encoding import (
-    decode_outcome,
-    decode_scenarios,
-    encode_outcome,
-    encode_scenarios,
-)
+from fcuc.labeling.encoding import decode_outcome, encode_outcome, encode_scenarios
 
 FORMAT_VERSION = 1
 
@@ -77,21 +71,6 @@ class LabelStore:
         keys = [_key(recipe, scenario) for scenario in encode_scenarios(scenarios)]
         with self._transaction(write=True) as database:
             _tag(database, recipe, purpose, keys)
-
-    def dataset(self, recipe: str, purpose: str) -> Dataset | None:
-        """All labels with that purpose, in an order that does not depend on their arrival."""
-        with self._transaction() as database:
-            rows = database.execute(
-                f"SELECT CAST(key AS BLOB), {_COLUMNS} FROM purposes JOIN labels USING (key) "
-                "WHERE purposes.recipe = ? AND purpose = ? ORDER BY key",
-                (recipe, purpose),
-            ).fetchall()
-        found = {key: _Row(*row) for key, *row in rows}
-        if not found:
-            return None
-        outcomes = self._checked_outcomes(recipe, found)
-        scenarios = decode_scenarios([row.scenario for row in found.values()])
-        return Dataset.from_labels(scenarios, list(outcomes.values()))
 
     def _checked_outcomes(self, recipe: str, found: dict[bytes, _Row]) -> dict[bytes, Outcome]:
         outcomes, damaged = {}, []

@@ -15,7 +15,7 @@ import numpy as np
 
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.dynamics.protocol import SimulatorRecipe
-from fcuc.errors import FcucError, InputError, SimulationError
+from fcuc.errors import FcucError, SimulationError
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling import actor, runtime
 from fcuc.labeling.jobs import ActorLostError, Job, Queue, RaySettings
@@ -37,8 +37,6 @@ class Workers:
     """A context manager. `workers=None` takes every core of the machine, or of the cluster."""
 
     def __init__(self, settings: RaySettings | None = None, workers: int | None = None) -> None:
-        if workers is not None and not 1 <= workers <= MAX_WORKERS:
-            raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
         self._settings = settings or RaySettings()
         self._workers = workers
         self._stack = contextlib.ExitStack()
@@ -51,10 +49,6 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._startup_seconds, self._pool = self.startup_seconds, None
         self._stack.close()
-
-    @property
-    def started(self) -> bool:
-        return self._pool is not None
 
     @property
     def startup_seconds(self) -> float:

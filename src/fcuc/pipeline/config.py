@@ -9,6 +9,7 @@ from fcuc.errors import InputError
 from fcuc.labeling.audit import AuditSettings
 from fcuc.labeling.jobs import RaySettings
 from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
+from fcuc.labeling.workers import MAX_WORKERS
 from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings
 from fcuc.scheduling.settings import ScheduleSettings
 
@@ -139,7 +140,7 @@ class Config:
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**31)
         _require("periods", self.periods, 1)
-        _require("workers", self.workers, 1, 1024)
+        _require("workers", self.workers, 1, MAX_WORKERS)
         if self.security.mode == "verified" and self.scheduling.encoding == "big_m":
             raise InputError("scheduling.encoding=big_m needs security=paper: repair uses patterns")
         if self.limits.rocof_hz_s is not None and self.security.mode == "paper":

@@ -26,16 +26,6 @@ OUTPUT_COLUMN = {Role.NADIR: "nadir_hz", Role.STABILITY: "probability_stable"}
 _LOST = "lost_unit"
 
 
-def input_frame(card: ModelCard, scenarios: Scenarios) -> pd.DataFrame:
-    """The table that both models take."""
-    columns = {
-        name: values
-        for field, names in _columns(card).items()
-        for name, values in zip(names, getattr(scenarios, field).T, strict=True)
-    }
-    return pd.DataFrame({_LOST: np.array(card.units, object)[scenarios.lost]} | columns)
-
-
 def save_model(folder: Path, content: bytes, card: ModelCard, role: Role) -> None:
     """Wrap an encoded network in MLflow's model folder."""
     column, schema = mlflow.types.ColSpec, mlflow.types.Schema

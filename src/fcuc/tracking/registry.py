@@ -55,11 +55,6 @@ class Registry:
             _fill_vacancy(versions, found[-1])
             return _registered(versions, found[-1], pair)
 
-    def versions(self, study: Study) -> list[int]:
-        """The versions that were trained on this study's present data, oldest first."""
-        with self._open(study.name, "list the models") as versions:
-            return [version.number for version in versions.pairs() if _fits(version, study)]
-
     def champion(self, study: Study) -> int | None:
         """The champion's version, unless there is none or it was trained on other data."""
         with self._open(study.name, "read an alias") as versions:

@@ -89,18 +89,9 @@ class Tracker:
         """Runs of any status that have all these tags, newest first."""
         return list(self._search(tag_texts(tags or {})))
 
-    def children(self, run_id: str) -> list[RunRecord]:
-        return self.runs({_PARENT: run_id})
-
     def record(self, run_id: str) -> RunRecord:
         with self.store.failures(f"read run {run_id}"):
             return RunRecord.of(self.store.client.get_run(run_id))
-
-    def curve(self, run_id: str, metric: str) -> dict[int, float]:
-        """A metric's value at each step."""
-        with self.store.failures(f"read run {run_id}"):
-            points = self.store.client.get_metric_history(run_id, metric)
-        return {p.step: p.value for p in sorted(points, key=lambda p: (p.step, p.timestamp))}
 
     def download(self, run_id: str, name: str, folder: Path) -> Path:
         """Copy an artifact, file or folder, into `folder`, and give its path there."""
