@@ -15,13 +15,21 @@ FORMAT_VERSION = 1
 def write_labels(path: Path, grid: Grid, dataset: Dataset, rounds: Ints | None = None) -> None:
     """Unit outputs are those of the solved power flow, where there is one."""
     header = [
-        *("sample", "status", "nadir_hz", "tripped_unit", "load_mw"),
+        "sample",
+        "status",
+        "nadir_hz",
+        "tripped_unit",
+        "load_mw",
         *(f"{unit.name}_on" for unit in grid.units),
         *(f"{unit.name}_p_mw" for unit in grid.units),
         *(f"{farm.name}_wind_mw" for farm in grid.farms),
         *(f"{load.name}_load_mw" for load in grid.loads),
         *(f"{load.name}_load_mvar" for load in grid.loads),
-        *("nadir_time_s", "nadir_bus", "rocof_hz_s", "round", "format_version"),
+        "nadir_time_s",
+        "nadir_bus",
+        "rocof_hz_s",
+        "round",
+        "format_version",
     ]
     write_csv(path, header, _rows(grid, dataset, rounds))
 
@@ -32,13 +40,19 @@ def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[ob
         lost = points.lost[row]
         tripped = None if lost == NO_TRIP else grid.units[lost].name
         yield [
-            *(row, outcome.status.value, outcome.nadir_hz, tripped, load_mw[row]),
+            row,
+            outcome.status.value,
+            outcome.nadir_hz,
+            tripped,
+            load_mw[row],
             *points.on[row],
             *points.p_mw[row],
             *points.wind_mw[row],
             *points.load_p_mw[row],
             *points.load_q_mvar[row],
-            *(outcome.nadir_time_s, outcome.nadir_bus, outcome.rocof_hz_s),
+            outcome.nadir_time_s,
+            outcome.nadir_bus,
+            outcome.rocof_hz_s,
             None if rounds is None else rounds[row],
             FORMAT_VERSION,
         ]

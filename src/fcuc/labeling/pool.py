@@ -91,10 +91,8 @@ class ActorPool:
 
     def warm_up(self, recipe: SimulatorRecipe) -> None:
         """Wait until every actor has built `recipe`."""
-        fingerprint, deadline = (
-            recipe.fingerprint,
-            time.monotonic() + self._settings.start_timeout_s,
-        )
+        fingerprint = recipe.fingerprint
+        deadline = time.monotonic() + self._settings.start_timeout_s
         while cold := [slot for slot in self._slots if fingerprint not in slot.built]:
             if time.monotonic() > deadline:
                 raise SimulationError(f"{len(cold)} actors were not ready in ray.start_timeout_s")

@@ -33,12 +33,18 @@ class Evidence:
     @property
     def accuracy(self) -> Accuracy:
         scores = tuple(
-            Score(title, *(found[name] for name in ("max_e", "med_e", "mea_e", "r2")))
+            Score(title, found["max_e"], found["med_e"], found["mea_e"], found["r2"])
             for scope, title in _SCOPES.items()
             if (found := self.scores["metrics"][scope])["r2"] is not None
         )
-        classifier = (self.scores["stability"][name] for name in ("accuracy", "unstable_recall"))
-        return Accuracy(self.true_nadir_hz, self.predicted_nadir_hz, scores, *classifier)
+        classifier = self.scores["stability"]
+        return Accuracy(
+            self.true_nadir_hz,
+            self.predicted_nadir_hz,
+            scores,
+            classifier["accuracy"],
+            classifier["unstable_recall"],
+        )
 
 
 def log(run: Run, found: Evidence, out: Path, limit_hz: float, nominal_hz: float) -> None:
@@ -56,8 +62,9 @@ def log(run: Run, found: Evidence, out: Path, limit_hz: float, nominal_hz: float
     run.log_text(json.dumps(content), _ARTIFACT)
     figures = {"sampling.png": labels_by_round([sampling], edges_around(limit_hz, nominal_hz))}
     if len(found.true_nadir_hz):
-        pairs = (found.true_nadir_hz, found.predicted_nadir_hz)
-        figures["accuracy.png"] = predicted_against_true(*pairs, limit_hz)
+        figures["accuracy.png"] = predicted_against_true(
+            found.true_nadir_hz, found.predicted_nadir_hz, limit_hz
+        )
     for name, figure in figures.items():
         save_figure(out / name, figure)
         run.log_file(out / name)

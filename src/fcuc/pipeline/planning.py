@@ -57,7 +57,7 @@ def make_plan(
 ) -> Planned:
     """`model` is needed unless security is `none` or a rival predicts. Stock ANDES judges."""
     study, bench, mode = session.study(config), simulators(session, config), config.security.mode
-    problem = (study.grid, study.forecast, config.scheduling)
+    grid, forecast, settings = study.grid, study.forecast, config.scheduling
     limits, counted, judge = limits_of(config, study), config.counted_losses, judge or bench.judge
 
     def planned(solution: Solution, verification: Verification) -> Planned:
@@ -68,21 +68,24 @@ def make_plan(
     logger.info("Scheduling %d periods (security=%s)", study.forecast.periods, mode)
     if security and mode == "verified":
         fast = bench.for_repair()
-        found = repair_schedule(*problem, security, limits, fast, judge, bench.is_slow)
+        found = repair_schedule(
+            grid, forecast, settings, security, limits, fast, judge, bench.is_slow
+        )
         return replace(
             planned(found.solution, found.verification),
             cost_unrepaired=found.cost_unrepaired,
             round_seconds=list(found.round_seconds),
         )
 
-    solution = solve_schedule(*problem, security)
+    solution = solve_schedule(grid, forecast, settings, security)
+    predictor = security.nadir if security else None
     verification = verify_schedule(
-        *(study.grid, study.forecast, solution.schedule, limits, counted, judge),
-        predictor=security.nadir if security else None,
+        grid, forecast, solution.schedule, limits, counted, judge, predictor
     )
     result = planned(solution, verification)
     if security and security.margin_hz:
-        bare = solve_schedule(*problem, replace(security, margin_hz=0.0, stability=None))
+        no_margin = replace(security, margin_hz=0.0, stability=None)
+        bare = solve_schedule(grid, forecast, settings, no_margin)
         return replace(result, cost_unrepaired=bare.cost, margin_hz=security.margin_hz)
     return result
 

@@ -47,9 +47,10 @@ def promote(session: Session, config: Config, place: Place) -> Result:
             run_id=run.id,
         )
         promoted = passed or config.force
-        (registry.promote if promoted else registry.record_refusal)(
-            study, candidate.version, verdict
-        )
+        if promoted:
+            registry.promote(study, candidate.version, verdict)
+        else:
+            registry.record_refusal(study, candidate.version, verdict)
         outcome = "promoted" if passed else "promoted by force" if promoted else "refused"
         text = f"Version {candidate.version} {outcome}. {verdict.summary}"
         run.log_metrics(figures)
@@ -91,8 +92,8 @@ def _compare(
 
 def _score_hz(session: Session, config: Config, model: Registered) -> float:
     nadir, gate = model.pair.nadir, held_out(session, config, "gate")
-    region = (nadir.nominal_hz, config.evaluation.roi_drop_hz)
-    return promotion_score_hz(held_out_errors_hz(nadir, gate, *region))
+    errors_hz = held_out_errors_hz(nadir, gate, nadir.nominal_hz, config.evaluation.roi_drop_hz)
+    return promotion_score_hz(errors_hz)
 
 
 def _secure_cost(session: Session, config: Config, champion: Registered) -> float | None:

@@ -18,6 +18,7 @@ from fcuc.pipeline.overrides import Trial
 from fcuc.pipeline.ranking import Finished, rank
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Place, Session, output_folder
+from fcuc.tracking.registry import CHAMPION
 from fcuc.tracking.run import RunRecord
 
 logger = logging.getLogger(__name__)
@@ -107,7 +108,7 @@ def _inputs_key(session: Session, command: str, config: Config) -> str:
     inputs: list[Any] = [study.grid.units, forecast, study.load_range_mw, version("fcuc")]
     inputs.append(Recipe(study, config.simulation, STOCK).fingerprint)
     if command == "schedule" and schedules.needs_network(config):
-        inputs.append(session.registry.load(study, config.model or "champion").models)
+        inputs.append(session.registry.load(study, config.model or CHAMPION).models)
     if command == "verify" and config.schedule and Path(config.schedule).is_file():
         inputs.append(Path(config.schedule).read_bytes().hex())
     return fingerprint(inputs, study.min_online_share)

@@ -75,11 +75,8 @@ def solve_schedule(
         _compare_with_forward_pass(network.problem, security, best.candidate)
     if best.hit_time_limit:
         logger.warning("The time limit stopped the solver at a gap of %.2f %%", 100 * best.gap)
-    schedule, cost, seconds = (
-        best.candidate.schedule,
-        best.candidate.cost,
-        time.perf_counter() - began,
-    )
+    schedule, cost = best.candidate.schedule, best.candidate.cost
+    seconds = time.perf_counter() - began
     return Solution(schedule, cost, best.gap, seconds, best.hit_time_limit, name, best.penalty)
 
 
