@@ -1,5 +1,6 @@
 """What one command, or all trials of a sweep, share: the workspace and the actors."""
 
+import logging
 import tempfile
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -20,6 +21,7 @@ from fcuc.tracking.registry import Registry
 from fcuc.tracking.run import Run
 from fcuc.tracking.tracker import Tracker
 
+logger = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
 _ALWAYS_LOGGED = ("study", "seed", "limits", "simulator")
 
@@ -69,7 +71,9 @@ class Session:
 
     def study(self, config: Config) -> Study:
         files = (config.study, config.forecast, config.units)
-        return self.once(("study", *files, config.periods), lambda: study_of(config))
+        study = self.once(("study", *files, config.periods), lambda: study_of(config))
+        self.once(("notes", config.study), lambda: _mention_notes(study))
+        return study
 
     @contextmanager
     def run(
@@ -110,6 +114,15 @@ def output_folder(config: Config, command: str) -> Path:
         return Path(tempfile.mkdtemp(prefix=time.strftime(f"%Y%m%d-%H%M%S-{command}-"), dir=folder))
     except OSError as error:
         raise StorageError(f"{folder}: cannot make the folder: {error.strerror}") from error
+
+
+def _mention_notes(study: Study) -> None:
+    if study.notes:
+        logger.info(
+            "Note: some of %s's case data was corrected, defaulted or left out; "
+            "`fcuc check` lists what",
+            study.name,
+        )
 
 
 def _folder(name: str) -> Path:
