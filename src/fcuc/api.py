@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from fcuc.pipeline import inspection, labels, promotion, schedules, sweeps, training
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.earlier import inputs_of, set_aside, setting_aside_if_refused
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session
@@ -17,7 +18,7 @@ def run(config: Config) -> Result:
 
 def check(config: Config) -> Result:
     """Read a study and its forecast, simulate a flat run and a trip, and test the governors."""
-    config.require_keys_of("check")
+    _begin("check", config)
     return inspection.check(config)
 
 
@@ -46,7 +47,7 @@ def verify(config: Config) -> Result:
 
 def simulate(config: Config) -> Result:
     """One trip on a case as it stands."""
-    config.require_keys_of("simulate")
+    _begin("simulate", config)
     return inspection.simulate(config)
 
 
@@ -57,7 +58,8 @@ def promote(config: Config) -> Result:
 
 def sweep(command: str, *overrides: str) -> Result:
     """Run a command for every combination of the overrides, such as `"seed=0,1,2"`."""
-    trials = expand(overrides)
+    with setting_aside_if_refused(overrides):
+        trials = expand(overrides)
     with Session(trials[0].config) as session:
         return sweeps.sweep(session, command, trials)
 
@@ -67,7 +69,13 @@ def ui(config: Config, announce: Callable[[str], object] = print) -> None:
     serve_ui(Session(config).workspace, config.port, announce)
 
 
+def _begin(command: str, config: Config) -> None:
+    """Earlier files go first: whatever fails later, they cannot be taken for the result."""
+    set_aside(config.out, inputs_of([config]))
+    config.require_keys_of(command)
+
+
 def _in_session(command: Callable[[Session, Config, Place], Result], config: Config) -> Result:
-    config.require_keys_of(command.__name__)
+    _begin(command.__name__, config)
     with Session(config) as session:
         return command(session, config, Place())

@@ -66,10 +66,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _execute(options: argparse.Namespace, overrides: list[str]) -> int:
+    from fcuc.pipeline.earlier import setting_aside_if_refused
     from fcuc.pipeline.overrides import as_yaml, configure, is_sweep
 
-    sweeping = not options.cfg and (options.multirun or is_sweep(overrides))
-    config = None if sweeping else configure(*overrides)
+    writes_files = not options.cfg and options.command != "ui"
+    with setting_aside_if_refused(overrides if writes_files else ()):
+        sweeping = not options.cfg and (options.multirun or is_sweep(overrides))
+        config = None if sweeping else configure(*overrides)
     if config and options.cfg:
         print(as_yaml(config), end="")
         return 0

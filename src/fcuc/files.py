@@ -25,13 +25,6 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             temporary.unlink()
 
 
-def discard(path: Path) -> None:
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise StorageError(f"{path}: cannot remove: {error.strerror or error}") from error
-
-
 def cache_folder() -> Path:
     """Where generated code is kept. Safe to delete; `FCUC_CACHE` moves it."""
     if chosen := os.environ.get("FCUC_CACHE"):

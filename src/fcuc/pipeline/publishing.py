@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fcuc.dynamics.stock import StockSimulator
-from fcuc.files import discard, write_atomically
+from fcuc.files import write_atomically
 from fcuc.grid.readers.units import write_units
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
@@ -55,8 +55,6 @@ def publish(
     grid, plan, verification = study.grid, content.plan, content.plan.verification
     stock = StockSimulator(study, content.provenance.simulation)
     names = ["verification.csv", "report.html"]
-    discard(out / "summary.json")  # an earlier verdict must never stand beside these files
-    discard(out / "overview.png")
     if plan.security is not None:  # anyone else's schedule stays as they gave it
         names.append("schedule.csv")
         write_schedule(out / "schedule.csv", grid, plan.schedule)
@@ -106,7 +104,6 @@ def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
 def _write_cases(
     folder: Path, units: Sequence[str], stock: StockSimulator, verification: Verification
 ) -> None:
-    written = set()
     for row, outcome in enumerate(verification.outcomes):
         scenario = verification.scenarios[row]
         # Only what a file system forbids is escaped, so that most names stay as they are.
@@ -114,7 +111,3 @@ def _write_cases(
         path = folder / f"{verification.period[row] + 1}_{unit}.json"
         if (text := stock.case_json(scenario, outcome)) is not None:
             write_atomically(path, text)
-            written.add(path)
-    for stale in set(folder.glob("*.json")) - written:
-        if re.match(r"\d+_", stale.name) and stale.read_bytes().startswith(b'{"_config"'):
-            discard(stale)  # of an earlier schedule in this folder

@@ -14,12 +14,12 @@ from fcuc.dynamics.recipe import STOCK, Recipe
 from fcuc.errors import FcucError, InputError, StorageError
 from fcuc.pipeline import labels, schedules, training
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.earlier import inputs_of, set_aside
 from fcuc.pipeline.overrides import Trial
 from fcuc.pipeline.ranking import Finished, rank
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.tracking.registry import CHAMPION
-from fcuc.tracking.run import RunRecord
 
 logger = logging.getLogger(__name__)
 _COMMANDS = {
@@ -34,9 +34,11 @@ _SUMMARY = "summary.json"
 
 
 def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
+    first, inputs = trials[0].config, inputs_of(trial.config for trial in trials)
+    set_aside(first.out, inputs, len(trials))
     if command not in _COMMANDS:
         raise InputError(f"`{command}` cannot be swept; {', '.join(_COMMANDS)} can")
-    first, varied = trials[0].config, list(dict.fromkeys(k for t in trials for k in t.varied))
+    varied = list(dict.fromkeys(key for trial in trials for key in trial.varied))
     if shared := [key for key in varied if key == "workers" or key.startswith("ray.")]:
         raise InputError(f"{shared[0]} cannot be swept: all trials share one set of actors")
     for trial in trials:
@@ -48,13 +50,19 @@ def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
     tags = {"command": "sweep", "sweep_key": key}
     with session.tracker.run(name, tags=tags, resume=earlier) as parent:
         parent.log_params({"sweep": {"command": command, "trials": len(trials)}})
+        stored = [_stored(session, command, trial, parent.id) for trial in trials]
+        for number, done in enumerate(stored):
+            if done is None or done.out != str(out / str(number)):
+                set_aside(out / str(number), inputs)
         finished = []
         for number, trial in enumerate(trials):
             if command in ("train", "run") and number % _TRAINED_AHEAD == 0:
                 ahead = trials[number : number + _TRAINED_AHEAD]
                 training.train_side_by_side(session, [trial.config for trial in ahead])
             logger.info("Trial %d of %d: %s", number + 1, len(trials), _name(trial))
-            finished.append(_run(session, command, trial, parent.id, out / str(number)))
+            finished.append(
+                stored[number] or _run(session, command, trial, parent.id, out / str(number))
+            )
         text = rank(command, finished, parent, out)
     summary = {"trials": [trial.as_plain() for trial in finished], "mlflow_run_id": parent.id}
     statuses = [trial.exit_status for trial in finished]
@@ -67,13 +75,9 @@ def sweep(session: Session, command: str, trials: Sequence[Trial]) -> Result:
 def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -> Finished:
     """A trial that fails is marked, and the others go on."""
     config, tracker = replace(trial.config, out=str(out)), session.tracker
-    place = Place(_name(trial), parent, {"trial_key": fingerprint(parent, _settings(config))})
+    place = _place(trial, parent)
     try:
         done = {"inputs_key": _inputs_key(session, command, config), **place.tags}
-        if (record := tracker.find(done)) and (stored := _stored_summary(session, record)):
-            return Finished(
-                trial.varied, stored, int(record.tags["exit_status"]), record.tags["out"]
-            )
         result = _COMMANDS[command](session, config, place)
     except StorageError:
         raise
@@ -92,12 +96,19 @@ def _run(session: Session, command: str, trial: Trial, parent: str, out: Path) -
     return Finished(trial.varied, result.summary, result.exit_status, str(result.out))
 
 
-def _stored_summary(session: Session, record: RunRecord) -> dict[str, Any] | None:
-    """A finished trial's summary, if its files are still where it wrote them."""
-    logged = session.tracker.read_bytes(record.id, _SUMMARY)
-    with suppress(OSError):
-        if Path(record.tags["out"], _SUMMARY).read_bytes() == logged:
-            return dict(json.loads(logged))
+def _place(trial: Trial, parent: str) -> Place:
+    return Place(_name(trial), parent, {"trial_key": fingerprint(parent, _settings(trial.config))})
+
+
+def _stored(session: Session, command: str, trial: Trial, parent: str) -> Finished | None:
+    """A finished trial, if its files are still where it wrote them."""
+    with suppress(Exception):  # whatever fails here fails again, and is marked, in its own run
+        inputs_key = _inputs_key(session, command, trial.config)
+        if record := session.tracker.find({"inputs_key": inputs_key, **_place(trial, parent).tags}):
+            logged, out = session.tracker.read_bytes(record.id, _SUMMARY), record.tags["out"]
+            if Path(out, _SUMMARY).read_bytes() == logged:
+                status = int(record.tags["exit_status"])
+                return Finished(trial.varied, json.loads(logged), status, out)
     return None
 
 
