@@ -1,7 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fcuc.learning.inputs import input_vectors
@@ -55,6 +55,7 @@ def test_a_relu_that_cannot_switch_gets_no_binary():
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), DEPTHS)
+@example(0, (96, 64, 64))
 def test_breakpoints_give_the_set_that_a_fine_grid_finds(seed, hidden):
     rng, network = np.random.default_rng(seed), toys.random_network(GRID, seed, hidden)
     origin, direction = rng.normal(size=(2, 5, len(network.weights[0])))

@@ -72,6 +72,47 @@ def test_a_logarithmic_output_sets_the_same_kind_of_cap(encoding):
     assert solution.schedule.p_mw[0, 0] == pytest.approx(100 * (1 + np.log(1.2)), abs=0.01)
 
 
+@RULES
+def test_they_agree_when_a_unit_is_paid_to_displace_wind(rule):
+    grid = toys.with_unit(star_grid(farms=1), 3, marginal_cost_per_mwh=-20)
+    security = Security(toys.linear_nadir(grid), 59.0, contingencies=rule)
+    forecast = day(170, 250, wind_mw=[[150], [240]])
+    found, expected = (solve(security, e, forecast, grid) for e in ("patterns", "big_m"))
+    assert found.cost == pytest.approx(expected.cost, abs=0.1)
+    assert found.schedule.p_mw[:, 3].min() > 89
+
+
+@dataclass(frozen=True, eq=False)
+class Cubed(NadirNetwork):
+    def nadir_of_output(self, output):
+        return self.nominal_hz - output**3
+
+    def output_of_nadir(self, nadir_hz):
+        return np.cbrt(self.nominal_hz - nadir_hz)
+
+
+@BOTH
+def test_the_network_alone_says_what_its_output_means(encoding):
+    network = Cubed(toys.linear_nadir(GRID, 0.01, 0.0, 0.0).network, 60.0)
+    solution = solve(Security(network, 60 - 0.9**3), encoding, day(170))
+    assert solution.schedule.p_mw[0, 0] == pytest.approx(90, abs=0.01)
+
+
+@pytest.mark.parametrize("encoding", ["patterns", "generated"])
+@pytest.mark.parametrize("reads_dispatch", [False, True], ids=["exact", "anchored"])
+def test_caps_of_three_wide_layers_end_at_the_limit(encoding, reads_dispatch):
+    security = Security(toys.random_nadir(GRID, 1, (96, 64, 64), reads_dispatch), 59.0)
+    assert 59.0 <= lowest_hz(security, solve(security, encoding), day(170, 250)) < 59.005
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_generated_patterns_take_a_machine_with_no_output():
+    grid = toys.with_unit(star_grid([*toys.FLEET, unit("E", 0, 100, 50, 0)]), 4, p_max_mw=0)
+    security = Security(toys.linear_nadir(grid), 59.0)
+    generated, listed = (solve(security, e, grid=grid) for e in ("generated", "patterns"))
+    assert generated.cost == pytest.approx(listed.cost, rel=1e-5)
+
+
 @BOTH
 def test_a_tie_for_the_largest_unit_cannot_be_exploited(encoding):
     # Losing the cheap A is insecure above 50 MW; losing B never is. A tie would hide A behind B.

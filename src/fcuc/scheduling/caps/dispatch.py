@@ -38,7 +38,9 @@ def cost_floor(
     problem: Problem, on: Bools, low_mw: Floats, high_mw: Floats, thermal_mw: float
 ) -> Floats:
     """Each row's least running cost; infinite if it cannot give `thermal_mw` within its limits."""
-    p_mw = cheapest_dispatch(problem, low_mw, high_mw, thermal_mw)
+    # A unit with a negative marginal cost would rather displace wind than stop at `thermal_mw`.
+    least_mw = np.where(problem.marginal_cost < 0, high_mw, low_mw)
+    p_mw = cheapest_dispatch(problem, least_mw, high_mw, thermal_mw)
     cost = on @ problem.fixed_cost + (p_mw - on * problem.grid.p_min_mw) @ problem.marginal_cost
     possible = (low_mw <= high_mw + _TOLERANCE_MW).all(axis=1)
     return np.where(possible & (p_mw.sum(axis=1) >= thermal_mw - _TOLERANCE_MW), cost, np.inf)
@@ -71,4 +73,4 @@ def leader_cost_floor(
         right_mw = np.where(falling, right_mw, middle_mw)
     # Each MW less for the leader saves at most its own marginal cost.
     unresolved_mw = np.maximum(right_mw - left_mw, 0.0) + 1e-4
-    return cost_at(right_mw) - problem.marginal_cost[leader] * unresolved_mw
+    return cost_at(right_mw) - np.abs(problem.marginal_cost[leader]) * unresolved_mw

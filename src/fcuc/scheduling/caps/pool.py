@@ -25,7 +25,8 @@ def add_chains(table: CapTable, ordinary_on: Bools) -> None:
     problem, grid = table.problem, table.problem.grid
     full_cost = problem.fixed_cost + problem.marginal_cost * (grid.p_max_mw - grid.p_min_mw)
     rating_mva = np.array([machine.rating_mva for machine in grid.machines])
-    orders = [full_cost / grid.p_max_mw, problem.fixed_cost / rating_mva, grid.p_min_mw]
+    capacity_mw = np.maximum(grid.p_max_mw, 1e-3)  # a synchronous condenser has none
+    orders = [full_cost / capacity_mw, problem.fixed_cost / rating_mva, grid.p_min_mw]
     lengths = np.arange(len(grid.units) + 1)[:, None]
     chains = [np.argsort(np.argsort(key, kind="stable")) < lengths for key in orders]
     for period, on in enumerate(ordinary_on):
