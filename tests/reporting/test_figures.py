@@ -162,14 +162,13 @@ def test_learning_curves_skip_what_a_seed_did_not_reach():
     assert b">1,000<" in svg_bytes(figure)
 
 
-@pytest.mark.parametrize(("higher", "order"), [(False, ["b", "a"]), (True, ["a", "b"])])
-def test_the_best_setting_is_on_top_and_a_failed_one_last(higher, order):
+def test_the_best_setting_is_on_top_and_a_failed_one_last():
     scores = {"failed": [NAN], "a": [1, 5], "b": [2, NAN]}
-    figure = sweeps.ranking(scores, "Score", higher_is_better=higher)
+    figure = sweeps.ranking(scores, "Score")
     names = [label.get_text() for label in figure.axes[0].get_yticklabels()]
-    assert names == [*order, "failed (no result)"]
+    assert names == ["b", "a", "failed (no result)"]
     assert figure.axes[0].yaxis_inverted()
-    assert points(figure, "Mean")[order.index("a")][0] == 3
+    assert points(figure, "Mean")[1][0] == 3
 
 
 def test_a_long_name_keeps_both_ends():

@@ -43,13 +43,11 @@ def learning_curves(curves: Sequence[LearningCurve], score_label: str) -> Figure
 
 
 @styled
-def ranking(
-    scores: Mapping[str, Sequence[float]], score_label: str, *, higher_is_better: bool = False
-) -> Figure:
-    """Settings by their mean over seeds, the best on top. One with no score comes last."""
+def ranking(scores: Mapping[str, Sequence[float]], score_label: str) -> Figure:
+    """Settings by their mean over seeds, the lowest on top. One with no score comes last."""
     known = {name: [s for s in seeds if np.isfinite(s)] for name, seeds in scores.items()}
     means = {name: float(np.mean(seeds)) for name, seeds in known.items() if seeds}
-    ranked = sorted(means, key=means.__getitem__, reverse=higher_is_better)
+    ranked = sorted(means, key=means.__getitem__)
     names = [literal(name, _LONGEST_SETTING) for name in ranked]
     names += [f"{literal(n, _LONGEST_SETTING)} (no result)" for n in scores if n not in means]
 
