@@ -114,6 +114,12 @@ def test_exciter_values_are_read_in_psse_order(tmp_path, network):
     text = DYR + "1 'IEEET3' EG 0 100 .1 1.3 -1.3 .6 .03 .7 1.1 1.9 2.5 1 /"
     (exciter,) = dynamics(tmp_path, network, text)["IEEET3"]
     assert [exciter[key] for key in ("TE", "KF", "KI", "VBMAX", "KE")] == [0.6, 0.03, 1.9, 2.5, 1]
+    text = DYR + "1 'ESAC1A' EG .01 3 2 300 .03 8 -7 .9 .04 1.1 .2 .4 1 4 .05 6 .1 5 -4 /"
+    (exciter,) = dynamics(tmp_path, network, text)["ESAC1A"]
+    assert [exciter[key] for key in ("KA", "VAMAX", "TE", "E1", "VRMIN")] == [300, 8, 0.9, 4, -4]
+    text = DYR + "1 'AC8B' EG .01 90 5 7 .1 99 -99 2 .02 9 -8 .3 .4 1 1.2 6 0 3 .05 4 .3 /"
+    (exciter,) = dynamics(tmp_path, network, text)["AC8B"]
+    assert [exciter[key] for key in ("KA", "VRMAX", "TE", "VFEMAX", "E2")] == [2, 9, 1.2, 6, 4]
 
 
 @pytest.mark.parametrize(
