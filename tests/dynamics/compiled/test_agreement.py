@@ -80,6 +80,15 @@ def test_the_large_bundled_studies(name, unit):
     agree(study, losing(study, [u.name for u in study.grid.units].index(unit)))
 
 
+def test_a_trip_that_makes_voltages_jump_far_is_solved():
+    """Newton's method diverges across these trips unless it factorises at every iteration."""
+    study = load_study("wecc")
+    points = draw_scenarios(study, 0, "train", 0, 150, "largest")[np.array([40, 146])]
+    for name in ("compiled", "andes"):
+        outcomes = Recipe(study, SimulationSettings(), name).build().label(points)
+        assert [outcome.status for outcome in outcomes] == [Status.ANGLE, Status.STABLE], name
+
+
 def test_governors_that_the_corrections_replace(tmp_path):
     hydro = {"R": 0.05, "r": 0.3, "Tr": 5, "Tf": 0.05, "Tg": 0.3, "Tw": 1, "GMAX": 1, "VELM": 0.2}
     edits = [

@@ -138,9 +138,13 @@ def _newton(
     time_s: float,
     step_s: float,
     tolerance: float,
-    refactor: bool,
+    afresh: bool,
 ) -> int:
-    """Solve one step from the guess in `sample.xy`. Gives the iterations taken, or 0."""
+    """Solve one step from the guess in `sample.xy`. Gives the iterations taken, or 0.
+
+    `afresh` factorises at every iteration, as ANDES does after an event or a failure. A trip makes
+    voltages jump however short the step is, and old factors can throw the search off for good.
+    """
     xy, f, held, time_constant = sample.xy, sample.f, sample.held, equations.time_constant
     old, right, change, held_in_factors = work[0], work[3], work[4], work[5]
     states, last_signed = len(time_constant), 0.0
@@ -151,11 +155,10 @@ def _newton(
             error = time_constant[k] * (xy[k] - old[k]) - step_s / 2 * (right[k] + f[k])
             right[k] = error * (1 - held[k])
             switched += abs(held[k] - held_in_factors[k])
-        if refactor or switched > 0 or iteration >= _REFACTOR_FROM_ITERATION:
+        if afresh or switched > 0 or iteration >= _REFACTOR_FROM_ITERATION:
             entries = step_matrix(equations, sample, time_s, step_s)
             if not factorise(equations.pattern, entries, factors):
                 return 0
-            refactor = False
             for k in range(states):
                 held_in_factors[k] = held[k]
         solve(equations.pattern, factors, right, change)

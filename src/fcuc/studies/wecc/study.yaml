@@ -1,6 +1,8 @@
 # The WECC 179-bus system, with 29 machines.
 # Network and dynamic data are ANDES's. The wind farms, the limits and economics in units.csv and
 # the day in forecast.csv are INVENTED: larger units are cheaper, and ranges follow the case's dispatch.
+# Most machines and loads stand for whole areas, joined by long lines. So most samples with a unit
+# off have no power flow, and the loss of G78, a sixth of the capacity, is seldom survived.
 format_version: 1
 name: wecc
 case: andes:wecc/wecc_full.xlsx
