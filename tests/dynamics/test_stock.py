@@ -49,3 +49,32 @@ def test_the_fingerprint_follows_what_decides_a_label(small_study, ieee39):
     ]
     assert len({recipe.fingerprint for recipe in recipes}) == 4
     assert Recipe(small_study, SETTINGS, "andes").fingerprint == recipes[0].fingerprint
+
+
+@pytest.mark.parametrize("limit_pu", [2.0, 2.1])
+def test_a_regulator_beyond_its_limit_is_no_steady_start(tmp_path, simulator_of, limit_pu):
+    """Only another state reads this one, and ANDES's own test looks before it clips."""
+    data = {"KA": 50, "TA": 0.05, "KE": 1, "TE": 0.4, "KF1": 0.05, "TF1": 1, "VRMIN": -8}
+    data |= {"E1": 7, "SE1": 0.1, "E2": 8, "SE2": 0.3, "VRMAX": limit_pu}
+    edit = {"model": "SEXS", "replace_with": "IEEEX1", "set": data}
+    study = load_study(island_copy(tmp_path, edits=[edit]))
+    strained = [scenario(study, [p_mw, 0, 0, 0, 50], [0], 4) for p_mw in (180, 185, 190)]
+    easy = scenario(study, [90, 50, 50, 30, 30], [40], 4)
+    *refused, sound = simulator_of(study).label(Scenarios.concatenate([*strained, easy]))
+    assert sound.status is Status.STABLE
+    assert all(o.status is Status.NO_POWER_FLOW and "IEEEX1" in o.detail for o in refused)
+
+
+def test_islands_whose_outcome_is_open_go_on_together(small_study, monkeypatch):
+    short = SimulationSettings(horizon_s=2)
+    points = [scenario(small_study, [90, 50, 50, 30, 30], [40], lost) for lost in (1, 2, 3, 4)]
+    scenarios = Scenarios.concatenate(points)
+    separate = Recipe(small_study, short, "andes").build().label(scenarios)
+    assert sum(o.end_time_s > 1.5 * short.horizon_s for o in separate) >= 3
+
+    monkeypatch.delattr(stock, "run_trial")
+    together = Recipe(small_study, short, "andes", side_by_side=True).build().label(scenarios)
+    for ours, theirs in zip(together, separate, strict=True):
+        assert ours.status is theirs.status is Status.STABLE
+        assert ours.end_time_s == theirs.end_time_s
+        assert ours.nadir_hz == pytest.approx(theirs.nadir_hz, abs=1e-5)

@@ -23,7 +23,9 @@ from fcuc.grid.study import Study
 
 NO_STEADY_STATE = Outcome(Status.NO_POWER_FLOW, detail="the power flow has no solution")
 LAST_MACHINE_LOST = Outcome(Status.FREQUENCY_COLLAPSE, detail="no machine is left")
+JOINT_HORIZONS = 2  # the first doubling, as in a run alone; a longer joint run takes much memory
 _FEWEST_ISLANDS = 3
+_OPEN_SHARE = 0.2  # fewer open islands are quicker alone than with the rest carried along
 _SAME_STEP_TRIES = 2
 
 
@@ -108,8 +110,13 @@ def initialise(system: Any) -> str | None:
     """The variable at which it fails, if it does. `TDS.run` would go on and report success."""
     tds, dae = system.TDS, system.dae
     tds.init()
-    if not tds.test_ok:
-        return str(dae.xy_name[np.nan_to_num(np.abs(dae.fg), nan=np.inf).argmax()])
+    if tds.test_ok:
+        # ANDES clips a state to its limit only after the other states' equations have read it.
+        tds.fg_update(system.exist.pflow_tds)
+    errors = np.nan_to_num(np.abs(dae.fg), nan=np.inf)
+    errors[system.no_check_init] = 0
+    if not tds.test_ok or errors.max() >= tds.config.tol:
+        return str(dae.xy_name[errors.argmax()])
     # ANDES notices a state beyond its limit only if rounding makes it seem to be heading outward.
     for limiter in system.antiwindups:
         excess = np.zeros(len(limiter.u.v))
@@ -180,12 +187,20 @@ def _run_islands(
         tds.deltatmin = settings.step_s  # one island's trouble must not shorten the others' steps
         tds.busted |= bool(culprits)
 
+    def outcome_of(k: int) -> Outcome | None:
+        return criteria.judge(_trajectory(system, readouts[k], islands[k]), settings, stopped=False)
+
     tds.callpert = stop_if_upset
     tds.run(no_summary=True)
     if tds.busted:
         return [], culprits or [_slowest_to_converge(system, readouts)]
-    runs = (_trajectory(system, r, island) for r, island in zip(readouts, islands, strict=True))
-    return [criteria.judge(run, settings, stopped=False) for run in runs], []
+    outcomes = [outcome_of(k) for k in range(len(trials))]
+    if outcomes.count(None) >= max(_FEWEST_ISLANDS, _OPEN_SHARE * len(trials)):
+        tds.config.tf = trials[0].trip_time_s + JOINT_HORIZONS * settings.horizon_s
+        tds.run(no_summary=True)
+        if not tds.busted:
+            outcomes = [outcome or outcome_of(k) for k, outcome in enumerate(outcomes)]
+    return [o if o and o.status is Status.STABLE else None for o in outcomes], []
 
 
 def _slowest_to_converge(system: Any, readouts: list[Readout]) -> int:

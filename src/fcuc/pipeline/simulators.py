@@ -8,6 +8,7 @@ from fcuc.dynamics.diagnosis import require_steady_start
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.dynamics.protocol import Labeler
 from fcuc.dynamics.recipe import STOCK, Recipe, choose_recipe
+from fcuc.dynamics.stock import JOINT_HORIZONS
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.labeler import StoredLabeler
 from fcuc.labeling.progress import progress
@@ -40,12 +41,16 @@ class Simulators:
     def judge(self, scenarios: Scenarios) -> list[Outcome]:
         """Stock ANDES on every row. The compiled simulator only says which can share a run."""
         calm = np.full(len(scenarios), self.side_by_side)
+        order = np.arange(len(scenarios))
         if self.side_by_side and not self.is_slow:
-            calm = np.array([self._is_calm(hint) for hint in self.for_repair()(scenarios)], bool)
+            hints = self.for_repair()(scenarios)
+            calm = np.array([self._is_calm(hint) for hint in hints], bool)
+            # Long runs share a system, and start first so that no core waits for them at the end.
+            order = np.argsort([-hint.end_time_s for hint in hints], kind="stable")
         outcomes: dict[int, Outcome] = {}
         with progress(len(scenarios)):
             for together in (True, False):
-                rows = np.flatnonzero(calm == together)
+                rows = order[calm[order] == together]
                 labeler = self.stock("verification", "Verifying in stock ANDES", together)
                 labeler.keeps_failures = False  # a passing fault must not fail a schedule for good
                 outcomes.update(zip(rows.tolist(), labeler(scenarios[rows]), strict=True))
@@ -53,8 +58,8 @@ class Simulators:
 
     def _is_calm(self, hint: Outcome) -> bool:
         lowest_hz = self.chosen.study.grid.frequency_hz - _CALM_DROP_HZ
-        extended = hint.end_time_s > 1.5 * self.chosen.settings.horizon_s
-        return hint.status is Status.STABLE and not extended and (hint.nadir_hz or 0) > lowest_hz
+        too_long = hint.end_time_s > 1.5 * JOINT_HORIZONS * self.chosen.settings.horizon_s
+        return hint.status is Status.STABLE and not too_long and (hint.nadir_hz or 0) > lowest_hz
 
     def _labeler(self, recipe: Recipe, purpose: str, description: str) -> StoredLabeler:
         return StoredLabeler(recipe, self.session.store, self.session.workers, purpose, description)

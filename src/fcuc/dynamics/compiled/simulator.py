@@ -72,9 +72,9 @@ class CompiledSimulator:
         if not readout.machines:
             return LAST_MACHINE_LOST, None
         system, settings = self._template.system, self._settings
-        errors = np.abs(
-            integrator.residuals(self._equations, self._devices.sample(running, xy, slots))
-        )
+        before = self._devices.sample(running, xy, slots)
+        # The first pass clips states to their limits, which only the second shows to other states.
+        errors = np.abs([integrator.residuals(self._equations, before) for _ in range(2)]).max(0)
         errors[system.no_check_init] = 0
         if not errors.max() < settings.tolerance:
             return unsteady_start(system.dae.xy_name[errors.argmax()]), None
