@@ -72,7 +72,6 @@ def test_any_predictor_ends_secure_and_near_the_ideal_cost(predictor, excess, ru
     assert 0.998 <= repaired.solution.cost / ideal_cost(rule) <= 1 + excess
     assert repaired.solution.mip_gap <= 1e-3
     assert largest_dispatch_mismatch(repaired.verification) < 2e-3
-    assert len(repaired.round_seconds) == repaired.rounds
 
 
 def test_the_unrepaired_cost_is_that_of_the_open_loop_schedule():
@@ -139,7 +138,7 @@ def test_a_slow_simulator_is_asked_for_fewer_rows():
 
 def test_out_of_rounds_gives_a_schedule_marked_insecure():
     repaired = repair(Physics(GRID, gain=1), max_rounds=1)
-    assert repaired.rounds == 1
+    assert len(repaired.round_seconds) == 1
     assert not is_secure(repaired, Physics(GRID))
 
 

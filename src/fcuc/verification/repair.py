@@ -42,8 +42,7 @@ class Repaired:
     verification: Verification
     cost_unrepaired: float
     solve_seconds: float  # building and solving in all rounds, without simulation
-    round_seconds: tuple[float, ...]  # the same for each round
-    rounds: int  # commitments solved for
+    round_seconds: tuple[float, ...]  # the same for each commitment solved for
 
 
 def repair_schedule(
@@ -120,9 +119,7 @@ class _Repair:
         timed_out = self._timed_out or source.hit_time_limit
         solution = Solution(candidate.schedule, candidate.cost, self._gap, seconds, timed_out, name)
         first_cost = candidate.cost if self._cost_unrepaired is None else self._cost_unrepaired
-        return Repaired(
-            solution, verification, first_cost, seconds, tuple(self._seconds), self._rounds
-        )
+        return Repaired(solution, verification, first_cost, seconds, tuple(self._seconds))
 
     def _satisfy_fast(self, seek_cheaper: bool) -> Candidate | None:
         """Commit anew until a schedule passes, then while the corrected caps promise a saving."""
