@@ -6,5 +6,5 @@ hydra:
     params:
       sampling.budget: 8000
       audit.max_count: 4
-      network.hidden: "[64],[256],[512],[128,64]"
+      network.hidden: "[64],[256],[128,64],[96,64,64]"
       seed: 0,1,2

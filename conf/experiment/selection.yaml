@@ -5,7 +5,7 @@ hydra:
   sweeper:
     params:
       sampling.budget: 2000
-      sampling.rule: entropy,diverse
+      sampling.rule: entropy,diverse,error
       sampling.batch: 100,400
       sampling.pool: 1000,5000
       seed: 0,1

@@ -8,13 +8,13 @@ from scipy.special import expit
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import InputError
 from fcuc.labeling.encoding import encode_scenarios
-from fcuc.labeling.rules import most_uncertain, uncertain_and_diverse
+from fcuc.labeling.rules import likely_wrong, most_uncertain, uncertain_and_diverse
 from fcuc.labeling.selection import SamplingSettings, collect_labels
 from fcuc.labeling.space import draw_scenarios
 from tests.labeling.fakes import toy_labels, toy_scenarios, toy_study
 
 STUDY = toy_study()
-SMALL = SamplingSettings(budget=150, initial=30, batch=40, pool=1500)
+SMALL = SamplingSettings(budget=150, initial=30, batch=40, pool=1500, rule="diverse")
 
 
 class Oracle:
@@ -30,9 +30,22 @@ class Oracle:
         return expit(5 * (1 - scenarios.lost_mw / (scenarios.on.sum(axis=1) - 1) / 80))
 
 
+class KnowingScout:
+    """Knows the formula too, and expects large errors with three units online."""
+
+    def fit(self, dataset):
+        assert dataset.stable.any()
+
+    def outlook(self, scenarios):
+        online = scenarios.on.sum(axis=1)
+        return scenarios.lost_mw / (online - 1) / 80, 5.0 * (online == 3)
+
+
 def collect(settings, labeler=toy_labels, oracle=None, limit_hz=59.0, seed=0, on_round=None):
     oracle = oracle or Oracle()
-    return collect_labels(STUDY, settings, seed, "all", limit_hz, labeler, oracle, on_round)
+    return collect_labels(
+        STUDY, settings, seed, "all", limit_hz, labeler, oracle, on_round, KnowingScout()
+    )
 
 
 @pytest.mark.parametrize("on_round", [None, lambda number, dataset: False])
@@ -61,6 +74,21 @@ def test_the_diverse_rule_works_near_the_limit_and_still_covers_mild_drops():
     assert len(set(encode_scenarios(active.scenarios))) == 400
 
 
+def test_the_error_rule_splits_its_batch_between_chance_error_and_the_limit():
+    drop, log_error = np.full(10_000, 0.3), np.zeros(10_000)
+    drop[:100], log_error[100:200] = 1.0, 12.0
+    chosen = likely_wrong(drop, log_error, 100, 0.2, np.random.default_rng(0))
+    assert len(set(chosen)) == 100
+    assert np.histogram(chosen, [0, 100, 200, 10_000])[0] == pytest.approx([40, 40, 20], abs=2)
+
+
+def test_the_error_rule_waits_for_a_stable_label():
+    def labeler(scenarios):
+        return [Outcome(Status.ANGLE)] * len(scenarios)
+
+    assert len(collect(replace(SMALL, rule="error"), labeler).dataset) == 150
+
+
 def test_the_diverse_rule_passes_over_look_alikes():
     pool = toy_scenarios(200)[np.r_[np.zeros(10, int), 1:200]]
     probability = np.linspace(0.5, 1.0, len(pool))
@@ -70,7 +98,7 @@ def test_the_diverse_rule_passes_over_look_alikes():
     assert chosen.max() < 40
 
 
-@pytest.mark.parametrize("rule", ["entropy", "diverse"])
+@pytest.mark.parametrize("rule", ["entropy", "diverse", "error"])
 def test_a_larger_budget_extends_a_smaller_one_and_seeds_differ(rule):
     settings = replace(SMALL, rule=rule)
     short, long = collect(replace(settings, budget=85)), collect(settings)
@@ -78,10 +106,11 @@ def test_a_larger_budget_extends_a_smaller_one_and_seeds_differ(rule):
     assert collect(settings, seed=1).dataset.fingerprint != long.dataset.fingerprint
 
 
+@pytest.mark.parametrize("rule", ["diverse", "error"])
 @pytest.mark.parametrize("random_share", [0.0, 0.25, 1.0])
-def test_a_fixed_pool_can_be_used_up(random_share):
+def test_a_fixed_pool_can_be_used_up(random_share, rule):
     chosen = collect(
-        replace(SMALL, pool=110, budget=140, fresh_pool=False, random_share=random_share)
+        replace(SMALL, pool=110, budget=140, fresh_pool=False, random_share=random_share, rule=rule)
     )
     assert len(set(encode_scenarios(chosen.dataset.scenarios))) == 140
 

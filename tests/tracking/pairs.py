@@ -20,7 +20,7 @@ def make_pair(seed=0, study=STUDY):
         weights = (first, rng.normal(size=(3, outputs)))
         return ReluNetwork(weights, (rng.uniform(size=3), rng.normal(size=outputs)))
 
-    nadir, stability = NadirNetwork(network(1), 50.0, True), StabilityNetwork(network(2))
+    nadir, stability = NadirNetwork(network(1), 50.0, True, 0.3), StabilityNetwork(network(2))
     return ModelPair.of(
         study, nadir, stability, LABELS, LABELS, features="load", contingencies="all"
     )

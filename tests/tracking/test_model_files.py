@@ -1,5 +1,6 @@
 import contextlib
 import io
+import json
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -32,9 +33,23 @@ def npy(array):
 
 
 def test_a_newer_format_is_refused():
-    newer = with_member("header.json", lambda _: b'{"format_version": 2}')
-    with pytest.raises(StorageError, match="m: stored in format 2"):
+    newer = with_member("header.json", lambda _: b'{"format_version": 3}')
+    with pytest.raises(StorageError, match="m: stored in format 3"):
         decode(newer, "m")
+
+
+def test_format_1_opens_with_its_plain_logarithm():
+    def as_format_1(text):
+        header = json.loads(text) | {"format_version": 1}
+        del header["shift_hz"]
+        return json.dumps(header)
+
+    old, new = (
+        decode(c, "m").as_nadir() for c in (with_member("header.json", as_format_1), CONTENT)
+    )
+    assert old.nadir_of_output(np.zeros(1)) == pytest.approx(49.0)
+    assert new.nadir_of_output(np.zeros(1)) == pytest.approx(49.3)
+    assert new.output_of_nadir(np.array([49.3])) == pytest.approx(0.0)
 
 
 def test_a_pickle_is_refused_and_never_run(tmp_path):

@@ -1,4 +1,4 @@
-"""Rules that pick the next batch from a pool, given how likely each candidate is to be secure."""
+"""Rules that pick the next batch from a pool, given what a model expects of each candidate."""
 
 import numpy as np
 from scipy.special import entr
@@ -7,6 +7,7 @@ from fcuc.arrays import Floats, Ints
 from fcuc.grid.scenarios import Scenarios
 
 _SHORTLIST_FACTOR = 4  # candidates considered for each one that is picked
+_NEAR_LIMIT = 0.12  # of the drop allowed
 
 
 def most_uncertain(probability_secure: Floats, count: int) -> Ints:
@@ -33,6 +34,29 @@ def uncertain_and_diverse(
     chosen = shortlist[_farthest_apart(_coordinates(pool)[shortlist], targeted)]
     rest = np.setdiff1d(np.arange(len(pool)), chosen)
     return np.concatenate([chosen, rng.choice(rest, count - targeted, replace=False)])
+
+
+def likely_wrong(
+    drop: Floats, log_error: Floats, count: int, random_share: float, rng: np.random.Generator
+) -> Ints:
+    """Half near the limit and half wherever the error may be large, after a share at random.
+
+    `drop` is over the drop allowed, and `log_error` is the log of the likely squared error. Each
+    part is a weighted draw, not the top of a ranking, which keeps the batch diverse.
+    """
+    count = min(count, len(drop))
+    targeted = count - round(random_share * count)
+    parts = (
+        (count - targeted, np.zeros(len(drop))),
+        (targeted // 2, 1.5 * log_error),
+        (targeted - targeted // 2, 0.5 * log_error - ((drop - 1) / _NEAR_LIMIT) ** 2 / 2),
+    )
+    chosen = np.empty(0, np.int64)
+    for size, log_weight in parts:
+        lottery = log_weight + rng.gumbel(size=len(drop))
+        lottery[chosen] = -np.inf
+        chosen = np.append(chosen, np.argsort(-lottery, kind="stable")[:size])
+    return chosen
 
 
 def _coordinates(pool: Scenarios) -> Floats:

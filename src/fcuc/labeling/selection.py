@@ -1,4 +1,4 @@
-"""Spend a budget of labels: at random, or where a discriminator is unsure of security."""
+"""Spend a budget of labels: at random, or where a model has most to learn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.progress import progress
-from fcuc.labeling.rules import most_uncertain, uncertain_and_diverse
+from fcuc.labeling.rules import likely_wrong, most_uncertain, uncertain_and_diverse
 from fcuc.labeling.space import draw_scenarios, generator_for
 
 MAX_BUDGET = 1_000_000
 MAX_POOL = 200_000
+_RULES = ("error", "diverse", "entropy")
 
 Draw = Callable[[str, int, int], Scenarios]  # stream, start, count
+Rule = Callable[[Dataset, Scenarios, np.random.Generator], Ints]  # labels, pool -> rows of the pool
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,13 @@ class SamplingSettings:
     batch: int = 500  # labels in each later round
     pool: int = 5000  # candidates to choose from
     fresh_pool: bool = True  # new candidates in each round
-    rule: str = "diverse"  # or entropy
-    random_share: float = 0.25  # of each batch, under the diverse rule
+    rule: str = "error"  # one of _RULES
+    random_share: float = 0.2  # of each batch, except under the entropy rule
     target_r2: float | None = None  # for the caller's `on_round` to stop at, on validation data
     load_deviation: float = 0.3
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", ("active", "random")), ("rule", ("diverse", "entropy"))):
+        for name, choices in (("method", ("active", "random")), ("rule", _RULES)):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"sampling.{name} must be {' or '.join(choices)}, not {value!r}")
         for name, low, high in (
@@ -62,7 +64,19 @@ class SamplingSettings:
             )
 
 
+class Scout(Protocol):
+    """Guides the error rule."""
+
+    def fit(self, dataset: Dataset) -> None:
+        """Learn the labels that `dataset` has gained since the last round."""
+
+    def outlook(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
+        """The first two arguments of `likely_wrong`."""
+
+
 class Discriminator(Protocol):
+    """Guides the entropy and diverse rules."""
+
     def fit(self, dataset: Dataset, secure: Bools) -> None:
         """Train on all labels so far, starting from the last round's weights."""
 
@@ -86,11 +100,12 @@ def collect_labels(
     labeler: Labeler,
     discriminator: Discriminator | None = None,
     on_round: Callable[[int, Dataset], bool] | None = None,
+    scout: Scout | None = None,
 ) -> Collection:
     """Label up to `settings.budget` scenarios. `on_round` returns True to stop after that round.
 
-    Random selection needs no discriminator. The choices depend on the labels but not on the order
-    in which they were simulated, so a resumed command retraces them from the store.
+    Random selection needs no guide. The choices depend on the labels but not on the order in
+    which they were simulated, so a resumed command retraces them from the store.
     """
     draw: Draw = partial(
         draw_scenarios,
@@ -101,9 +116,13 @@ def collect_labels(
     )
     chooser = None
     if settings.method == "active":
-        if discriminator is None:
-            raise ValueError("active selection needs a discriminator")
-        chooser = _ActiveChooser(settings, seed, limit_hz, discriminator, draw)
+        if settings.rule == "error" and scout:
+            rule: Rule = partial(_by_error, settings, scout)
+        elif settings.rule != "error" and discriminator:
+            rule = partial(_by_doubt, settings, discriminator, limit_hz)
+        else:
+            raise ValueError(f"the {settings.rule} rule lacks the model that guides it")
+        chooser = _ActiveChooser(settings, seed, rule, draw)
     rounds = np.maximum((np.arange(settings.budget) - settings.initial) // settings.batch + 1, 0)
     # With nothing to decide between rounds, one large job keeps the actors busier.
     sizes = np.bincount(rounds).tolist() if chooser or on_round else [settings.budget]
@@ -123,36 +142,51 @@ def collect_labels(
 
 
 class _ActiveChooser:
-    def __init__(
-        self,
-        settings: SamplingSettings,
-        seed: int,
-        limit_hz: float,
-        discriminator: Discriminator,
-        draw: Draw,
-    ) -> None:
-        self._settings, self._seed, self._limit_hz = settings, seed, limit_hz
-        self._discriminator, self._draw = discriminator, draw
+    def __init__(self, settings: SamplingSettings, seed: int, rule: Rule, draw: Draw) -> None:
+        self._settings, self._seed, self._rule, self._draw = settings, seed, rule, draw
         self._pool = draw("pool", 0, settings.pool)
 
     def next_batch(self, number: int, dataset: Dataset) -> Scenarios:
         pool, size = self._pool, self._settings.pool
-        chosen = self._choose(number, dataset)
+        chosen = self._rule(dataset, pool, generator_for(self._seed, "selection", number))
         if self._settings.fresh_pool:
             self._pool = self._draw("pool", number * size, size)
         else:
             self._pool = pool[np.setdiff1d(np.arange(len(pool)), chosen)]
         return pool[chosen]
 
-    def _choose(self, number: int, dataset: Dataset) -> Ints:
-        settings, pool = self._settings, self._pool
-        taught = dataset[dataset.stable | dataset.unstable]
-        secure = taught.stable & (taught.nadir_hz >= self._limit_hz)
-        if secure.all() or not secure.any():  # no boundary seen yet; the pool is in random order
-            return np.arange(min(settings.batch, len(pool)))
-        self._discriminator.fit(taught, secure)
-        probability = self._discriminator.probability_secure(pool)
-        if settings.rule == "entropy":
-            return most_uncertain(probability, settings.batch)
-        rng = generator_for(self._seed, "selection", number)
-        return uncertain_and_diverse(pool, probability, settings.batch, settings.random_share, rng)
+
+def _by_error(
+    settings: SamplingSettings,
+    scout: Scout,
+    dataset: Dataset,
+    pool: Scenarios,
+    rng: np.random.Generator,
+) -> Ints:
+    if not dataset.stable.any():  # nothing to learn from yet; the pool is in random order
+        return np.arange(min(settings.batch, len(pool)))
+    scout.fit(dataset)
+    drop, log_error = scout.outlook(pool)
+    # Shuffled, so that a last batch that the budget cuts short keeps the proportions.
+    return rng.permutation(
+        likely_wrong(drop, log_error, settings.batch, settings.random_share, rng)
+    )
+
+
+def _by_doubt(
+    settings: SamplingSettings,
+    discriminator: Discriminator,
+    limit_hz: float,
+    dataset: Dataset,
+    pool: Scenarios,
+    rng: np.random.Generator,
+) -> Ints:
+    taught = dataset[dataset.stable | dataset.unstable]
+    secure = taught.stable & (taught.nadir_hz >= limit_hz)
+    if secure.all() or not secure.any():  # no boundary seen yet; the pool is in random order
+        return np.arange(min(settings.batch, len(pool)))
+    discriminator.fit(taught, secure)
+    probability = discriminator.probability_secure(pool)
+    if settings.rule == "entropy":
+        return most_uncertain(probability, settings.batch)
+    return uncertain_and_diverse(pool, probability, settings.batch, settings.random_share, rng)

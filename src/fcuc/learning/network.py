@@ -36,7 +36,7 @@ class ReluNetwork:
 
 @dataclass(frozen=True, eq=False)
 class NadirNetwork:
-    """Its one output is the frequency drop in Hz, or the drop's logarithm.
+    """Its one output is the frequency drop in Hz, or the logarithm of the drop plus `shift_hz`.
 
     Either way the output grows with the drop, so a limit on the nadir is a limit on the output.
     """
@@ -44,16 +44,17 @@ class NadirNetwork:
     network: ReluNetwork
     nominal_hz: float
     logarithmic: bool = False
+    shift_hz: float = 0.0
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
         return self.nadir_of_output(self.network(input_vectors(scenarios))[:, 0])
 
     def nadir_of_output(self, output: Floats) -> Floats:
-        return self.nominal_hz - (np.exp(output) if self.logarithmic else output)
+        return self.nominal_hz - (np.exp(output) - self.shift_hz if self.logarithmic else output)
 
     def output_of_nadir(self, nadir_hz: Floats) -> Floats:
         drop_hz = self.nominal_hz - nadir_hz
-        return np.log(np.maximum(drop_hz, 1e-9)) if self.logarithmic else drop_hz
+        return np.log(np.maximum(drop_hz + self.shift_hz, 1e-9)) if self.logarithmic else drop_hz
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from fcuc.errors import InputError
 
 ROI_DROP_HZ = 1.2  # the region of interest: drops up to this
 UPDATES_PER_EPOCH = 20
+LOG_SHIFT = 0.3  # of the drop allowed; added before the logarithm, as some drops are near zero
 _MAX_TEACHER_ROWS = 5_000_000
 _MAX_LAYERS = 16
 _MAX_WIDTH = 4096
@@ -29,15 +30,15 @@ class Loss(StrEnum):
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    hidden: tuple[int, ...] = (256,)  # widths of the ReLU layers, in both networks
+    hidden: tuple[int, ...] = (96, 64, 64)  # widths of the ReLU layers, in both networks
     features: str = "full"  # a FeatureSet
     loss: str = "huber"  # a Loss, for the nadir
     logarithmic: bool = True  # learn the drop's logarithm
     focus: bool = True  # weigh the region of interest above larger drops
-    teacher_rows: int = 250_000  # added to the labels by `fcuc.learning.teacher`; 0 for none
-    epochs: int = 200  # each of UPDATES_PER_EPOCH batches, so time hardly depends on the labels
+    teacher_rows: int = 150_000  # added to the labels by `fcuc.learning.teacher`; 0 for none
+    epochs: int = 150  # each of UPDATES_PER_EPOCH batches, so time hardly depends on the labels
     batch_size: int = 1024  # at most; small datasets get smaller batches
-    learning_rate: float = 0.015
+    learning_rate: float = 0.01
     weight_decay: float = 0.2
     patience: int = 0  # stop after so many epochs with no gain on validation; 0 never stops
 

@@ -1,41 +1,108 @@
-"""Rough physical measures of how hard a trip hits, for the teacher network to read.
+"""Physical measures of how hard a trip hits, for the networks that the MILP never sees.
 
 The drop depends on how far voltages sag, since that sheds load. These measures estimate it from a
-decoupled linear power flow. They are not affine, so no exported network can have them as features.
+rough power flow before the trip, just after it, and once the exciters have answered. They are not
+affine, so no exported network can have them as features.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from fcuc.arrays import Bools, Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.learning.features import mean_and_scale, nadir_features
+from fcuc.learning.rough_flow import Demand, RoughFlow, Sources, State, single
+from fcuc.learning.settings import FeatureSet
 
-_GROUNDING_PU = 1e-3  # makes the susceptance matrix invertible
-_HELD_REACTANCE_PU = 1e-3  # of a unit that holds its voltage set-point, before the trip
-_TRANSIENT_REACTANCE = 0.3  # typical, on a machine's rating; holds just after the trip
-_OPEN_REACTANCE_PU = 1e9
-_CALLED_DROP_HZ = 0.5  # headroom beyond the droop's answer to this drop is of little use
+# Typical reactances, on a machine's rating, and the steps that each flow is given.
+_HELD = (1e-3, 5)
+_AFTER_TRIP = ((0.3, 4), (0.08, 3))
+_CALLED_DROPS_HZ = (0.5, 1.0)  # headroom beyond the droop's answer to a drop is of no use in it
+_ROWS_AT_ONCE = 512  # keeps a flow in the processor's cache
+_WIDEST_SPREADS = 6  # a flow that has not converged must not throw a network
+
+
+class RichFeatures:
+    """Every affine feature and every stress measure, standardised on `known`."""
+
+    def __init__(self, grid: Grid, known: Scenarios) -> None:
+        self._affine = nadir_features(grid, FeatureSet.FULL).standardised(known)
+        self._stress = StressMeasures(grid)
+        self._mean, self._scale = mean_and_scale(self._stress(known[:4096]))
+
+    def __call__(self, scenarios: Scenarios) -> Floats:
+        stress = (self._stress(scenarios) - self._mean) * self._scale
+        return np.hstack([self._affine(scenarios), stress.clip(-_WIDEST_SPREADS, _WIDEST_SPREADS)])
 
 
 class StressMeasures:
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._rating_mva = np.array([machine.rating_mva for machine in grid.machines])
-        self._at_bus = at_bus = np.eye(len(grid.buses))
-        starts = at_bus[[branch.from_bus for branch in grid.branches]]
-        ends = at_bus[[branch.to_bus for branch in grid.branches]]
-        self._susceptance_pu = np.array([branch.y_ft_pu.imag for branch in grid.branches], float)
-        laplacian = (starts - ends).T * self._susceptance_pu @ (starts - ends)
-        self._reactance_pu = np.linalg.pinv(laplacian + _GROUNDING_PU * at_bus)
-        self._angle_across = self._reactance_pu @ (starts - ends).T
-        self._half_at_each_end = (starts + ends) / 2
+        self._grid, self._flow, machines = grid, RoughFlow(grid), grid.machines
+        self._rating_pu = single([machine.rating_mva / grid.base_mva for machine in machines])
+        self._inertia_s = self._rating_pu * single([machine.inertia_s for machine in machines])
+        self._at_bus = single(np.eye(len(grid.buses)) / grid.base_mva)
 
     def __call__(self, scenarios: Scenarios) -> Floats:
         """A row for each scenario."""
-        lost = np.arange(len(self._grid.units)) == scenarios.lost[:, None]
-        survives = scenarios.on & ~lost
-        columns = [*self._fleet(scenarios, survives), *self._voltages(scenarios, lost, survives)]
-        return np.column_stack(columns)
+        starts = range(0, max(len(scenarios), 1), _ROWS_AT_ONCE)
+        return np.vstack([self._of(scenarios[first : first + _ROWS_AT_ONCE]) for first in starts])
+
+    def flows(self, scenarios: Scenarios) -> list[State]:
+        """Before the trip, and at each stage after it."""
+        grid, survives = self._grid, _survivors(scenarios)
+        wind_pu = self._by_bus(scenarios.wind_mw, grid.farm_bus)
+        demand = Demand(
+            self._by_bus(scenarios.load_p_mw, grid.load_bus),
+            self._by_bus(scenarios.load_q_mvar, grid.load_bus),
+        )
+        set_pu = single([machine.v_set_pu for machine in grid.machines])
+        reactance, steps = _HELD
+        sources = Sources(scenarios.on, reactance / self._rating_pu, set_pu, self._rating_pu)
+        supply_pu = wind_pu + self._by_bus(scenarios.p_mw, grid.unit_bus)
+        before = self._flow.solve(self._flow.flat(len(survives)), supply_pu, demand, sources, steps)
+
+        states, demand = [before], replace(demand, at_voltage_pu=before.voltage_pu)
+        supply_pu = wind_pu + self._by_bus(survives * scenarios.p_mw, grid.unit_bus)
+        for reactance, steps in _AFTER_TRIP:
+            behind_pu = reactance / self._rating_pu
+            emf_pu = set_pu + behind_pu * before.q_pu
+            sources = Sources(survives, behind_pu, emf_pu, self._inertia_s)
+            states.append(self._flow.solve(states[-1], supply_pu, demand, sources, steps))
+        return states
+
+    def _of(self, scenarios: Scenarios) -> Floats:
+        grid, survives = self._grid, _survivors(scenarios)
+        before, *after = self.flows(scenarios)
+        lost_pu = np.maximum(scenarios.lost_mw / grid.base_mva, 0.01)
+        rating_pu = np.maximum(survives @ self._rating_pu, 0.01)
+        inertia_s = np.maximum(survives @ self._inertia_s, 0.01)
+        load_pu = scenarios.load_p_mw / grid.base_mva
+        load_voltage_pu = before.voltage_pu[:, grid.load_bus]
+        columns = [
+            *self._fleet(scenarios, survives),
+            (~survives * before.q_pu).sum(axis=1),
+            (survives * before.q_pu).sum(axis=1) / rating_pu,
+            (load_voltage_pu * load_pu).sum(axis=1) / np.maximum(load_pu.sum(axis=1), 0.01),
+            before.voltage_pu.min(axis=1),
+            before.voltage_pu[:, grid.farm_bus],
+        ]
+        for state in after:
+            deficit_pu = state.short_pu - before.short_pu
+            rise_pu = state.voltage_pu - before.voltage_pu
+            added_load_pu = (rise_pu[:, grid.load_bus] / load_voltage_pu * load_pu).sum(axis=1)
+            columns += [
+                np.arcsinh(deficit_pu / lost_pu),
+                np.arcsinh(grid.frequency_hz * deficit_pu / inertia_s),
+                np.arcsinh(added_load_pu / lost_pu),
+                (state.q_pu - survives * before.q_pu).sum(axis=1) / rating_pu,
+                state.voltage_pu.min(axis=1),
+                rise_pu.min(axis=1),
+                rise_pu[:, grid.farm_bus],
+                np.arcsinh(300 * state.unsettled_pu),
+            ]
+        return np.nan_to_num(np.column_stack(columns), posinf=0.0, neginf=0.0)
 
     def _fleet(self, scenarios: Scenarios, survives: Bools) -> list[Floats]:
         """Logarithms, since the drop is close to a product of powers of these."""
@@ -45,67 +112,15 @@ class StressMeasures:
         sizes = [
             scenarios.lost_mw,
             scenarios.load_mw,
-            survives @ (self._rating_mva * [machine.inertia_s for machine in machines]),
+            survives @ self._inertia_s * self._grid.base_mva,
             survives @ droop,
-            (survives * np.clip(headroom_mw, 0, _CALLED_DROP_HZ * droop)).sum(axis=1),
+            *((survives * headroom_mw.clip(0, hz * droop)).sum(axis=1) for hz in _CALLED_DROPS_HZ),
         ]
         return [np.log1p(np.maximum(size, 0)) for size in sizes]
 
-    def _voltages(self, scenarios: Scenarios, lost: Bools, survives: Bools) -> list[Floats]:
-        grid = self._grid
-        units, farms, loads = (
-            self._at_bus[buses] / grid.base_mva
-            for buses in (grid.unit_bus, grid.farm_bus, grid.load_bus)
-        )
-        before_pu = scenarios.p_mw @ units + scenarios.wind_mw @ farms - scenarios.load_p_mw @ loads
-        share = survives * self._rating_mva / np.maximum(survives @ self._rating_mva, 1)[:, None]
-        after_pu = before_pu + ((share - lost) * scenarios.lost_mw[:, None]) @ units
-        loss_before_pu, loss_after_pu = (
-            self._reactive_loss(before_pu),
-            self._reactive_loss(after_pu),
-        )
+    def _by_bus(self, values_mw: Floats, buses: np.ndarray) -> Floats:
+        return single(values_mw) @ self._at_bus[buses]
 
-        demand_pu = loss_before_pu + scenarios.load_q_mvar @ loads - grid.admittance_pu.imag.sum(1)
-        set_pu = np.array([machine.v_set_pu - 1 for machine in grid.machines])
-        held_pu = np.where(scenarios.on, _HELD_REACTANCE_PU, _OPEN_REACTANCE_PU)
-        voltage_pu, supplied_pu = self._reactive_flow(demand_pu, set_pu, held_pu)
 
-        lost_q_pu = lost * supplied_pu
-        step_pu = loss_after_pu - loss_before_pu + lost_q_pu @ self._at_bus[grid.unit_bus]
-        transient_pu = _TRANSIENT_REACTANCE * grid.base_mva / self._rating_mva
-        behind_pu = np.where(survives, transient_pu, _OPEN_REACTANCE_PU)
-        sag_pu, _ = self._reactive_flow(step_pu, np.zeros_like(set_pu), behind_pu)
-
-        def felt_by_loads(change_pu: Floats, per_mw: Floats) -> Floats:
-            change_mw = (change_pu[:, grid.load_bus] * scenarios.load_p_mw).sum(axis=1)
-            return change_mw / np.maximum(per_mw, 1)
-
-        return [
-            loss_before_pu.sum(axis=1),
-            loss_after_pu.sum(axis=1),
-            scenarios.load_q_mvar.sum(axis=1),
-            lost_q_pu.sum(axis=1),
-            felt_by_loads(voltage_pu, scenarios.load_mw),
-            felt_by_loads(sag_pu, scenarios.lost_mw),
-            voltage_pu.min(axis=1),
-            sag_pu.min(axis=1),
-        ]
-
-    def _reactive_loss(self, injected_pu: Floats) -> Floats:
-        """What the branches absorb under a DC flow, bus by bus."""
-        balanced_pu = injected_pu - injected_pu.mean(axis=1, keepdims=True)
-        absorbed_pu = (balanced_pu @ self._angle_across) ** 2 * self._susceptance_pu
-        return absorbed_pu @ self._half_at_each_end
-
-    def _reactive_flow(
-        self, demand_pu: Floats, source_pu: Floats, behind_pu: Floats
-    ) -> tuple[Floats, Floats]:
-        """Bus voltage deviations and unit outputs, with each unit a source behind a reactance."""
-        buses = self._grid.unit_bus
-        unsupported_pu = -demand_pu @ self._reactance_pu
-        matrices = self._reactance_pu[np.ix_(buses, buses)] + behind_pu[:, None] * np.eye(
-            len(buses)
-        )
-        shortfall_pu = source_pu - unsupported_pu[:, buses]
-        supplied_pu = np.linalg.solve(matrices, shortfall_pu[:, :, None])[:, :, 0].astype(float)
-        return unsupported_pu + supplied_pu @ self._reactance_pu[buses], supplied_pu
+def _survivors(scenarios: Scenarios) -> Bools:
+    return scenarios.on & (np.arange(scenarios.on.shape[1]) != scenarios.lost[:, None])

@@ -1,7 +1,7 @@
 """Train a network that the MILP can take, with the help of one that it cannot.
 
-A shallow ReLU network of affine features generalises poorly from some thousands of labels. A deep,
-smooth one that also reads physical stress measures does far better. So that teacher is fitted
+A ReLU network of affine features generalises poorly from some thousands of labels. A smooth
+one that also reads physical stress measures does far better. So that teacher is fitted
 first, and labels many variations of the training scenarios; the exported network then learns from
 the simulated labels and the teacher's together. Only simulated labels ever validate or test it.
 """
@@ -17,16 +17,16 @@ from torch.nn import functional
 from fcuc.arrays import Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
-from fcuc.learning.features import Features, mean_and_scale, nadir_features
+from fcuc.learning.features import Features
 from fcuc.learning.fitting import Examples, Fit, RowLoss, fit_network
 from fcuc.learning.network import ReluNetwork
 from fcuc.learning.perceptron import one_thread
-from fcuc.learning.settings import UPDATES_PER_EPOCH, FeatureSet, NetworkSettings
-from fcuc.learning.stress import StressMeasures
+from fcuc.learning.settings import UPDATES_PER_EPOCH, NetworkSettings
+from fcuc.learning.stress import RichFeatures
 from fcuc.learning.variations import draw_variations
 
 _TEACHER_HIDDEN = (64, 64, 64)
-_TEACHER_EPOCH_SHARE = 0.45
+_TEACHER_EPOCH_SHARE = 0.6
 _ROWS_AT_ONCE = 4096
 _FEWEST_PASSES = 8  # over the teacher's rows; a short training cannot use more of them
 
@@ -62,19 +62,15 @@ def learn(
         features = features.standardised(known)
         parts = [lesson.examples(lesson.train, features)]
         if extra_rows:
-            teacher, rng = (
-                _Teacher(grid, lesson, settings, seed),
-                np.random.default_rng(seed % 2**64),
-            )
+            teacher = _Teacher(grid, lesson, settings, seed)
+            rng = np.random.default_rng(seed % 2**64)
             for start in range(0, extra_rows, _ROWS_AT_ONCE):
                 varied = draw_variations(grid, known, min(_ROWS_AT_ONCE, extra_rows - start), rng)
                 parts.append(lesson.examples(teacher.label(varied), features))
         # Decay stands in for missing data, so less is needed where there is more.
         decay = settings.weight_decay * len(known) / (len(known) + extra_rows)
-        train, validation = (
-            Examples.concatenate(parts),
-            lesson.examples(lesson.validation, features),
-        )
+        train = Examples.concatenate(parts)
+        validation = lesson.examples(lesson.validation, features)
         fit = fit_network(
             train, validation, lesson.row_loss, replace(settings, weight_decay=decay), seed
         )
@@ -83,11 +79,7 @@ def learn(
 
 class _Teacher:
     def __init__(self, grid: Grid, lesson: Lesson, settings: NetworkSettings, seed: int) -> None:
-        known = lesson.train.scenarios
-        self._lesson = lesson
-        self._affine = nadir_features(grid, FeatureSet.FULL).standardised(known)
-        self._stress = StressMeasures(grid)
-        self._mean, self._scale = mean_and_scale(self._stress(known))
+        self._lesson, self._features = lesson, RichFeatures(grid, lesson.train.scenarios)
         own = replace(
             settings,
             hidden=_TEACHER_HIDDEN,
@@ -106,7 +98,3 @@ class _Teacher:
         with torch.no_grad():
             outputs = self._model(torch.tensor(self._features(scenarios), dtype=torch.float32))
         return Targets(scenarios, self._lesson.target_of_output(outputs.double().numpy()))
-
-    def _features(self, scenarios: Scenarios) -> Floats:
-        stress = (self._stress(scenarios) - self._mean) * self._scale
-        return np.hstack([self._affine(scenarios), stress])

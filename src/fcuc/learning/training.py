@@ -17,13 +17,12 @@ from fcuc.learning.features import nadir_features, stability_features
 from fcuc.learning.fitting import Fit, RowLoss
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
-from fcuc.learning.settings import ROI_DROP_HZ, Loss, NetworkSettings
+from fcuc.learning.settings import LOG_SHIFT, ROI_DROP_HZ, Loss, NetworkSettings
 from fcuc.learning.teacher import Lesson, Targets, learn
 from fcuc.learning.trained import Curves, Trained, TrainedNadir
 
 FEWEST_STABLE_LABELS = 5
-_SMALLEST_DROP_HZ = 0.01  # keeps the logarithm finite
-_CLASSIFIER_EPOCH_SHARE = 0.15  # it overfits long before the regressor has converged
+_CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
 _LOSSES: dict[Loss, RowLoss] = {
     Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.02),
     Loss.MSE: functools.partial(functional.mse_loss, reduction="none"),
@@ -72,17 +71,16 @@ def train_nadir(
         )
     train, validation = train[train.stable], validation[validation.stable]
 
-    def output(labels: Dataset) -> Floats:
-        drop_hz = np.maximum(grid.frequency_hz - labels.nadir_hz, _SMALLEST_DROP_HZ)
-        return np.log(drop_hz) if settings.logarithmic else drop_hz
-
-    mean, spread = output(train).mean(), max(output(train).std(), 1e-3)
-    targets, held_out = ((output(labels) - mean) / spread for labels in (train, validation))
+    limit_drop_hz = grid.frequency_hz - limit_hz
+    shift_hz = LOG_SHIFT * limit_drop_hz if settings.logarithmic else 0.0
+    scale = NadirNetwork(ReluNetwork((), ()), grid.frequency_hz, settings.logarithmic, shift_hz)
+    known, held_out = (scale.output_of_nadir(labels.nadir_hz) for labels in (train, validation))
+    mean, spread = known.mean(), max(known.std(), 1e-3)
+    targets, held_out = (known - mean) / spread, (held_out - mean) / spread
 
     def weigh(targets: Floats) -> Floats:
-        outputs = targets * spread + mean
-        drop_hz = np.exp(outputs) if settings.logarithmic else outputs
-        return _weights(drop_hz, grid.frequency_hz - limit_hz, roi_drop_hz, settings)
+        drop_hz = grid.frequency_hz - scale.nadir_of_output(targets * spread + mean)
+        return _weights(drop_hz, limit_drop_hz, roi_drop_hz, settings)
 
     lesson = Lesson(
         train=Targets(train.scenarios, targets),
@@ -92,8 +90,7 @@ def train_nadir(
         target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
     )
     network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
-    network = _map_output(network, np.array([spread]), mean)
-    nadir = NadirNetwork(network, grid.frequency_hz, settings.logarithmic)
+    nadir = replace(scale, network=_map_output(network, np.array([spread]), mean))
     return TrainedNadir(nadir, _curves("nadir", fit), time.perf_counter() - start)
 
 
@@ -103,9 +100,10 @@ def _weights(
     """Errors count fully from the limit to the edge of the region of interest, less beyond."""
     if not settings.focus:
         return np.ones_like(drop_hz)
-    weights = np.clip(max(roi_drop_hz, limit_drop_hz) / drop_hz, 0.3, 1.0) ** 3
+    edge_hz = max(roi_drop_hz, limit_drop_hz)
+    weights = np.maximum(edge_hz / np.maximum(drop_hz, edge_hz), 0.3) ** 3
     if settings.logarithmic:  # the same relative error is fewer hertz on a small drop
-        weights *= np.minimum(drop_hz / limit_drop_hz, 1.0)
+        weights *= (np.clip(drop_hz / limit_drop_hz, 0, 1) + LOG_SHIFT) / (1 + LOG_SHIFT)
     return weights
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.audit import Audit, audit_labels
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.export import write_labels
@@ -20,6 +21,7 @@ from fcuc.tracking.run import Run
 
 logger = logging.getLogger(__name__)
 NEAR_LIMIT_HZ = 0.2
+_TYPICAL_ROWS = 2000
 
 
 @dataclass(eq=False)
@@ -62,16 +64,14 @@ def training_labels(session: Session, config: Config) -> Labels:
     stopping = (config.network, config.evaluation) if config.sampling.target_r2 else ()
     choice = (config.sampling, config.seed, config.limits, config.counted_losses, config.audit)
     key = ("labels", recipe.fingerprint, study.load_range_mw, study.min_online_share)
-    return session.once((*key, *choice, *stopping), lambda: _collect(session, config))
+    region = config.evaluation.roi_drop_hz
+    return session.once((*key, *choice, region, *stopping), lambda: _collect(session, config))
 
 
 def held_out(session: Session, config: Config, stream: str) -> Dataset:
     """The `validation`, `test` or `gate` labels: random draws from the wide space."""
     evaluation, count = config.evaluation, getattr(config.evaluation, stream)
-    scenarios = draw_scenarios(
-        *(session.study(config), evaluation.seed, stream, 0, count),
-        *(config.counted_losses, config.sampling.load_deviation),
-    )
+    scenarios = _draw(session, config, evaluation.seed, stream, count)
     labeler = simulators(session, config).fast(stream, f"Labelling the {stream} set")
     return Dataset.from_labels(scenarios, labeler(scenarios))
 
@@ -96,14 +96,24 @@ def log_labels(run: Run, labels: Labels, limit_hz: float) -> None:
         labels.audit.check()
 
 
+def _draw(session: Session, config: Config, seed: int, stream: str, count: int) -> Scenarios:
+    study, deviation = session.study(config), config.sampling.load_deviation
+    return draw_scenarios(study, seed, stream, 0, count, config.counted_losses, deviation)
+
+
 def _collect(session: Session, config: Config) -> Labels:
     # Importing torch takes seconds, and random labelling needs none of it.
     study, bench, settings = session.study(config), simulators(session, config), config.sampling
     grid, scores = study.grid, {}
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
-    discriminator = None
-    if settings.method == "active":
+    roi_hz, discriminator, scout = config.evaluation.roi_drop_hz, None, None
+    if settings.method == "active" and settings.rule == "error":
+        from fcuc.learning.scout import Scout
+
+        typical = _draw(session, config, config.seed, "pool", _TYPICAL_ROWS)
+        scout = Scout(grid, typical, limit_hz, roi_hz, config.seed)
+    elif settings.method == "active":
         from fcuc.learning.discriminator import Discriminator
 
         discriminator = Discriminator(grid, seed=config.seed)
@@ -113,7 +123,7 @@ def _collect(session: Session, config: Config) -> Labels:
 
         if dataset.stable.sum() < FEWEST_STABLE_LABELS:
             return False
-        validation, roi_hz = held_out(session, config, "validation"), config.evaluation.roi_drop_hz
+        validation = held_out(session, config, "validation")
         trained = train_nadir(
             grid, dataset, validation, config.network, config.seed, limit_hz, roi_hz
         )
@@ -124,8 +134,15 @@ def _collect(session: Session, config: Config) -> Labels:
 
     labeler = bench.fast("train", "Labelling")
     collection = collect_labels(
-        *(study, settings, config.seed, config.counted_losses, limit_hz, labeler, discriminator),
+        study,
+        settings,
+        config.seed,
+        config.counted_losses,
+        limit_hz,
+        labeler,
+        discriminator,
         on_round=reached_target if settings.target_r2 else None,
+        scout=scout,
     )
     audit = None
     if not bench.is_slow:

@@ -75,7 +75,11 @@ def trained_model(session: Session, config: Config, place: Place, out: Path) -> 
         logger.info("Training on %d labels", len(dataset))
         trained: Trained = session.once(_work_key(session, config), _training(session, config))
         pair = ModelPair.of(
-            *(study, trained.nadir, trained.stability, dataset, validation),
+            study,
+            trained.nadir,
+            trained.stability,
+            dataset,
+            validation,
             features=config.network.features,
             contingencies=config.counted_losses,
             roi_drop_hz=config.evaluation.roi_drop_hz,
@@ -111,10 +115,10 @@ def _training(session: Session, config: Config) -> partial[Trained]:
     from fcuc.learning.training import train_predictors  # torch is slow to import
 
     grid, dataset = session.study(config).grid, training_labels(session, config).collection.dataset
+    validation, roi_hz = held_out(session, config, "validation"), config.evaluation.roi_drop_hz
+    limit_hz = config.limits.nadir_on(grid.frequency_hz)
     return partial(
-        train_predictors,
-        *(grid, dataset, held_out(session, config, "validation"), config.network, config.seed),
-        *(config.limits.nadir_on(grid.frequency_hz), config.evaluation.roi_drop_hz),
+        train_predictors, grid, dataset, validation, config.network, config.seed, limit_hz, roi_hz
     )
 
 

@@ -15,7 +15,7 @@ from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.tracking.pair import ModelCard, ModelPair
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "network.npz"
 _HEADER = "header.json"
 
@@ -33,6 +33,7 @@ class Header:
     nominal_hz: float
     logarithmic: bool  # of the pair's nadir network
     card: ModelCard
+    shift_hz: float = 0.0  # format 1 had none
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class StoredNetwork:
     validation_errors_hz: Floats
 
     def as_nadir(self) -> NadirNetwork:
-        return NadirNetwork(self.network, self.header.nominal_hz, self.header.logarithmic)
+        header = self.header
+        return NadirNetwork(self.network, header.nominal_hz, header.logarithmic, header.shift_hz)
 
     def as_stability(self) -> StabilityNetwork:
         return StabilityNetwork(self.network)
@@ -55,7 +57,9 @@ def network_of(pair: ModelPair, role: Role) -> ReluNetwork:
 def encode(pair: ModelPair, role: Role) -> bytes:
     network, nadir = network_of(pair, role), pair.nadir
     layers = len(network.weights)
-    header = Header(FORMAT_VERSION, role, layers, nadir.nominal_hz, nadir.logarithmic, pair.card)
+    header = Header(
+        FORMAT_VERSION, role, layers, nadir.nominal_hz, nadir.logarithmic, pair.card, nadir.shift_hz
+    )
     arrays = {"validation_errors_hz": pair.validation_errors_hz}
     for layer in range(layers):
         arrays |= {f"weight{layer}": network.weights[layer], f"bias{layer}": network.biases[layer]}
