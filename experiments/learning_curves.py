@@ -40,7 +40,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seeds", type=int, default=5)
     arguments.add_argument("--active", type=int, nargs="+", default=[500, 1000, 2000])
-    arguments.add_argument("--random", type=int, nargs="+", default=[500, 1000, 2000, 4000, 8000])
+    arguments.add_argument("--random", type=int, nargs="+", default=[1000, 3000, 8000])
     options = arguments.parse_intermixed_args()
     with Session(fcuc.configure(*options.overrides)) as session:
         active = curve(session, "active", options.active, options)

@@ -14,7 +14,9 @@ from fcuc.labeling.space import draw_scenarios
 from tests.labeling.fakes import toy_labels, toy_scenarios, toy_study
 
 STUDY = toy_study()
-SMALL = SamplingSettings(budget=150, initial=30, batch=40, pool=1500, rule="diverse")
+SMALL = SamplingSettings(
+    budget=150, initial=30, batch=40, pool=1500, rule="diverse", random_share=0.25
+)
 
 
 class Oracle:
@@ -74,12 +76,13 @@ def test_the_diverse_rule_works_near_the_limit_and_still_covers_mild_drops():
     assert len(set(encode_scenarios(active.scenarios))) == 400
 
 
-def test_the_error_rule_splits_its_batch_between_chance_error_and_the_limit():
+@pytest.mark.parametrize(("known", "split"), [(0, [80, 0, 20]), (15_000, [40, 40, 20])])
+def test_the_error_rule_splits_its_batch_between_the_limit_errors_and_chance(known, split):
     drop, log_error = np.full(10_000, 0.3), np.zeros(10_000)
     drop[:100], log_error[100:200] = 1.0, 12.0
-    chosen = likely_wrong(drop, log_error, 100, 0.2, np.random.default_rng(0))
+    chosen = likely_wrong(drop, log_error, 100, 0.2, known, np.random.default_rng(0))
     assert len(set(chosen)) == 100
-    assert np.histogram(chosen, [0, 100, 200, 10_000])[0] == pytest.approx([40, 40, 20], abs=2)
+    assert np.histogram(chosen, [0, 100, 200, 10_000])[0] == pytest.approx(split, abs=2)
 
 
 def test_the_error_rule_waits_for_a_stable_label():

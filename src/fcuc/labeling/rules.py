@@ -7,7 +7,8 @@ from fcuc.arrays import Floats, Ints
 from fcuc.grid.scenarios import Scenarios
 
 _SHORTLIST_FACTOR = 4  # candidates considered for each one that is picked
-_NEAR_LIMIT = 0.12  # of the drop allowed
+_NEAR_LIMIT = 0.14  # of the drop allowed
+_LIMIT_FIRST_LABELS = 15_000  # at this many, large errors get as many labels as the limit
 
 
 def most_uncertain(probability_secure: Floats, count: int) -> Ints:
@@ -37,19 +38,26 @@ def uncertain_and_diverse(
 
 
 def likely_wrong(
-    drop: Floats, log_error: Floats, count: int, random_share: float, rng: np.random.Generator
+    drop: Floats,
+    log_error: Floats,
+    count: int,
+    random_share: float,
+    known: int,
+    rng: np.random.Generator,
 ) -> Ints:
-    """Half near the limit and half wherever the error may be large, after a share at random.
+    """A share at random, some wherever the error may be large, and the rest near the limit.
 
-    `drop` is over the drop allowed, and `log_error` is the log of the likely squared error. Each
-    part is a weighted draw, not the top of a ranking, which keeps the batch diverse.
+    `drop` is over the drop allowed, and `log_error` is the log of the likely squared error. The
+    limit comes first: the share for large errors grows with the labels already `known`. Each part
+    is a weighted draw, not the top of a ranking, which keeps the batch diverse.
     """
     count = min(count, len(drop))
     targeted = count - round(random_share * count)
+    anywhere = round(targeted * known / (known + _LIMIT_FIRST_LABELS))
     parts = (
         (count - targeted, np.zeros(len(drop))),
-        (targeted // 2, 1.5 * log_error),
-        (targeted - targeted // 2, 0.5 * log_error - ((drop - 1) / _NEAR_LIMIT) ** 2 / 2),
+        (anywhere, 1.5 * log_error),
+        (targeted - anywhere, 0.5 * log_error - ((drop - 1) / _NEAR_LIMIT) ** 2 / 2),
     )
     chosen = np.empty(0, np.int64)
     for size, log_weight in parts:

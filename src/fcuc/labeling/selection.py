@@ -36,7 +36,7 @@ class SamplingSettings:
     pool: int = 5000  # candidates to choose from
     fresh_pool: bool = True  # new candidates in each round
     rule: str = "error"  # one of _RULES
-    random_share: float = 0.2  # of each batch, except under the entropy rule
+    random_share: float = 0.1  # of each batch, except under the entropy rule
     target_r2: float | None = None  # for the caller's `on_round` to stop at, on validation data
     load_deviation: float = 0.3
 
@@ -167,10 +167,8 @@ def _by_error(
         return np.arange(min(settings.batch, len(pool)))
     scout.fit(dataset)
     drop, log_error = scout.outlook(pool)
-    # Shuffled, so that a last batch that the budget cuts short keeps the proportions.
-    return rng.permutation(
-        likely_wrong(drop, log_error, settings.batch, settings.random_share, rng)
-    )
+    chosen = likely_wrong(drop, log_error, settings.batch, settings.random_share, len(dataset), rng)
+    return rng.permutation(chosen)  # a last batch that the budget cuts short keeps the proportions
 
 
 def _by_doubt(

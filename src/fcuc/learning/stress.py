@@ -25,10 +25,13 @@ _WIDEST_SPREADS = 6  # a flow that has not converged must not throw a network
 
 
 class RichFeatures:
-    """Every affine feature and every stress measure, standardised on `known`."""
+    """Affine features and stress measures, standardised on `known`.
+
+    The single loads are left out: they matter through the voltages, and are noise besides.
+    """
 
     def __init__(self, grid: Grid, known: Scenarios) -> None:
-        self._affine = nadir_features(grid, FeatureSet.FULL).standardised(known)
+        self._affine = nadir_features(grid, FeatureSet.HEADROOM).standardised(known)
         self._stress = StressMeasures(grid)
         self._mean, self._scale = mean_and_scale(self._stress(known[:4096]))
 

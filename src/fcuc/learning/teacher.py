@@ -26,7 +26,7 @@ from fcuc.learning.stress import RichFeatures
 from fcuc.learning.variations import draw_variations
 
 _TEACHER_HIDDEN = (64, 64, 64)
-_TEACHER_EPOCH_SHARE = 0.6
+_TEACHER_EPOCH_SHARE = 0.5
 _ROWS_AT_ONCE = 4096
 _FEWEST_PASSES = 8  # over the teacher's rows; a short training cannot use more of them
 

@@ -24,7 +24,7 @@ from fcuc.learning.trained import Curves, Trained, TrainedNadir
 FEWEST_STABLE_LABELS = 5
 _CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
 _LOSSES: dict[Loss, RowLoss] = {
-    Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.02),
+    Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.01),
     Loss.MSE: functools.partial(functional.mse_loss, reduction="none"),
     Loss.MAE: functools.partial(functional.l1_loss, reduction="none"),
 }
