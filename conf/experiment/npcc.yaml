@@ -5,3 +5,4 @@ limits: {nadir_hz: 59.8}
 sampling: {budget: 6000}
 evaluation: {validation: 300, test: 500, roi_drop_hz: 0.3}
 audit: {max_count: 4}
+network: {teacher_rows: 60000}

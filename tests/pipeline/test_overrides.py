@@ -52,6 +52,8 @@ def test_a_file_name_is_taken_as_typed(name):
         ("contingencies=some", "'all' or 'largest'"),
         ("network.hidden=[]", "network.hidden must be"),
         ("security.margin_hz=0.1", "only under security=paper"),
+        ("scheduling.encoding=big_m", "needs security=paper"),
+        ("limits.rocof_hz_s=0", "limits.rocof_hz_s must be"),
         ("seed=1,2", "add -m"),
         ("seed", "expected key=value"),
         ("seed=(", "cannot read"),

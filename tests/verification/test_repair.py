@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 from fcuc.dynamics.outcome import Outcome, Status
-from fcuc.errors import InfeasibleError, InputError
+from fcuc.errors import InfeasibleError
 from fcuc.grid.scenarios import Scenarios
 from fcuc.scheduling.security import Security
 from fcuc.scheduling.settings import ScheduleSettings
@@ -176,9 +176,13 @@ def test_an_impossible_rocof_limit_is_named():
         repair(Physics(GRID), limits=Limits(59.0, rocof_hz_s=0.5))
 
 
-def test_big_m_is_refused():
-    with pytest.raises(InputError, match="big_m"):
-        repair(Physics(GRID), encoding="big_m")
+def test_the_gap_counts_what_the_judges_objections_cost():
+    agreed = repair(Physics(GRID)).solution
+    overruled = repair(Physics(GRID), judge=Physics(GRID, gain=1.02 * Physics(GRID).gain)).solution
+    assert overruled.cost > agreed.cost
+    assert overruled.mip_gap == pytest.approx(
+        1 - agreed.cost / overruled.cost + agreed.mip_gap, abs=1e-5
+    )
 
 
 def test_many_units_are_repaired_over_generated_patterns():

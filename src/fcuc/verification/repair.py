@@ -10,7 +10,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats
 from fcuc.dynamics.protocol import Labeler
-from fcuc.errors import InfeasibleError, InputError
+from fcuc.errors import InfeasibleError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.scheduling.scheduler import Candidate
@@ -59,10 +59,6 @@ def repair_schedule(
 
     Simulation takes the place of the margin and the stability network in `security`.
     """
-    if settings.encoding == "big_m":
-        raise InputError("repair corrects the caps of patterns, so it cannot use encoding=big_m")
-    if limits.rocof_hz_s is not None and not limits.rocof_hz_s > 0:
-        raise InputError(f"the RoCoF limit must be positive, not {limits.rocof_hz_s} Hz/s")
     security = replace(security, limit_hz=limits.nadir_hz, margin_hz=0.0, stability=None)
     return _Repair(grid, forecast, settings, security, limits, fast, judge, fast_is_slow).run()
 
@@ -95,7 +91,7 @@ class _Repair:
         self._rescue = Rescue(
             self._search, self._corrections, severity, self._fast, self._effort.patterns_tried
         )
-        self._rounds, self._timed_out, self._gap = 0, False, 1.0
+        self._rounds, self._timed_out, self._bound = 0, False, -np.inf
         self._cost_unrepaired: float | None = None
         self._latest: Candidate | None = None
         self._closest: tuple[tuple[int, float], Candidate] | None = None
@@ -117,7 +113,8 @@ class _Repair:
         (candidate, verification), seconds = judged, sum(self._seconds)
         source, name = candidate.source, self._search.name
         timed_out = self._timed_out or source.hit_time_limit
-        solution = Solution(candidate.schedule, candidate.cost, self._gap, seconds, timed_out, name)
+        gap = relative_gap(candidate.cost, self._bound)
+        solution = Solution(candidate.schedule, candidate.cost, gap, seconds, timed_out, name)
         first_cost = candidate.cost if self._cost_unrepaired is None else self._cost_unrepaired
         return Repaired(solution, verification, first_cost, seconds, tuple(self._seconds))
 
@@ -125,7 +122,7 @@ class _Repair:
         """Commit anew until a schedule passes, then while the corrected caps promise a saving."""
         best: Candidate | None = None
         while best is None and self._may_go_on() and (candidate := self._commit(must_succeed=True)):
-            best, self._gap = self._correct_dispatch(candidate), candidate.source.gap
+            best = self._correct_dispatch(candidate)
         if best is None or not seek_cheaper:
             return best
 
@@ -135,12 +132,10 @@ class _Repair:
                 self._corrections.set_benefit_of_doubt(0.0)
             if not (self._may_go_on() and (candidate := self._commit(must_succeed=False))):
                 break
-            bound = candidate.cost * (1 - candidate.source.gap)
-            if relative_gap(best.cost, bound) > self._settings.mip_gap:
+            if relative_gap(best.cost, self._bound) > self._settings.mip_gap:
                 passed = self._correct_dispatch(candidate)
                 best = passed if passed is not None and passed.cost < best.cost else best
-            self._gap = relative_gap(best.cost, bound)
-            if self._gap <= self._settings.mip_gap:
+            if relative_gap(best.cost, self._bound) <= self._settings.mip_gap:
                 break
         self._corrections.set_benefit_of_doubt(0.0)
         return best
@@ -168,6 +163,7 @@ class _Repair:
             self._rescue.reopen()
         if candidate is not None:
             self._latest = candidate
+            self._bound = candidate.cost - abs(candidate.cost) * candidate.source.gap
             if self._cost_unrepaired is None:
                 self._cost_unrepaired = candidate.cost
         return candidate
@@ -227,8 +223,13 @@ class _Repair:
     def _verify(self, candidate: Candidate, labeler: Labeler) -> Verification:
         problem, security = self._search.table.problem, self._security
         return verify_schedule(
-            *(problem.grid, problem.forecast, candidate.schedule, self._limits),
-            *(security.contingencies, labeler, security.nadir),
+            problem.grid,
+            problem.forecast,
+            candidate.schedule,
+            self._limits,
+            security.contingencies,
+            labeler,
+            security.nadir,
         )
 
     def _note(self, candidate: Candidate, severity: Floats) -> None:
