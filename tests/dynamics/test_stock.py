@@ -60,9 +60,12 @@ def test_a_regulator_beyond_its_limit_is_no_steady_start(tmp_path, simulator_of,
     study = load_study(island_copy(tmp_path, edits=[edit]))
     strained = [scenario(study, [p_mw, 0, 0, 0, 50], [0], 4) for p_mw in (180, 185, 190)]
     easy = scenario(study, [90, 50, 50, 30, 30], [40], 4)
-    *refused, sound = simulator_of(study).label(Scenarios.concatenate([*strained, easy]))
+    simulator = simulator_of(study)
+    *refused, sound = simulator.label(Scenarios.concatenate([*strained, easy]))
     assert sound.status is Status.STABLE
     assert all(o.status is Status.NO_POWER_FLOW and "IEEEX1" in o.detail for o in refused)
+    if not isinstance(simulator, stock.StockSimulator):
+        assert all(o.detail.endswith(f"IEEEX1 {o.strained_unit}") for o in refused)
 
 
 def test_islands_whose_outcome_is_open_go_on_together(small_study, monkeypatch):

@@ -195,16 +195,22 @@ def test_many_units_are_repaired_over_generated_patterns():
     assert repaired.verification.is_secure
 
 
-def test_an_oscillation_is_cured_at_the_machine_that_swings():
-    """Any other unit's loss sets A swinging if it runs high, however small that loss is."""
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Outcome(Status.OSCILLATION, swinging_unit="A"),
+        Outcome(Status.NO_POWER_FLOW, strained_unit="A"),
+    ],
+)
+def test_a_machines_own_fault_is_cured_at_that_machine(fault):
+    """Any other unit's loss fails if A runs high, however small that loss is."""
     physics = Physics(GRID)
     highest_mw = repair(physics).solution.schedule.p_mw[:, 0].max()
 
-    def swinging(scenarios):
-        swing = Outcome(Status.OSCILLATION, swinging_unit=GRID.units[0].name)
+    def faulty(scenarios):
         set_off = (scenarios.p_mw[:, 0] > 0.9 * highest_mw) & (scenarios.lost != 0)
-        return [swing if off else o for off, o in zip(set_off, physics(scenarios), strict=True)]
+        return [fault if off else o for off, o in zip(set_off, physics(scenarios), strict=True)]
 
-    repaired = repair(physics, fast=swinging)
-    assert is_secure(repaired, swinging)
+    repaired = repair(physics, fast=faulty)
+    assert is_secure(repaired, faulty)
     assert 0.75 < repaired.solution.schedule.p_mw[:, 0].max() / highest_mw <= 0.9

@@ -35,6 +35,7 @@ class Outcome:
     end_time_s: float = 0.0  # where the simulation stopped
     detail: str = ""
     swinging_unit: str | None = None  # in an oscillation, the machine that swings most
+    strained_unit: str | None = None  # in an unsteady start, the unit at fault; compiled only
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,15 +46,15 @@ class Corrections:
     def failing(self, severity: Floats) -> Bools:
         return severity > self._passing
 
-    def damp_swings(self, verification: Verification, severity: Floats) -> tuple[Floats, Bools]:
-        """Hold back the machine that oscillates, whichever unit's loss set it off.
+    def hold_back(self, verification: Verification, severity: Floats) -> tuple[Floats, Bools]:
+        """Lower a machine that oscillates or cannot start steadily, whichever unit is lost.
 
         Gives the severity without the rows dealt with here, and the periods that must move.
         """
         names, left = [unit.name for unit in self._grid.units], severity.copy()
         for row, outcome in enumerate(verification.outcomes):
-            if outcome.swinging_unit is not None:
-                t, unit = verification.period[row], names.index(outcome.swinging_unit)
+            if (name := outcome.swinging_unit or outcome.strained_unit) is not None:
+                t, unit = verification.period[row], names.index(name)
                 lower_mw = _UNSTABLE_RETREAT * verification.scenarios.p_mw[row, unit]
                 # Caps bind only the units whose loss counts.
                 if severity[t, unit] > 0 and lower_mw > self._grid.p_min_mw[unit]:

@@ -181,7 +181,7 @@ class _Repair:
             if not failing.any() and (passed is None or candidate.cost < passed.cost):
                 passed = candidate
             give_back = step < self._effort.give_back_passes
-            rest, moving = self._corrections.damp_swings(verification, severity)
+            rest, moving = self._corrections.hold_back(verification, severity)
             moving |= self._corrections.learn(candidate.schedule, rest, give_back)
             if not moving.any():
                 break
@@ -195,7 +195,7 @@ class _Repair:
                 break
             logger.info("The judge objects to %d periods", len(verification.insecure_periods))
             severity = self._severity.table(verification)
-            rest, _ = self._corrections.damp_swings(verification, severity)
+            rest, _ = self._corrections.hold_back(verification, severity)
             self._corrections.learn(candidate.schedule, rest, give_back=False, final=True)
             moved = self._redispatch(candidate, severity.max(axis=1) > 1)
             if moved is None:

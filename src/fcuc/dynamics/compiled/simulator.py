@@ -77,7 +77,7 @@ class CompiledSimulator:
         errors = np.abs([integrator.residuals(self._equations, before) for _ in range(2)]).max(0)
         errors[system.no_check_init] = 0
         if not errors.max() < settings.tolerance:
-            return unsteady_start(system.dae.xy_name[errors.argmax()]), None
+            return self._unsteady_start(int(errors.argmax())), None
 
         # Nothing moves before the trip, and a tripped plant no longer touches the grid.
         sample = self._devices.sample(surviving, xy, slots)
@@ -94,6 +94,13 @@ class CompiledSimulator:
             return readout.trajectory(TRIP_TIME_S, table[:, 0], table[:, 1:]), stopped
 
         return criteria.run_until_clear(run_to, TRIP_TIME_S, settings)
+
+    def _unsteady_start(self, address: int) -> Outcome:
+        outcome = unsteady_start(self._template.system.dae.xy_name[address])
+        plant, units = self._devices.plant_of_variable[address], self._grid.units
+        return replace(
+            outcome, strained_unit=units[plant].name if 0 <= plant < len(units) else None
+        )
 
     def _advance(
         self, sample: integrator.Sample, readout: Readout, grid_s: Floats
