@@ -214,3 +214,16 @@ def test_a_machines_own_fault_is_cured_at_that_machine(fault):
     repaired = repair(physics, fast=faulty)
     assert is_secure(repaired, faulty)
     assert 0.75 < repaired.solution.schedule.p_mw[:, 0].max() / highest_mw <= 0.9
+
+
+def test_an_oscillation_at_the_lost_units_cap_costs_little():
+    """A hopeful predictor lets A run so high that its loss sets B swinging."""
+    physics, swing = Physics(GRID), Outcome(Status.OSCILLATION, swinging_unit="B")
+
+    def swinging(scenarios):
+        outcomes = zip(scenarios.lost, physics(scenarios), strict=True)
+        return [swing if lost == 0 and o.nadir_hz < 58.99 else o for lost, o in outcomes]
+
+    repaired = repair(Physics(GRID, gain=0.97 * physics.gain), fast=swinging)
+    assert is_secure(repaired, swinging)
+    assert repaired.solution.cost == pytest.approx(ideal_cost(), rel=5e-3)

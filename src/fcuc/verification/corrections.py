@@ -34,9 +34,10 @@ class Corrections:
     below `1 - guard - band`.
     """
 
-    def __init__(self, table: CapTable, guard: float, band: float) -> None:
+    def __init__(self, table: CapTable, guard: float, band: float, first_retreat: float) -> None:
         self._table, self._grid = table, table.problem.grid
         self._target, self._passing, self._slack = 1 - guard, 1 - guard / 2, 1 - guard - band
+        self._first_retreat = first_retreat
         self._records: dict[tuple[int, int], _Record] = {}
         self._ratio = np.ones(table.problem.shape)
         self._doubts = np.zeros(table.problem.shape[0], int)
@@ -52,10 +53,13 @@ class Corrections:
         Gives the severity without the rows dealt with here, and the periods that must move.
         """
         names, left = [unit.name for unit in self._grid.units], severity.copy()
+        held_before = np.isfinite([caps.ceiling_mw for caps in self._table.periods])
         for row, outcome in enumerate(verification.outcomes):
-            if (name := outcome.swinging_unit or outcome.strained_unit) is not None:
+            name = outcome.swinging_unit or outcome.strained_unit
+            if name and not (outcome.swinging_unit and self._cap_may_do(verification, row)):
                 t, unit = verification.period[row], names.index(name)
-                lower_mw = _UNSTABLE_RETREAT * verification.scenarios.p_mw[row, unit]
+                retreat = _UNSTABLE_RETREAT if held_before[t, unit] else self._first_retreat
+                lower_mw = retreat * verification.scenarios.p_mw[row, unit]
                 # Caps bind only the units whose loss counts.
                 if severity[t, unit] > 0 and lower_mw > self._grid.p_min_mw[unit]:
                     self._table.periods[t].ceiling_mw[unit] = lower_mw
@@ -134,17 +138,27 @@ class Corrections:
             self._rescale(t)
         return True
 
+    def _cap_may_do(self, verification: Verification, row: int) -> bool:
+        """Whether the lost unit stood at a cap that has not yet been lowered for instability."""
+        t, point = int(verification.period[row]), verification.scenarios[row]
+        caps, lost = self._table.periods[t], point.lost[0]
+        pattern = caps.row_of(point.on[0])
+        earlier = self._records.get((t, pattern))
+        at_cap = point.lost_mw[0] > caps.caps_mw()[pattern, lost] - _AT_CAP_MW
+        return bool(at_cap and not (earlier and np.isinf(earlier.severity[lost])))
+
     def _measured_caps(self, p_mw: Floats, severity: Floats, earlier: _Record | None) -> Floats:
         """A secant step on logarithms; in proportion while there is only one measurement."""
         known = (severity > 0) & np.isfinite(severity)
-        exponent = np.ones(len(p_mw))
+        exponent, retreat = np.ones(len(p_mw)), np.full(len(p_mw), self._first_retreat)
         if earlier is not None:
+            retreat[np.isinf(earlier.severity)] = _UNSTABLE_RETREAT
             pair = known & (earlier.severity > 0) & np.isfinite(earlier.severity)
             pair &= (np.abs(p_mw - earlier.p_mw) > _SECANT_MW) & (p_mw * earlier.p_mw > 0)
             rise = np.log(severity[pair] / earlier.severity[pair])
             exponent[pair] = np.clip(rise / np.log(p_mw[pair] / earlier.p_mw[pair]), *_EXPONENTS)
         factor = (self._target / np.where(known, severity, 1.0)) ** (1 / exponent)
-        caps_mw = np.maximum(p_mw, 1e-3) * np.where(known, factor, _UNSTABLE_RETREAT)
+        caps_mw = np.maximum(p_mw, 1e-3) * np.where(known, factor, retreat)
         # Only a failure at the minimum output rules a pattern out.
         p_min_mw = self._grid.p_min_mw
         caps_mw = np.where(p_mw > p_min_mw + _SECANT_MW, np.maximum(caps_mw, p_min_mw), caps_mw)

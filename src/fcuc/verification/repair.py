@@ -87,7 +87,7 @@ class _Repair:
         self._severity = severity = Severity(limits, grid.frequency_hz)
         guard = min(severity.of_hz(settings.guard_hz), 0.05)
         band = min(severity.of_hz(self._effort.band_hz), 0.05)
-        self._corrections = Corrections(self._search.table, guard, band)
+        self._corrections = Corrections(self._search.table, guard, band, self._effort.first_retreat)
         self._rescue = Rescue(
             self._search, self._corrections, severity, self._fast, self._effort.patterns_tried
         )
