@@ -227,3 +227,25 @@ def test_an_oscillation_at_the_lost_units_cap_costs_little():
     repaired = repair(Physics(GRID, gain=0.97 * physics.gain), fast=swinging)
     assert is_secure(repaired, swinging)
     assert repaired.solution.cost == pytest.approx(ideal_cost(), rel=5e-3)
+
+
+def test_a_collapse_that_no_output_cures_starts_the_unit_that_does():
+    grid = toys.star_grid(toys.large_fleet(16), 0.002 + 0.02j)
+    forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.4]))
+    physics, options = Physics(grid, gain=5), ScheduleSettings(mip_gap=5e-3, max_rounds=5)
+
+    def repaired_with(truth):
+        security = Security(physics, 59.0)
+        return repair_schedule(grid, forecast, options, security, LIMITS, truth, truth)
+
+    usual_on = repaired_with(physics).solution.schedule.on
+    needed = np.flatnonzero(~usual_on.any(axis=0))[-1]
+
+    def collapsing(scenarios):
+        outcomes = zip(scenarios.on[:, needed], physics(scenarios), strict=True)
+        return [outcome if held else Outcome(Status.LOW_VOLTAGE) for held, outcome in outcomes]
+
+    repaired = repaired_with(collapsing)
+    assert repaired.verification.is_secure
+    assert repaired.solution.schedule.on[:, needed].all()
+    assert repaired.solution.schedule.on.sum() <= usual_on.sum() + 2

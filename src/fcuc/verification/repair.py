@@ -26,6 +26,7 @@ from fcuc.verification.memo import remembering
 from fcuc.verification.rescue import Rescue
 from fcuc.verification.result import Limits, Verification
 from fcuc.verification.severity import Severity
+from fcuc.verification.support import Support
 from fcuc.verification.verify import verify_schedule
 
 logger = logging.getLogger(__name__)
@@ -91,6 +92,7 @@ class _Repair:
         self._rescue = Rescue(
             self._search, self._corrections, severity, self._fast, self._effort.patterns_tried
         )
+        self._support = Support(self._search.table, self._fast)
         self._rounds, self._timed_out, self._bound = 0, False, -np.inf
         self._cost_unrepaired: float | None = None
         self._latest: Candidate | None = None
@@ -183,7 +185,7 @@ class _Repair:
             give_back = step < self._effort.give_back_passes
             rest, moving = self._corrections.hold_back(verification, severity)
             moving |= self._corrections.learn(candidate.schedule, rest, give_back)
-            if not moving.any():
+            if self._support.demand(candidate.schedule, verification) or not moving.any():
                 break
             candidate = self._redispatch(candidate, moving if self._fast_is_slow else None)
         return passed
