@@ -1,9 +1,14 @@
-"""What the scripts in this folder share: their arguments, and a table as their result."""
+"""What the scripts in this folder share: their arguments, running a command, and tables."""
 
 import argparse
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.earlier import inputs_of, set_aside
+from fcuc.pipeline.result import Result
+from fcuc.pipeline.session import Place, Session
 
 
 def parser(purpose: str | None) -> argparse.ArgumentParser:
@@ -13,6 +18,12 @@ def parser(purpose: str | None) -> argparse.ArgumentParser:
     arguments.add_argument("overrides", nargs="*", help="as for the fcuc command")
     arguments.add_argument("--out", type=Path, default=Path("outputs", "experiments"))
     return arguments
+
+
+def execute(command: Callable[..., Result], session: Session, config: Config) -> Result:
+    """As `fcuc.api` does, but in a session that keeps its actors."""
+    set_aside(config.out, inputs_of([config]))
+    return command(session, config, Place())
 
 
 def table(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

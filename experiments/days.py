@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import fcuc
-from experiments.common import parser, table
+from experiments.common import execute, parser, table
 from fcuc.pipeline.schedules import schedule
-from fcuc.pipeline.session import Place, Session
+from fcuc.pipeline.session import Session
 
 
 def main() -> None:
@@ -20,7 +20,7 @@ def main() -> None:
     with Session(fcuc.configure(*options.overrides)) as session:
         for name, forecast in days.items():
             keys = ["compare=false", f"out={options.out / 'days' / name}", *forecast]
-            found = schedule(session, fcuc.configure(*keys, *options.overrides), Place()).summary
+            found = execute(schedule, session, fcuc.configure(*keys, *options.overrides)).summary
             solves_s += found["round_seconds"]
             rows.append(
                 [

@@ -10,9 +10,9 @@ from collections import defaultdict
 import numpy as np
 
 import fcuc
-from experiments.common import parser, table
+from experiments.common import execute, parser, table
 from fcuc.pipeline.schedules import schedule, verify
-from fcuc.pipeline.session import Place, Session
+from fcuc.pipeline.session import Session
 
 OPEN_LOOP = ["security=paper", "contingencies=all"]
 METHODS = {
@@ -47,10 +47,10 @@ def main() -> None:
         for number, (name, keys) in enumerate(METHODS.items()):
             out, began = options.out / "methods" / str(number), time.perf_counter()
             config = fcuc.configure(*keys, "compare=false", f"out={out}", *options.overrides)
-            made = checked = schedule(session, config, Place())
+            made = checked = execute(schedule, session, config)
             if config.counted_losses != "all":
                 given = [f"schedule={out / 'schedule.csv'}", f"out={out / 'all'}"]
-                checked = verify(session, fcuc.configure(*given, *options.overrides), Place())
+                checked = execute(verify, session, fcuc.configure(*given, *options.overrides))
             found = made.summary
             own = "" if checked is made else f" ({found['secure_periods']} for the largest unit)"
             rows.append(

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 import fcuc
-from experiments.common import parser, table
+from experiments.common import execute, parser, table
 from fcuc.learning.baselines import fit_baselines
 from fcuc.learning.metrics import nadir_metrics, predicted_and_simulated_hz
 from fcuc.learning.rivals.comparison import compare_with_simulation
@@ -134,7 +134,9 @@ def main() -> None:
         version = study_predictors(session, configs, out)
         compare_low_order_models(session, configs["active"][0], out)
         # Its report has the commitment and dispatch of both, and the worst hour's trajectories.
-        result = schedule(session, fcuc.configure(*keys, f"model={version}", f"out={out}"), Place())
+        result = execute(
+            schedule, session, fcuc.configure(*keys, f"model={version}", f"out={out / 'day'}")
+        )
     print(result.text)
     solving_s, all_s = result.summary["solve_seconds"], time.perf_counter() - began
     print(f"Solving: {solving_s:.1f} s. In all: {all_s:.0f} s")

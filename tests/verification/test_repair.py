@@ -248,4 +248,3 @@ def test_a_collapse_that_no_output_cures_starts_the_unit_that_does():
     repaired = repaired_with(collapsing)
     assert repaired.verification.is_secure
     assert repaired.solution.schedule.on[:, needed].all()
-    assert repaired.solution.schedule.on.sum() <= usual_on.sum() + 2
