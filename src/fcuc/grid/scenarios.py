@@ -40,5 +40,9 @@ class Scenarios:
         return self.load_p_mw.sum(axis=1)
 
     @property
+    def survivors(self) -> Bools:
+        return self.on & (np.arange(self.on.shape[1]) != self.lost[:, None])
+
+    @property
     def lost_mw(self) -> Floats:
         return np.where(self.lost == NO_TRIP, 0.0, self.p_mw[np.arange(len(self)), self.lost])

@@ -54,7 +54,7 @@ class StressMeasures:
 
     def flows(self, scenarios: Scenarios) -> list[State]:
         """Before the trip, and at each stage after it."""
-        grid, survives = self._grid, _survivors(scenarios)
+        grid, survives = self._grid, scenarios.survivors
         wind_pu = self._by_bus(scenarios.wind_mw, grid.farm_bus)
         demand = Demand(
             self._by_bus(scenarios.load_p_mw, grid.load_bus),
@@ -76,7 +76,7 @@ class StressMeasures:
         return states
 
     def _of(self, scenarios: Scenarios) -> Floats:
-        grid, survives = self._grid, _survivors(scenarios)
+        grid, survives = self._grid, scenarios.survivors
         before, *after = self.flows(scenarios)
         lost_pu = np.maximum(scenarios.lost_mw / grid.base_mva, 0.01)
         rating_pu = np.maximum(survives @ self._rating_pu, 0.01)
@@ -123,7 +123,3 @@ class StressMeasures:
 
     def _by_bus(self, values_mw: Floats, buses: np.ndarray) -> Floats:
         return single(values_mw) @ self._at_bus[buses]
-
-
-def _survivors(scenarios: Scenarios) -> Bools:
-    return scenarios.on & (np.arange(scenarios.on.shape[1]) != scenarios.lost[:, None])

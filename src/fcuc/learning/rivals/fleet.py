@@ -38,7 +38,7 @@ class Fleet:
 
 
 def surviving_sum(scenarios: Scenarios, of_each_unit: Sequence[float] | Floats) -> Floats:
-    survives = scenarios.on & (np.arange(len(of_each_unit)) != scenarios.lost[:, None])
+    survives = scenarios.survivors
     return survives @ np.asarray(of_each_unit, float)
 
 
