@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from fcuc.pipeline import inspection, labels, promotion, schedules, sweeps, training
+from fcuc.pipeline import check as check_command
+from fcuc.pipeline import labels, promotion, schedules, sweeps, training
+from fcuc.pipeline import simulate as simulate_command
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.earlier import inputs_of, set_aside, setting_aside_if_refused
 from fcuc.pipeline.overrides import expand
@@ -19,7 +21,7 @@ def run(config: Config) -> Result:
 def check(config: Config) -> Result:
     """Read a study and its forecast, simulate a flat run and a trip, and test the governors."""
     _begin("check", config)
-    return inspection.check(config)
+    return check_command.check(config)
 
 
 def label(config: Config) -> Result:
@@ -48,7 +50,7 @@ def verify(config: Config) -> Result:
 def simulate(config: Config) -> Result:
     """One trip on a case as it stands."""
     _begin("simulate", config)
-    return inspection.simulate(config)
+    return simulate_command.simulate(config)
 
 
 def promote(config: Config) -> Result:

@@ -37,6 +37,15 @@ def outcome_words(outcome: Outcome, limit_hz: float) -> str:
     return _STATUS_WORDS.get(outcome.status, outcome.status.value)
 
 
+def trip_sentence(outcome: Outcome) -> str:
+    if outcome.status is not Status.STABLE:
+        return f"{outcome.status}, {outcome.end_time_s:.2f} s into the run."
+    return (
+        f"nadir {outcome.nadir_hz:.3f} Hz at bus {outcome.nadir_bus} after "
+        f"{outcome.nadir_time_s:.2f} s, RoCoF {outcome.rocof_hz_s:.3f} Hz/s."
+    )
+
+
 def printable(name: str) -> str:
     """Spell out control characters, which would steer a terminal or spoil an image."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
