@@ -7,6 +7,8 @@ import numpy as np
 from fcuc.grid.plants import Unit
 from fcuc.grid.schedule import Schedule
 
+_ROUNDING_MW = 0.01  # what the solver and the power flow may leave
+
 
 def units_after(
     units: tuple[Unit, ...], schedule: Schedule, period_h: float = 1.0
@@ -23,5 +25,11 @@ def units_after(
             elif unit.initial_p_mw is None or (unit.initial_p_mw > 0) == on[-1]:
                 # It did not switch within the horizon, and owed no time before it.
                 hours = max(hours, unit.min_up_h if on[-1] else unit.min_down_h)
-        after.append(replace(unit, initial_h=sign * hours, initial_p_mw=float(p_mw)))
+        output_mw = _within_limits(unit, float(p_mw)) if on[-1] else 0.0
+        after.append(replace(unit, initial_h=sign * hours, initial_p_mw=output_mw))
     return tuple(after)
+
+
+def _within_limits(unit: Unit, p_mw: float) -> float:
+    """A unit stops only from its minimum, so a hair above it would keep the unit on."""
+    return unit.p_min_mw if p_mw <= unit.p_min_mw + _ROUNDING_MW else min(p_mw, unit.p_max_mw)
