@@ -32,6 +32,7 @@ def test_a_sound_schedule_passes():
         ({"min_down_h": 3, "initial_h": -1}, "period 2: B breaks its minimum down"),
         ({"initial_p_mw": 70}, "period 1: B stops above"),
         ({"must_run": True}, "period 1: B must run"),
+        ({"in_service": False}, "period 2: B is out of service but on"),
         ({"q_max_mvar": 1}, "reactive limits"),
     ],
 )

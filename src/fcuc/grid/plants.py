@@ -1,6 +1,6 @@
 """Generating units and wind farms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Unit:
     must_run: bool = False
     initial_h: float | None = None  # hours on if positive, off if negative
     initial_p_mw: float | None = None
+    in_service: bool = True  # if not, it is off from the start, whatever its initial state
+    unread: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # heading and cell
 
 
 @dataclass(frozen=True)

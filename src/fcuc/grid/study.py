@@ -29,6 +29,7 @@ class Study:
     min_online_share: float = 0.0  # sampling commits at least this share of the units
     psse_torque: bool = False  # machines divide turbine power by speed, as PSS/E's do
     notes: tuple[str, ...] = ()  # what was corrected or left out on reading
+    warnings: tuple[str, ...] = ()  # what the tables hold that was not read, or was inferred
 
     @cached_property
     def identity(self) -> dict[str, str]:

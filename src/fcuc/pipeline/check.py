@@ -36,7 +36,7 @@ def check(config: Config) -> Result:
             f"(that of the largest ends in {outcome.status}); check the governors and exciters"
         )
 
-    warnings = _doubts(study, set(governors))
+    warnings = [*study.warnings, *_doubts(study, set(governors))]
     lines = [
         *_understood(study),
         *(f"Note: {note}" for note in study.notes),
@@ -47,7 +47,14 @@ def check(config: Config) -> Result:
         f"{flow.p_mw[largest]:.0f} MW: {trip_sentence(outcome)}",
         *(f"Warning: {warning}" for warning in warnings),
     ]
-    summary = {"simulator": recipe.name, "trip": asdict(outcome), "warnings": warnings}
+    summary = {
+        "simulator": recipe.name,
+        "trip": asdict(outcome),
+        "warnings": warnings,
+        "periods": study.forecast.periods,
+        "period_h": study.forecast.period_h,
+        "start": study.forecast.start,
+    }
     return finish(output_folder(config, "check"), summary, "\n".join(lines))
 
 
@@ -58,6 +65,7 @@ def _understood(study: Study) -> list[str]:
         f"  {unit.name} at bus {unit.bus}: {unit.p_min_mw:g} to {unit.p_max_mw:g} MW, "
         f"{machine.rating_mva:g} MVA, H {machine.inertia_s:.2f} s, "
         + (f"{machine.droop_mw_per_hz:.0f} MW/Hz" if machine.droop_mw_per_hz else "no governor")
+        + ("" if unit.in_service else ", out of service")
         for unit, machine in zip(grid.units, grid.machines, strict=True)
     ]
     farms = [f"  {farm.name} at bus {farm.bus}: {farm.capacity_mw:g} MW" for farm in grid.farms]
@@ -69,7 +77,7 @@ def _understood(study: Study) -> list[str]:
         *units,
         f"{len(farms)} wind farms{':' if farms else '.'}",
         *farms,
-        f"Forecast: {day.periods} periods of {day.period_h:g} h, load {day.load_mw.min():.0f} to "
+        f"Forecast: {day.extent}; load {day.load_mw.min():.0f} to "
         f"{day.load_mw.max():.0f} MW, wind up to {day.wind_mw.sum(axis=1).max():.0f} MW.",
     ]
 

@@ -26,7 +26,7 @@ _MARKS = {
     "verification.csv": rb"\Aperiod,tripped_unit,.*,format_version\n",
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version\n",
-    "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw\n",
+    "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
     "labels.csv": rb"\Asample,status,.*,format_version\n",
     "trajectory.csv": rb"\Atime_s(,.*_hz)\n",
     "ranking.csv": rb"\Arank,setting,trials,",

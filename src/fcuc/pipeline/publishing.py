@@ -34,6 +34,7 @@ def report_content(
     config: Config, study: Study, plan: Plan, run: Run, models: dict[str, int]
 ) -> ReportContent:
     details = {"Forecast": Path(config.forecast).name if config.forecast else "the study's own"}
+    details["Periods"] = study.forecast.extent
     if config.schedule:
         details["Schedule"] = Path(config.schedule).name
     provenance = Provenance(
@@ -74,13 +75,16 @@ def publish(
         figures["ordinary"] = _figures(content.ordinary)
     run.log_metrics(_numbers(figures))
     run.set_tags({"secure": verification.is_secure, "models": content.provenance.models})
-    text = f"{period_text(content)}\n\n{verdict_text(content)}"
+    text = (
+        f"Forecast: {study.forecast.extent}.\n\n{period_text(content)}\n\n{verdict_text(content)}"
+    )
     text += "".join(f"\nWarning: {warning}" for warning in content.warnings)
     run.log_text(text, "table.txt")
     for name in names:
         run.log_file(out / name)
     failed = plan.security in ("verified", None) and not verification.is_secure
     more = {"secure": verification.is_secure, "warnings": content.warnings, "mlflow_run_id": run.id}
+    more |= {"period_h": study.forecast.period_h, "start": study.forecast.start}
     return finish(out, figures | more, text, INSECURE if failed else 0)
 
 

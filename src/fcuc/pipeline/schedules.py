@@ -56,7 +56,8 @@ def verify(session: Session, config: Config, place: Place) -> Result:
         raise InputError("give the file to verify: fcuc verify schedule=FILE")
     study, path, counted = session.study(config), Path(config.schedule), config.counted_losses
     grid, forecast = study.grid, study.forecast
-    given = read_schedule(path, grid, forecast.periods)
+    warnings = list(study.warnings)
+    given = read_schedule(path, grid, forecast.periods, warnings.append)
     require_balance(path, study, given)
     out = output_folder(config, "verify")
     with session.run(config, "verify", ("schedule", "forecast"), place) as record:
@@ -65,8 +66,8 @@ def verify(session: Session, config: Config, place: Place) -> Result:
         found = verify_schedule(grid, forecast, given, limits_of(config, study), counted, judge)
         require_verdict_holds(path, grid, found, judge)
         plan = Plan(None, given, found, counted, operating_cost(grid, forecast, given))
-        warnings = tuple(steady_state_warnings(study, given, found, config.scheduling))
-        content = replace(report_content(config, study, plan, record, {}), warnings=warnings)
+        warnings += steady_state_warnings(study, given, found, config.scheduling)
+        content = replace(report_content(config, study, plan, record, {}), warnings=tuple(warnings))
         summary = {"schedule": str(path.absolute()), "contingencies": counted}
         return publish(study, content, summary, record, out)
 
@@ -83,6 +84,7 @@ def _schedule(
     warnings = model_warnings(config, study, model) if model else []
     for warning in warnings:
         logger.warning(warning)
+    warnings += study.warnings
     with session.run(config, "schedule", ("security", "scheduling", "forecast"), place) as record:
         record.log_params({"models": models})
         planned = make_plan(session, config, model)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -73,6 +73,8 @@ class Session:
         files = (config.study, config.forecast, config.units)
         study = self.once(("study", *files, config.periods), lambda: study_of(config))
         self.once(("notes", config.study), lambda: _mention_notes(study))
+        for warning in study.warnings:
+            self.once(("warning", warning), partial(logger.warning, warning))
         return study
 
     @contextmanager
@@ -100,8 +102,7 @@ def study_of(config: Config) -> Study:
         return study
     if periods > day.periods:
         raise InputError(f"periods={periods}, but the forecast has only {day.periods}")
-    forecast = replace(day, load_mw=day.load_mw[:periods], wind_mw=day.wind_mw[:periods])
-    return replace(study, forecast=forecast)
+    return replace(study, forecast=day.part(slice(periods)))
 
 
 def output_folder(config: Config, command: str) -> Path:

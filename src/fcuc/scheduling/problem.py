@@ -54,7 +54,7 @@ class Problem:
         for index, unit in enumerate(self.grid.units):
             if unit.must_run:
                 forced[:, index] = True
-            elif unit.initial_h is not None and unit.initial_h > 0:
+            elif unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
         return forced
 
@@ -62,7 +62,9 @@ class Problem:
     def forced_off(self) -> Bools:
         forced = np.zeros(self.shape, bool)
         for index, unit in enumerate(self.grid.units):
-            if unit.initial_h is not None and unit.initial_h < 0:
+            if not unit.in_service:
+                forced[:, index] = True
+            elif unit.initial_h is not None and unit.initial_h < 0:
                 forced[: self.periods_in(unit.min_down_h + unit.initial_h), index] = True
         return forced
 
@@ -86,6 +88,8 @@ class Problem:
 
 def initially_on(unit: Unit) -> bool | None:
     """None if the unit has no initial state, so that its first period is free."""
+    if not unit.in_service:
+        return False  # an outage waits for no ramp or minimum up time
     if unit.initial_h:
         return unit.initial_h > 0
     return None if unit.initial_p_mw is None else unit.initial_p_mw > 0

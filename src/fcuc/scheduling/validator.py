@@ -58,6 +58,8 @@ def operating_cost(grid: Grid, forecast: Forecast, schedule: Schedule) -> float:
 
 
 def _state_before(unit: Unit) -> bool | None:
+    if not unit.in_service:
+        return False
     known = unit.initial_h or unit.initial_p_mw
     return None if known is None else bool(known > 0)
 
@@ -74,6 +76,8 @@ def _unit_violations(
             faults.append(f"gives {p_mw:.2f} MW, outside {low_mw:g} to {high_mw:g} MW")
         if unit.must_run and not on:
             faults.append("must run but is off")
+        if on and not unit.in_service:
+            faults.append("is out of service but on")
         if was_on is not None and on != was_on:
             if held_h < (unit.min_up_h if was_on else unit.min_down_h) - 1e-6:
                 faults.append(f"breaks its minimum {'up' if was_on else 'down'} time")

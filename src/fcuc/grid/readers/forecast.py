@@ -1,6 +1,5 @@
 """Read a forecast of load and available wind."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,24 +10,30 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.plants import WindFarm
 from fcuc.grid.readers.numerals import readings
 from fcuc.grid.readers.periods import in_order
-from fcuc.grid.readers.table import Row, Table, column_key, read_table
+from fcuc.grid.readers.table import Headings, Row, Table, Warn, column_key, log_warning, read_table
 
 MAX_PERIODS = 2016  # twelve weeks of hours, or one of five-minute periods
 
-_log = logging.getLogger(__name__)
 _COLUMNS = ("period", "time", "date", "load_mw")
 _PLAUSIBLE_LOAD = (0.02, 20.0)  # times the case's own load
 _ENOUGH_TO_JUDGE_SCALE = 6  # periods with wind
 
 
-def read_forecast(path: Path, farms: Sequence[WindFarm], typical_load_mw: float) -> Forecast:
+def read_forecast(
+    path: Path,
+    farms: Sequence[WindFarm],
+    typical_load_mw: float,
+    headings: Headings | None = None,
+    warn: Warn = log_warning,
+) -> Forecast:
     """`typical_load_mw`, the case's total load, serves to catch GW or kW given for MW."""
     names = [farm.name for farm in farms]
-    table = read_table(path, ["period", "time", "load_mw", *names], names)
+    table = read_table(path, ["period", "time", "load_mw", *names], names, headings)
     if len(table.rows) > MAX_PERIODS:
         raise InputError(f"{path}: {len(table.rows)} periods, above the limit of {MAX_PERIODS}")
     table.require(["load_mw"])
     columns = _farm_columns(table, names)
+    table.warn_of_unread([*_COLUMNS, *columns], warn)
     rows, period_h = in_order(table)
 
     load_mw = np.array([_load_mw(row, typical_load_mw) for row in rows])
@@ -48,10 +53,9 @@ def _farm_columns(table: Table, names: Sequence[str]) -> list[str]:
     for heading in table.other_columns(known):
         if any(row.has(heading) and readings(row.text(heading)) for row in table.rows):
             raise table.error(
-                f"column {heading!r} is an unknown wind farm; "
+                f"column {table.heading(heading)!r} is an unknown wind farm; "
                 f"the study has {', '.join(names) or 'none'}"
             )
-        _log.info("%s: column %r holds no numbers and is ignored", table.path, heading)
     table.require(columns)
     return columns
 

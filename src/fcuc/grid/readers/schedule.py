@@ -8,16 +8,17 @@ import numpy as np
 
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
-from fcuc.grid.readers.table import Row, Table, name_key, read_table
+from fcuc.grid.readers.table import Row, Table, Warn, log_warning, name_key, read_table
 from fcuc.grid.schedule import Schedule
 
 FORMAT_VERSION = 1
 
 _REQUIRED = ("period", "unit", "on", "p_mw")
+_OPTIONAL = ("q_mvar", "format_version")
 _TOLERANCE_MW = 1e-3  # what a solver may leave where it means zero
 
 
-def read_schedule(path: Path, grid: Grid, periods: int) -> Schedule:
+def read_schedule(path: Path, grid: Grid, periods: int, warn: Warn = log_warning) -> Schedule:
     """Every unit and farm needs one row in each period. Missing reactive power reads as 0.
 
     Limits, ramps and the balance are not checked here: they are for the validator to judge.
@@ -26,6 +27,7 @@ def read_schedule(path: Path, grid: Grid, periods: int) -> Schedule:
     table = read_table(path, _REQUIRED, names)
     _refuse_newer_format(table)
     table.require(_REQUIRED)
+    table.warn_of_unread((*_REQUIRED, *_OPTIONAL), warn)
 
     units = len(grid.units)
     on = np.zeros((periods, len(names)), bool)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from functools import partial
 from pathlib import Path
 
 import andes
@@ -42,7 +43,8 @@ def load_study(
     case, network_notes = fixed_network(case)
 
     units_path = Path(units) if units else path.parent / spec.units
-    fleet = read_units(units_path)
+    warnings: list[str] = []
+    fleet = read_units(units_path, spec.headings.units, warnings.append)
     generators = Generators(case, loaded.machine_ids, case_path)
     unit_generators = [
         generators.find_source(u.bus, u.machine_id, "SynGen", f"{units_path}: unit {u.name}")
@@ -69,7 +71,12 @@ def load_study(
     )
     _check_ratings(grid, units_path)
     case_load_mw = sum(load.p_mw for load in grid.loads)
-    own_day = read_forecast(path.parent / spec.forecast, farms, case_load_mw)
+    read_day = partial(
+        read_forecast, farms=farms, typical_load_mw=case_load_mw, headings=spec.headings.forecast
+    )
+    # Once replaced, the study's own day only sets the load range, and its columns are no news.
+    own_day = read_day(path.parent / spec.forecast, warn=([] if forecast else warnings).append)
+    day = read_day(Path(forecast), warn=warnings.append) if forecast else own_day
     low, high = _LOAD_RANGE_OF_FORECAST
     load_range_mw = spec.load_range_mw or (low * min(own_day.load_mw), high * max(own_day.load_mw))
     if load_range_mw[0] > load_range_mw[1]:
@@ -80,12 +87,13 @@ def load_study(
         case=case,
         unit_generators=tuple(unit_generators),
         farm_generators=tuple(farm_generators),
-        forecast=read_forecast(Path(forecast), farms, case_load_mw) if forecast else own_day,
+        forecast=day,
         load_range_mw=(float(load_range_mw[0]), float(load_range_mw[1])),
         load_model=spec.load_model,
         min_online_share=spec.min_online_share,
         psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
         notes=(*loaded.notes, *edit_notes, *meter_notes, *network_notes, *correction_notes),
+        warnings=tuple(warnings),
     )
 
 

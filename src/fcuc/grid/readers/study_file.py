@@ -42,6 +42,13 @@ class Edit(_Strict):
     remove: bool = False
 
 
+class Headings(_Strict):
+    """For each table, the user's headings and the columns that they stand for, if any."""
+
+    forecast: dict[str, str | None] = {}
+    units: dict[str, str | None] = {}
+
+
 class StudyFile(_Strict):
     format_version: Literal[1] = 1
     name: Annotated[str, AfterValidator(_fit_for_the_registry)] | None = None
@@ -49,6 +56,7 @@ class StudyFile(_Strict):
     dyr: str | None = None
     units: str
     forecast: str
+    headings: Headings = Headings()
     wind_farms: tuple[FarmEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"

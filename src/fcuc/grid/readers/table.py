@@ -2,11 +2,13 @@
 
 import csv
 import difflib
+import functools
 import io
 import itertools
+import logging
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +22,8 @@ _HEADER_WITHIN_ROWS = 50
 # A row of units under the header is skipped only if they are the units that we read.
 _UNIT_LABEL = re.compile(r"[(\[]?(-|MW|Mvar|MVAr|h|MW/h|([$€£]|USD|EUR|GBP)(/h|/MWh)?)?[)\]]?")
 _TEXT_COLUMNS = {"unit", "bus", "id", "date", "time"}  # they say nothing of the decimal mark
+_UNNAMED = "Unnamed: {}"  # what pandas calls its index, once saved and read again
+_SET_ASIDE = " (not read)"
 _YES, _NO = (
     {"true", "yes", "y", "on", "wahr", "vrai"},
     {"false", "no", "n", "off", "falsch", "faux"},
@@ -27,6 +31,10 @@ _YES, _NO = (
 
 Cell = str | float  # a float only where a workbook stored a number
 Line = tuple[int, list[Cell]]  # a filled row and its number in the file
+Headings = Mapping[str, str | None]  # the user's headings, and our column for each, if any
+Warn = Callable[[str], None]
+
+log_warning: Warn = logging.getLogger(__name__).warning
 
 
 @dataclass(frozen=True)
@@ -116,18 +124,42 @@ class Table:
             found = ", ".join(self.headings.values())
             raise self.error(f"no column named {', '.join(missing)}; the header has {found}")
 
+    def heading(self, column: str) -> str:
+        return self.headings[column_key(column)]
+
     def other_columns(self, known: Collection[str]) -> list[str]:
+        """Their keys, in the file's order."""
         keys = {column_key(column) for column in known}
-        return [heading for key, heading in self.headings.items() if key not in keys]
+        return [key for key in self.headings if key not in keys]
 
-    def refuse_misspelt(self, known: Collection[str]) -> None:
-        """Other columns are harmless, unless one was meant as a known column that is absent."""
-        absent = [column for column in known if not self.has(column)]
-        for heading in self.other_columns(known):
-            if meant := difflib.get_close_matches(column_key(heading), absent, 1, cutoff=0.75):
-                raise self.error(f"unknown column {heading!r}; did you mean {meant[0]}?")
+    def warn_of_unread(self, read: Collection[str], warn: Warn) -> None:
+        if unread := [repr(self.headings[key]) for key in self.other_columns(read)]:
+            noun, verb = ("columns", "are") if len(unread) > 1 else ("column", "is")
+            warn(f"{self.path}: {noun} {', '.join(unread)} {verb} not read.")
+
+    def misspellings(self, known: Collection[str]) -> Iterator[tuple[str, str]]:
+        """Each other column that resembles a known one that is absent, with that one."""
+        absent = {column_key(column): column for column in known if not self.has(column)}
+        for key in self.other_columns(known):
+            meant = difflib.get_close_matches(key, absent, 1, cutoff=0.75)
+            if meant and not is_set_aside(key):
+                yield key, absent[meant[0]]
 
 
+def is_set_aside(key: str) -> bool:
+    """Whether the study's headings say that this column is not one of ours."""
+    return key.endswith(column_key(f"a{_SET_ASIDE}")[1:])
+
+
+def is_unnamed(key: str) -> bool:
+    return key.startswith(column_key(_UNNAMED.format("")))
+
+
+def is_flag(text: str) -> bool:
+    return text.casefold() in _YES | _NO or bool({0.0, 1.0} & set(readings(text).values()))
+
+
+@functools.lru_cache(maxsize=4096)
 def column_key(heading: str) -> str:
     """What headings are compared by: `Load (MW)`, `load-mw` and `load_mw` are one column."""
     return re.sub(r"[\s_\-()\[\]]+", "_", name_key(heading)).strip("_")
@@ -138,52 +170,79 @@ def name_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def read_table(path: Path, columns: Sequence[str], names: Iterable[str] = ()) -> Table:
+def read_table(
+    path: Path, columns: Sequence[str], names: Iterable[str] = (), headings: Headings | None = None
+) -> Table:
     """The table whose header has most of `columns`. `names` help to tell a legacy code page."""
-    content, keys = sources.read_bytes(path), {column_key(column) for column in columns}
+    headings = headings or {}
+    content, keys = sources.read_bytes(path), set(map(column_key, [*columns, *headings]))
     if sources.is_workbook(content):
         lines, usual_mark = _workbook_lines(path, content, keys), None
     else:
-        text = sources.decode(path, content, names)
+        text = sources.decode(path, content, [*names, *headings])
         delimiter = max(_DELIMITERS, key=lambda mark: _find_header(_split(path, text, mark), keys))
         lines, usual_mark = list(_split(path, text, delimiter)), "." if delimiter == "," else None
     matches, above = _find_header(lines, keys)
     if not matches:
         raise InputError(f"{path}: found no header row with the columns {', '.join(columns)}")
     (position, header), *body = lines[-above:]
-    headings = [unguard_text(_as_text(cell)) for cell in header]
+    written = [unguard_text(_as_text(cell)) for cell in header]
     if body and all(_UNIT_LABEL.fullmatch(_as_text(cell)) for cell in body[0][1]):
         del body[0]
     if not body:
         raise InputError(f"{path}: no data below the header in row {position}")
-    return _build(path, position, headings, body, usual_mark)
+    for place, _ in enumerate(itertools.takewhile(lambda text: not column_key(text), written)):
+        if any(cells[place : place + 1] not in ([], [""]) for _, cells in body):
+            written[place] = _UNNAMED.format(place)
+    ours = _our_keys(written, headings)
+    records = _records(path, position, written, ours, body)
+    mark = _decimal_mark(records, set(map(column_key, columns)), usual_mark)
+    rows = (Row(path, line[0], cells, mark) for line, cells in zip(body, records, strict=True))
+    named = {key: heading for key, heading in zip(ours, written, strict=True) if key}
+    return Table(path, position, named, tuple(rows))
 
 
-def _build(
-    path: Path, position: int, headings: list[str], body: list[Line], usual_mark: str | None
-) -> Table:
-    keys = [column_key(heading) for heading in headings]
+def _our_keys(written: Sequence[str], headings: Headings) -> list[str]:
+    """A mapped heading takes the place of a column that happens to have our name."""
+    keys = [column_key(heading) for heading in written]
+    ours = {column_key(theirs): column_key(column or "") for theirs, column in headings.items()}
+    taken = {ours[key] for key in keys if key in ours}
+    return [
+        key and (ours.get(key, "" if key in taken else key) or column_key(key + _SET_ASIDE))
+        for key in keys
+    ]
+
+
+def _records(
+    path: Path, position: int, written: list[str], keys: list[str], body: list[Line]
+) -> list[dict[str, Cell]]:
     places: dict[str, int] = {}
     for place, key in enumerate(keys):
-        if key and places.setdefault(key, place) != place:
-            raise InputError(f"{path}, row {position}: column {headings[place]!r} appears twice")
-    first, records = min(places.values()), []  # unnamed columns before it are row labels
+        if key and (first := places.setdefault(key, place)) != place:
+            cause = f"column {written[place]!r} appears twice"
+            if column_key(written[first]) != column_key(written[place]):
+                cause = f"the study's headings make both {written[first]!r} and "
+                cause += f"{written[place]!r} stand for {key}"
+            raise InputError(f"{path}, row {position}: {cause}")
     for number, cells in body:
-        for key, cell in itertools.zip_longest(keys[first:], cells[first:], fillvalue=""):
+        for key, cell in itertools.zip_longest(keys, cells, fillvalue=""):
             if not key and cell != "":
                 raise InputError(
                     f"{path}, row {number}: {_as_text(cell)[:40]!r} stands under no heading; "
                     "is there a stray separator, or a decimal comma in a comma-separated file?"
                 )
-        records.append({key: cell for key, cell in zip(keys, cells, strict=False) if key})
+    return [{key: cells[at] for key, at in places.items() if at < len(cells)} for _, cells in body]
 
-    texts = {cell for row in records for key, cell in row.items() if key not in _TEXT_COLUMNS}
-    marks = decimal_marks_shown(text for text in texts if isinstance(text, str))
-    if not marks and not any("," in str(text) and readings(str(text)) for text in texts):
-        marks = {usual_mark} if usual_mark else marks
-    mark = marks.pop() if len(marks) == 1 else None
-    rows = (Row(path, line[0], cells, mark) for line, cells in zip(body, records, strict=True))
-    return Table(path, position, {key: headings[at] for key, at in places.items()}, tuple(rows))
+
+def _decimal_mark(records: list[dict[str, Cell]], read: set[str], usual: str | None) -> str | None:
+    """The columns that are `read` decide. Others have a say only where those show no mark."""
+    for columns in (read, {key for row in records for key in row}):
+        numeric = columns - _TEXT_COLUMNS
+        cells = {cell for row in records for key, cell in row.items() if key in numeric}
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        if marks := decimal_marks_shown(texts):
+            return marks.pop() if len(marks) == 1 else None
+    return None if any("," in text and readings(text) for text in texts) else usual
 
 
 def _find_header(lines: Iterable[Line], keys: set[str]) -> tuple[int, int]:

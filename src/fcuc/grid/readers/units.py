@@ -7,7 +7,19 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.plants import Unit
-from fcuc.grid.readers.table import Row, name_key, read_table
+from fcuc.grid.readers.numerals import readings
+from fcuc.grid.readers.table import (
+    Headings,
+    Row,
+    Table,
+    Warn,
+    column_key,
+    is_flag,
+    is_unnamed,
+    log_warning,
+    name_key,
+    read_table,
+)
 from fcuc.spreadsheet import write_csv
 
 MAX_UNITS = 500
@@ -25,23 +37,29 @@ _REQUIRED = (
     "min_up_h",
     "min_down_h",
 )
-_COLUMNS = (*_REQUIRED, "id", "q_min_mvar", "q_max_mvar", "must_run", "initial_h", "initial_p_mw")
+# Files that fcuc writes are known by these, so new columns go after them.
+_LEADING = (*_REQUIRED, "id", "q_min_mvar", "q_max_mvar", "must_run", "initial_h", "initial_p_mw")
+_COLUMNS = (*_LEADING, "in_service")
 _FIELD_OF_COLUMN = {"unit": "name", "id": "machine_id"}
 _TOLERANCE_MW = 1e-3  # a solver's end state may lie a hair outside the limits
 
 
-def read_units(path: Path) -> tuple[Unit, ...]:
+def read_units(
+    path: Path, headings: Headings | None = None, warn: Warn = log_warning
+) -> tuple[Unit, ...]:
     """The units in natural order of name (G2 before G10), whatever the order of the rows."""
-    table = read_table(path, _REQUIRED)
+    table = _table(path, headings or {})
     if len(table.rows) > MAX_UNITS:
         raise InputError(f"{path}: {len(table.rows)} units, above the limit of {MAX_UNITS}")
     table.require(_REQUIRED)
-    table.refuse_misspelt(_COLUMNS)
+    _refuse_misspelt(table)
+    table.warn_of_unread(_COLUMNS, warn)
+    unread = _headings_to_keep(table)
 
     units = []
     first_with: dict[str, Row] = {}
     for row in table.rows:
-        unit = _unit(row)
+        unit = _unit(row, unread)
         if cause := _contradiction(unit):
             raise row.error(f"unit {unit.name}: {cause}")
         claims = [f"unit {unit.name}"]
@@ -55,12 +73,59 @@ def read_units(path: Path) -> tuple[Unit, ...]:
 
 
 def write_units(path: Path, units: Sequence[Unit]) -> None:
-    """Write a CSV file that `read_units` reads back as the same units."""
+    """Write a CSV file that `read_units` reads back as the same units, unread cells included."""
     fields = [_FIELD_OF_COLUMN.get(column, column) for column in _COLUMNS]
-    write_csv(path, _COLUMNS, ([getattr(unit, field) for field in fields] for unit in units))
+    unread = list(dict.fromkeys(heading for unit in units for heading, _ in unit.unread))
+    rows = (
+        [*(getattr(unit, field) for field in fields), *map(dict(unit.unread).get, unread)]
+        for unit in units
+    )
+    write_csv(path, [*_COLUMNS, *unread], rows)
 
 
-def _unit(row: Row) -> Unit:
+def _table(path: Path, headings: Headings) -> Table:
+    for theirs, ours in headings.items():
+        if ours and column_key(ours) not in _COLUMNS:
+            raise InputError(
+                f"{path}: the study's headings map {theirs!r} to {ours!r}, "
+                f"but the columns of a units table are {', '.join(_COLUMNS)}"
+            )
+    table = read_table(path, _REQUIRED, headings=headings)
+    # A table that fcuc wrote has our headings, whatever the user's own tables mean by them.
+    if headings and tuple(table.headings.values())[: len(_LEADING)] == _LEADING:
+        own = {
+            theirs: ours for theirs, ours in headings.items() if column_key(theirs) not in _LEADING
+        }
+        return read_table(path, _REQUIRED, headings=own)
+    return table
+
+
+def _refuse_misspelt(table: Table) -> None:
+    """Other columns are harmless, unless one was meant as a column of ours that is absent."""
+    for key, meant in table.misspellings(_COLUMNS):
+        cells = [row.text(key) for row in table.rows if row.has(key)]
+        if meant != "in_service" or all(map(is_flag, cells)):  # not so `in_service_year`
+            raise table.error(f"unknown column {table.heading(key)!r}; did you mean {meant}?")
+
+
+def _headings_to_keep(table: Table) -> dict[str, str]:
+    """By key. One that would pass for a column of ours is marked."""
+    kept = {key: table.heading(key) for key in table.other_columns(_COLUMNS) if not is_unnamed(key)}
+    return {
+        key: f"{heading} (not read)" if column_key(heading) in _COLUMNS else heading
+        for key, heading in kept.items()
+    }
+
+
+def _unread_cell(row: Row, key: str) -> str:
+    """As written, but with the decimal point of the file that it will be written to."""
+    text = row.text(key) if row.has(key) else ""
+    if row.decimal_mark == "," and isinstance(row.cells.get(key), str) and "," in readings(text):
+        return text.replace(".", "").replace(",", ".")
+    return text
+
+
+def _unit(row: Row, unread: dict[str, str]) -> Unit:
     return Unit(
         name=row.text("unit"),
         bus=row.identifier("bus"),
@@ -79,6 +144,8 @@ def _unit(row: Row) -> Unit:
         must_run=row.has("must_run") and row.flag("must_run"),
         initial_h=row.optional_number("initial_h"),
         initial_p_mw=row.optional_number("initial_p_mw"),
+        in_service=not row.has("in_service") or row.flag("in_service"),
+        unread=tuple((heading, _unread_cell(row, key)) for key, heading in unread.items()),
     )
 
 
@@ -89,6 +156,8 @@ def _contradiction(unit: Unit) -> str | None:
         return f"p_min_mw {unit.p_min_mw:g} is above p_max_mw {unit.p_max_mw:g}"
     if unit.p_max_mw == 0:
         return "p_max_mw is 0"
+    if unit.must_run and not unit.in_service:
+        return "must_run is 1, but in_service is 0"
     q_min, q_max = unit.q_min_mvar, unit.q_max_mvar
     if q_min is not None and q_max is not None and q_min > q_max:
         return f"q_min_mvar {q_min:g} is above q_max_mvar {q_max:g}"
