@@ -69,6 +69,8 @@ def test_damage_is_refused_or_gives_a_sound_forecast(tmp_path_factory, place, cu
         (HEADER + "".join(f"{n},3000,0.{n},5\n" for n in range(1, 9)), "row 9: W2 peaks .*GW"),
         ("period,load_mw,W2,Süd,W9\n1,3000,0,0,5", "row 1: column 'W9' is an unknown wind farm"),
         ("period,load_mw,W2\n1,3000,0", "row 1: no column named Süd"),
+        ("period,load_mw,W2,Sued\n1,3000,0,5", "row 1: no column named Süd; the file has .*Sued"),
+        ("period,load_mw,W3,Süd\n1,3000,0,5", "row 1: column 'W3' is an unknown .* is it W2"),
         ("period,load_gw,W2,Süd\n1,3,0,0", "row 1: no column named load_mw"),
         ("load_mw,W2,Süd\n3000,0,0", "row 1: no column named period or time"),
         ("time," + HEADER + "1:00,1,3000,0,0\n0:00,2,3000,0,0", "different orders"),

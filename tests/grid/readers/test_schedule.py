@@ -38,6 +38,12 @@ def test_a_solvers_raw_output_without_reactive_power(tmp_path):
     assert (schedule.p_mw.tolist(), schedule.q_mvar.tolist()) == ([[300, 0]], [[0, 0]])
 
 
+def test_other_columns_are_named(tmp_path):
+    path, warnings = saved(tmp_path, TEXT.replace("p_mw", "p_mw,Q (kvar),cost")), []
+    assert read_schedule(path, GRID, 1, warnings.append).q_mvar.tolist() == [[0, 0]]
+    assert warnings == [f"{path}: columns 'Q (kvar)', 'cost' are not read."]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -47,6 +47,9 @@ def test_any_saving_reads_the_same(tmp_path_factory, saving, sizes_mw):
         machine_id=st.sampled_from([None, "1", "EG"]),
         q_min_mvar=st.none() | st.floats(-100, 0),
         must_run=st.booleans(),
+        unread=st.tuples(
+            st.tuples(st.just("Note"), st.sampled_from(["", "-1", "1,2", "=A1", "007"]))
+        ),
         initial_h=st.just(2.5),
         initial_p_mw=st.none() | st.floats(10, 20),
     )
@@ -54,7 +57,8 @@ def test_any_saving_reads_the_same(tmp_path_factory, saving, sizes_mw):
 def test_written_units_read_back(tmp_path_factory, unit):
     path = tmp_path_factory.getbasetemp() / "units.csv"
     write_units(path, [unit])
-    assert read_units(path) == (unit,)
+    (again,) = read_units(path)
+    assert (again, again.unread) == (unit, unit.unread)
 
 
 def test_optional_and_other_columns(tmp_path):
@@ -62,6 +66,39 @@ def test_optional_and_other_columns(tmp_path):
     (unit,) = read(tmp_path, extra)
     assert (unit.machine_id, unit.must_run, unit.initial_h) == ("1", True, -3)
     assert unit.initial_p_mw is None
+
+
+def test_a_year_of_entering_service_is_no_misspelling(tmp_path):
+    (unit,) = read(tmp_path, {"in_service_year": 1987})
+    assert unit.in_service and unit.unread == (("in_service_year", "1987"),)
+
+
+def test_mapped_headings_and_unread_columns_survive_a_rollover(tmp_path):
+    """The user's `id` is our `unit`, and their `bus` is a name that we do not read."""
+    ours = ";".join(list(ROW)[2:])
+    text = f"id;Node;bus;{ours};Avail;heat rate\nG1;30;North;10,5;100;1;2;3;4;5;6;7;no;-1.250,5"
+    headings, warnings = {"id": "unit", "node": "bus", "Avail": "in_service"}, []
+    units = read_units(saved(tmp_path, text), headings, warnings.append)
+    assert units == (Unit("G1", "30", 10.5, 100, *range(1, 8), in_service=False),)
+
+    write_units(tmp_path / "next.csv", units)
+    again = read_units(tmp_path / "next.csv", headings, warnings.append)
+    assert again == units
+    assert again[0].unread == (("bus (not read)", "North"), ("heat rate", "-1250.5"))
+    assert "'bus', 'heat rate' are not read" in warnings[0] and "'heat rate'" in warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("headings", "message"),
+    [
+        ({"Pmax": "pmax"}, "map 'Pmax' to 'pmax', but the columns of a units table are"),
+        ({"A": "id", "B": "id"}, "row 1: the study's headings make both 'A' and 'B' stand for id"),
+    ],
+)
+def test_wrong_headings(tmp_path, headings, message):
+    path = saved(tmp_path, f"{','.join(ROW)},A,B\n{','.join(map(str, ROW.values()))},1,2")
+    with pytest.raises(InputError, match=message):
+        read_units(path, headings)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +116,8 @@ def test_optional_and_other_columns(tmp_path):
         ([{"initial_h": 2, "initial_p_mw": 5}], "the unit is on, at 10 to 100"),
         ([{"must_run": 2}], "must be 1 or 0"),
         ([{"mustrun": 1}], "row 1: .*did you mean must_run"),
+        ([{"inservice": 0}], "row 1: .*did you mean in_service"),
+        ([{"must_run": 1, "in_service": "no"}], "row 2: unit G1: must_run is 1, but in_service"),
         ([{}, {"unit": "g1"}], "row 3: unit g1 is repeated from row 2"),
         ([{"id": "A"}, {"unit": "G2", "id": "a"}], "row 3: machine a at bus 30 is repeated"),
         ([{}] * (MAX_UNITS + 1), "limit of 500"),

@@ -1,6 +1,7 @@
 """Read a forecast of load and available wind."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,18 @@ import numpy as np
 from fcuc.errors import InputError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.plants import WindFarm
-from fcuc.grid.readers.numerals import readings
-from fcuc.grid.readers.periods import in_order
+from fcuc.grid.readers.periods.columns import find_roles, role_by_name
+from fcuc.grid.readers.periods.order import in_order
+from fcuc.grid.readers.periods.timeline import HOUR, Timeline, in_minutes
+from fcuc.grid.readers.series import VALUE_COLUMNS, Layout, find_series, spellings
 from fcuc.grid.readers.table import Headings, Row, Table, Warn, column_key, log_warning, read_table
 
 MAX_PERIODS = 2016  # twelve weeks of hours, or one of five-minute periods
+YEAR_OF_QUARTER_HOURS = 366 * 96
 
-_COLUMNS = ("period", "time", "date", "load_mw")
+_LOAD = "load_mw"
+# Words by which to know the header of a long table, which names no series.
+_HINTS = ("date", "timestamp", "datetime", "hour", "series", "variable", "name", *VALUE_COLUMNS)
 _PLAUSIBLE_LOAD = (0.02, 20.0)  # times the case's own load
 _ENOUGH_TO_JUDGE_SCALE = 6  # periods with wind
 
@@ -25,43 +31,74 @@ def read_forecast(
     typical_load_mw: float,
     headings: Headings | None = None,
     warn: Warn = log_warning,
+    max_periods: int = MAX_PERIODS,
 ) -> Forecast:
     """`typical_load_mw`, the case's total load, serves to catch GW or kW given for MW."""
-    names = [farm.name for farm in farms]
-    table = read_table(path, ["period", "time", "load_mw", *names], names, headings)
-    if len(table.rows) > MAX_PERIODS:
-        raise InputError(f"{path}: {len(table.rows)} periods, above the limit of {MAX_PERIODS}")
-    table.require(["load_mw"])
-    columns = _farm_columns(table, names)
-    table.warn_of_unread([*_COLUMNS, *columns], warn)
-    rows, period_h = in_order(table)
+    names, headings = [_LOAD, *(farm.name for farm in farms)], headings or {}
+    series_keys = [key for name in names for key in spellings(name)]
+    _check_headings(path, headings, names)
+    table = read_table(path, ["period", "time", *names], names, headings, [*_HINTS, *series_keys])
+    layout = find_series(table, names, headings)
+    timelines, read = _timelines(table, layout, max_periods)
+    timeline = next(iter(timelines.values()))
+    rows = {name: timelines.get(name, timeline).rows for name in names}
 
-    load_mw = np.array([_load_mw(row, typical_load_mw) for row in rows])
-    wind_mw = np.zeros((len(rows), len(farms)))
-    for place, (farm, column) in enumerate(zip(farms, columns, strict=True)):
-        wind_mw[:, place] = _wind_mw(rows, column, farm)
-    return Forecast(load_mw, wind_mw, period_h)
+    load_mw = np.array(
+        [_load_mw(row, layout.columns[_LOAD], typical_load_mw) for row in rows[_LOAD]]
+    )
+    wind_mw = np.zeros((len(load_mw), len(farms)))
+    for place, farm in enumerate(farms):
+        wind_mw[:, place] = _wind_mw(rows[farm.name], layout.columns[farm.name], farm)
+
+    table.warn_of_unread(read | layout.read, warn)
+    if layout.unread_series:
+        warn(f"{path}: the rows of {', '.join(map(repr, layout.unread_series))} are not read.")
+    for remark in timeline.remarks:
+        warn(f"{path}: {remark}.")
+    return Forecast(load_mw, wind_mw, timeline.step / HOUR, timeline.given_starts)
 
 
-def _farm_columns(table: Table, names: Sequence[str]) -> list[str]:
-    columns = [
-        f"{name}_mw" if not table.has(name) and table.has(f"{name}_mw") else name for name in names
-    ]
-    known = [*_COLUMNS, *columns]
-    if len({column_key(column) for column in known}) < len(known):
-        raise table.error(f"columns {', '.join(known)} cannot be told apart; rename a wind farm")
-    for heading in table.other_columns(known):
-        if any(row.has(heading) and readings(row.text(heading)) for row in table.rows):
-            raise table.error(
-                f"column {table.heading(heading)!r} is an unknown wind farm; "
-                f"the study has {', '.join(names) or 'none'}"
+def _check_headings(path: Path, headings: Headings, names: Sequence[str]) -> None:
+    known = {"series", "value", *(key for name in names for key in spellings(name))}
+    for theirs, ours in headings.items():
+        if ours and column_key(ours) not in known and not role_by_name(column_key(ours)):
+            raise InputError(
+                f"{path}: the study's headings map {theirs!r} to {ours!r}, which is none of "
+                f"{', '.join(names)}, value, or a column of time such as time, date or period"
             )
-    table.require(columns)
-    return columns
 
 
-def _load_mw(row: Row, typical_load_mw: float) -> float:
-    load_mw = row.number("load_mw", at_least=0)
+def _timelines(
+    table: Table, layout: Layout, max_periods: int
+) -> tuple[dict[str, Timeline], set[str]]:
+    """One for each series that has rows of its own, all alike, and the columns that they took."""
+    timelines: dict[str, Timeline] = {}
+    read: set[str] = set()
+    for name, rows in (layout.rows or {_LOAD: table.rows}).items():
+        if len(rows) > max_periods:
+            raise InputError(f"{table.path}: {len(rows)} periods, above the limit of {max_periods}")
+        if not timelines:
+            roles = find_roles(rows, table.other_columns(layout.read))
+        timelines[name], read = in_order(replace(table, rows=rows), roles, layout.columns[name])
+    (first, model), *others = timelines.items()
+    shared = {key for name, key in layout.columns.items() if name not in timelines}
+    for name, timeline in others:
+        if (extent := _extent(timeline)) != _extent(model):
+            raise timeline.rows[-1].error(f"{name} has {extent}, but {first} {_extent(model)}")
+        for key in shared:  # such as a column of load, repeated on each farm's row
+            for row, other in zip(timeline.rows, model.rows, strict=True):
+                if row.number(key) != other.number(key):
+                    raise row.error(f"{key} differs from row {other.position}, of the same period")
+    return timelines, read
+
+
+def _extent(timeline: Timeline) -> str:
+    start = "".join(f" from {start}" for start in timeline.given_starts[:1])
+    return f"{len(timeline.rows)} periods of {in_minutes(timeline.step)}{start}"
+
+
+def _load_mw(row: Row, column: str, typical_load_mw: float) -> float:
+    load_mw = row.number(column, at_least=0)
     lowest, highest = _PLAUSIBLE_LOAD
     if not lowest * typical_load_mw <= load_mw <= highest * typical_load_mw:
         suspect = "GW or per unit" if load_mw < typical_load_mw else "kW"
@@ -78,14 +115,14 @@ def _wind_mw(rows: Sequence[Row], column: str, farm: WindFarm) -> list[float]:
     peak_row = rows[wind_mw.index(peak_mw)]
     if peak_mw > farm.capacity_mw:
         raise peak_row.error(
-            f"{column} is {peak_mw:g} MW, above the farm's capacity of {farm.capacity_mw:g} MW"
+            f"{farm.name} is {peak_mw:g} MW, above the farm's capacity of {farm.capacity_mw:g} MW"
         )
     # A calm day has zeros. Hour after hour of a few hundred kW from a large farm is another unit.
     windy = np.count_nonzero(wind_mw)
     tiny = peak_mw <= max(1.0, farm.capacity_mw / 1000) and peak_mw < farm.capacity_mw / 50
     if tiny and windy >= max(_ENOUGH_TO_JUDGE_SCALE, len(rows) / 2):
         raise peak_row.error(
-            f"{column} peaks at {peak_mw:g} for a farm of {farm.capacity_mw:g} MW; "
+            f"{farm.name} peaks at {peak_mw:g} for a farm of {farm.capacity_mw:g} MW; "
             "is it in GW or per unit, not MW? Write 0 for a calm"
         )
     return wind_mw

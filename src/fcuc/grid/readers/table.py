@@ -45,9 +45,13 @@ class Row:
     position: int
     cells: dict[str, Cell]
     decimal_mark: str | None
+    headings: dict[str, str]
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, row {self.position}: {cause}")
+
+    def heading(self, column: str) -> str:
+        return self.headings.get(column_key(column), column)
 
     def has(self, column: str) -> bool:
         return self.cells.get(column_key(column), "") != ""
@@ -63,17 +67,19 @@ class Row:
         cell = self._filled(column)
         value = cell if isinstance(cell, float) else self._parse(column, cell)
         if at_least is not None and value < at_least:
-            raise self.error(f"{column} is {value:g}, but must be at least {at_least:g}")
+            raise self.error(
+                f"{self.heading(column)} is {value:g}, but must be at least {at_least:g}"
+            )
         return value
 
     def optional_number(self, column: str) -> float | None:
         return self.number(column) if self.has(column) else None
 
-    def count(self, column: str) -> int:
-        """A whole number from 1."""
-        value = self.number(column, at_least=1)
+    def count(self, column: str, first: int = 1) -> int:
+        """A whole number from `first`."""
+        value = self.number(column, at_least=first)
         if not value.is_integer():
-            raise self.error(f"{column} is {value:g}, but must be a whole number")
+            raise self.error(f"{self.heading(column)} is {value:g}, but must be a whole number")
         return int(value)
 
     def flag(self, column: str) -> bool:
@@ -83,23 +89,26 @@ class Row:
         # Solvers leave their binaries slightly off, as in 0.9999999 or -0.0.
         if readings(word) and min(abs(value := self.number(column)), abs(value - 1)) < 1e-5:
             return value > 0.5
-        raise self.error(f"{column} is {word!r}, but must be 1 or 0 (or true/false, yes/no)")
+        raise self.error(
+            f"{self.heading(column)} is {word!r}, but must be 1 or 0 (or true/false, yes/no)"
+        )
 
     def _filled(self, column: str) -> Cell:
         if not self.has(column):
-            raise self.error(f"{column} is empty")
+            raise self.error(f"{self.heading(column)} is empty")
         return self.cells[column_key(column)]
 
     def _parse(self, column: str, text: str) -> float:
         values = readings(text)
         if not values:
-            raise self.error(f"{column} is {text[:40]!r}, which is not a number")
+            raise self.error(f"{self.heading(column)} is {text[:40]!r}, which is not a number")
         if self.decimal_mark in values:
             return values[self.decimal_mark]
         if len(distinct := set(values.values())) == 1:
             return distinct.pop()
         raise self.error(
-            f"{column} is {text!r}, which could be {min(distinct):g} or {max(distinct):g}; "
+            f"{self.heading(column)} is {text!r}, "
+            f"which could be {min(distinct):g} or {max(distinct):g}; "
             "write it without a thousands separator, or with other than three decimals"
         )
 
@@ -171,11 +180,18 @@ def name_key(name: str) -> str:
 
 
 def read_table(
-    path: Path, columns: Sequence[str], names: Iterable[str] = (), headings: Headings | None = None
+    path: Path,
+    columns: Sequence[str],
+    names: Iterable[str] = (),
+    headings: Headings | None = None,
+    optional: Sequence[str] = (),
 ) -> Table:
-    """The table whose header has most of `columns`. `names` help to tell a legacy code page."""
+    """The table whose header has most of `columns` and `optional`, or of the user's `headings`.
+
+    `names` help to tell a legacy code page.
+    """
     headings = headings or {}
-    content, keys = sources.read_bytes(path), set(map(column_key, [*columns, *headings]))
+    content, keys = sources.read_bytes(path), set(map(column_key, [*columns, *optional, *headings]))
     if sources.is_workbook(content):
         lines, usual_mark = _workbook_lines(path, content, keys), None
     else:
@@ -194,15 +210,15 @@ def read_table(
     for place, _ in enumerate(itertools.takewhile(lambda text: not column_key(text), written)):
         if any(cells[place : place + 1] not in ([], [""]) for _, cells in body):
             written[place] = _UNNAMED.format(place)
-    ours = _our_keys(written, headings)
+    ours = our_keys(written, headings)
     records = _records(path, position, written, ours, body)
-    mark = _decimal_mark(records, set(map(column_key, columns)), usual_mark)
-    rows = (Row(path, line[0], cells, mark) for line, cells in zip(body, records, strict=True))
+    mark = _decimal_mark(records, keys, usual_mark)
     named = {key: heading for key, heading in zip(ours, written, strict=True) if key}
+    rows = (Row(path, at, cells, mark, named) for (at, _), cells in zip(body, records, strict=True))
     return Table(path, position, named, tuple(rows))
 
 
-def _our_keys(written: Sequence[str], headings: Headings) -> list[str]:
+def our_keys(written: Sequence[str], headings: Headings) -> list[str]:
     """A mapped heading takes the place of a column that happens to have our name."""
     keys = [column_key(heading) for heading in written]
     ours = {column_key(theirs): column_key(column or "") for theirs, column in headings.items()}

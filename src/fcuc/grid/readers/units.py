@@ -77,10 +77,23 @@ def write_units(path: Path, units: Sequence[Unit]) -> None:
     fields = [_FIELD_OF_COLUMN.get(column, column) for column in _COLUMNS]
     unread = list(dict.fromkeys(heading for unit in units for heading, _ in unit.unread))
     rows = (
-        [*(getattr(unit, field) for field in fields), *map(dict(unit.unread).get, unread)]
+        [*(getattr(unit, field) for field in fields), *_unread_cells(unit, unread)]
         for unit in units
     )
     write_csv(path, [*_COLUMNS, *unread], rows)
+
+
+def _unread_cells(unit: Unit, headings: Sequence[str]) -> list[object]:
+    """A negative number is written as one, since text that starts with `-` gets an apostrophe."""
+    texts = [dict(unit.unread).get(heading, "") for heading in headings]
+    return [
+        _number(text) if re.fullmatch(r"-(0|[1-9][0-9]{0,14})(\.[0-9]+)?", text) else text
+        for text in texts
+    ]
+
+
+def _number(text: str) -> float:
+    return float(text) if "." in text else int(text)
 
 
 def _table(path: Path, headings: Headings) -> Table:
