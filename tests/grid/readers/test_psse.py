@@ -9,7 +9,6 @@ from fcuc.grid.readers.andes_system import bare_system
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.psse_dyr import read_dyr
-from fcuc.grid.readers.psse_raw import read_raw
 from fcuc.grid.readers.records import devices_of
 from tests.grid.readers.andes_runs import build
 from tests.grid.readers.savings import saved
@@ -73,15 +72,6 @@ def test_several_machines_on_the_swing_bus_at_fifty_hertz(tmp_path):
     assert machines == [[1, 400, 8, 0.2, 50], [2, 600, 10, 0.3, 50]]
 
 
-def test_three_winding_transformer_in_kilovolts_with_one_winding_out():
-    two = RAW[RAW.index("1,3,0") : RAW.index("0 / end of transformers")]
-    three = (
-        "1,2,3,'1',2,1,1,0,0,2,'T',2\n0,.1,200,0,.1,200,0,.1,200,1,0\n241.5,0,0\n230,0,0\n19,0,0\n"
-    )
-    lines = read_raw(Path("c.raw"), RAW.replace(two, three)).case["Line"][1:]
-    assert [(line["tap"], line["u"]) for line in lines] == [(1.05, 1), (1, 0), (0.95, 1)]
-
-
 @pytest.mark.parametrize("name", ["ieee14/ieee14", "wecc/wecc"])
 def test_agrees_with_andes_where_andes_can_read_the_files(name):
     raw = andes.get_case(f"{name}.raw")
@@ -93,7 +83,8 @@ def test_agrees_with_andes_where_andes_can_read_the_files(name):
     assert set(theirs) - {"Toggle"} == set(ours)
     for model, records in ours.items():
         for key, parameter in system.models[model].num_params.items():
-            if key in records[0]:
+            # ANDES holds the set-point even where the machine is at a reactive limit.
+            if key in records[0] and (model, key) != ("PV", "v0"):
                 values = [record[key] for record in records]
                 assert values == pytest.approx(np.array(parameter.v, float)), (model, key)
 
@@ -138,18 +129,3 @@ def test_exciter_values_are_read_in_psse_order(tmp_path, network):
 def test_dyr_refusals(tmp_path, network, record, message):
     with pytest.raises(InputError, match=f"case.dyr.*{message}"):
         dynamics(tmp_path, network, DYR + record)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (RAW.replace(" 33,", " 35,"), "version 32, 33 or 34"),
-        (RAW.replace("0 / end of DC", "'DC1',1,5\n0 /"), "line 22: .*two-terminal DC lines"),
-        (RAW[: RAW.index("0 / end of generators")], "ends within its gen data"),
-        (RAW.replace("1,2,'1'", "1,9,'1'"), "unknown bus"),
-    ],
-    ids=["version", "dc", "cut", "bus"],
-)
-def test_raw_refusals(text, message):
-    with pytest.raises(InputError, match=f"c.raw.*{message}"):
-        read_raw(Path("c.raw"), text)

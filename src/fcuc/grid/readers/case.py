@@ -7,14 +7,17 @@ import itertools
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record
 from fcuc.grid.readers import sources
+from fcuc.grid.readers.devices import without_plants
+from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.psse_dyr import read_dyr
-from fcuc.grid.readers.psse_raw import read_raw
+from fcuc.grid.readers.psse_raw import RawCase, read_raw
+from fcuc.grid.readers.psse_raw.step_ups import add_step_ups
 from fcuc.grid.readers.records import andes_model, complete, in_group
 
 MAX_BUSES = 5000
@@ -35,10 +38,18 @@ class LoadedCase:
     base_mva: float
     notes: tuple[str, ...]
     machine_ids: dict[DeviceId, str]  # PV or Slack idx -> the machine's ID at its bus
+    # Only a raw file has these.
+    circuit_ids: dict[DeviceId, str] = field(default_factory=dict)  # by Line idx
+    dc_lines: dict[str, tuple[DeviceId, ...]] = field(default_factory=dict)  # name -> two PQ idx
+    listed_buses: dict[DeviceId, DeviceId] = field(default_factory=dict)  # see `Generators`
+
+    def generators(self, case: Case, path: Path) -> Generators:
+        """The generators of `case`, which is this one after any changes."""
+        return Generators(case, self.machine_ids, path, self.listed_buses)
 
 
 def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
-    given, notes = _read_file(path)
+    given, notes, raw = _read_file(path)
     settings = given.pop(_CONFIG, [])
     case, more_notes = complete(path, _devices_only(path, given, notes))
     notes += more_notes
@@ -51,6 +62,13 @@ def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
         merged = {name: case.get(name, []) + dynamics.get(name, []) for name in case | dynamics}
         case, more_notes = complete(dyr, merged)
         notes += dyr_notes + more_notes
+    undynamic = _without_dynamics(case, machine_ids)
+    listed_buses = {}
+    if raw is not None:  # only now, since the dyr file names machines by their listed bus
+        listed_buses = add_step_ups(case, raw.step_ups, base_mva)
+        case = _without_dead_buses(case, notes)
+    if listed_buses:
+        notes.append(f"{len(listed_buses)} machine(s) got a step-up transformer and a terminal bus")
 
     frequency_hz = _frequency_hz(path, case, _setting(path, settings, "freq", _ANDES_HZ))
     for record in itertools.chain.from_iterable(case.values()):
@@ -58,21 +76,21 @@ def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
             record["fn"] = frequency_hz
     if any(row.get("section") != "System" for row in settings):
         notes.append("the case's simulation settings are ignored, but for frequency and power base")
-    notes += _without_dynamics(case, machine_ids)
-    return LoadedCase(case, frequency_hz, base_mva, tuple(notes), machine_ids)
+    of_raw = () if raw is None else (raw.circuit_ids, raw.dc_lines, listed_buses)
+    return LoadedCase(case, frequency_hz, base_mva, (*notes, *undynamic), machine_ids, *of_raw)
 
 
-def _read_file(path: Path) -> tuple[Case, list[str]]:
+def _read_file(path: Path) -> tuple[Case, list[str], RawCase | None]:
     content = sources.read_bytes(path)
     if sources.is_workbook(content):
-        return _read_workbook(path, content)
+        return *_read_workbook(path, content), None
     if path.suffix.lower() == ".json":
-        return _read_json(path, sources.decode(path, content)), []
+        return _read_json(path, sources.decode(path, content)), [], None
     if path.suffix.lower() == ".raw":
         raw = read_raw(path, sources.decode(path, content))
         settings = {"freq": raw.frequency_hz, "mva": raw.base_mva}
         rows = [{"section": "System", "key": key, "value": settings[key]} for key in settings]
-        return raw.case | {_CONFIG: rows}, list(raw.notes)
+        return raw.case | {_CONFIG: rows}, list(raw.notes), raw
     raise InputError(f"{path}: a case must be an ANDES .xlsx or .json file, or a PSS/E .raw file")
 
 
@@ -146,6 +164,22 @@ def _devices_only(path: Path, given: Case, notes: list[str]) -> Case:
         elif model.group not in _ANNOTATION_GROUPS:
             devices.setdefault(model.class_name, []).extend(records)
     return devices
+
+
+def _without_dead_buses(case: Case, notes: list[str]) -> Case:
+    """Their voltage is 0, which a simulation would take for a collapse."""
+    if not (dead := {bus["idx"] for bus in case["Bus"] if not bus["u"]}):
+        return case
+    notes.append(f"left out {len(dead)} bus(es) that are out of service, and all on them")
+    stranded = [r["idx"] for _, r in in_group(case, "StaticGen") if r["bus"] in dead]
+    kept = {
+        model: [
+            r for r in records if dead.isdisjoint(r.get(key) for key in ("bus", "bus1", "bus2"))
+        ]
+        for model, records in without_plants(case, stranded).items()
+    }
+    kept["Bus"] = [bus for bus in kept["Bus"] if bus["u"]]
+    return {model: records for model, records in kept.items() if records}
 
 
 def _machine_ids(path: Path, case: Case) -> dict[DeviceId, str]:

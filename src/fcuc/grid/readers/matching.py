@@ -1,27 +1,46 @@
 """Pair the units table and the wind farms with the generators of a case."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from fcuc.errors import InputError
-from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.case import Case, DeviceId, Record
 from fcuc.grid.readers.devices import group_of, sources_on
+from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.records import in_group
+
+_CANDIDATES_SHOWN = 20
 
 
 @dataclass(frozen=True)
 class Generators:
-    """A case's static generators, looked up as people name them: by bus and machine ID."""
+    """A case's static generators, looked up as people name them: by bus and machine ID.
+
+    `listed_buses` has the bus that the file gives for those that we moved behind a step-up
+    transformer. Either bus finds them.
+    """
 
     case: Case
     machine_ids: Mapping[DeviceId, str]
     path: Path
+    listed_buses: Mapping[DeviceId, DeviceId] = field(default_factory=dict)
+
+    @cached_property
+    def records(self) -> dict[DeviceId, Record]:
+        return {record["idx"]: record for _, record in in_group(self.case, "StaticGen")}
 
     def find(self, bus: str, machine_id: str | None, asker: str) -> DeviceId:
-        at_bus = [r["idx"] for _, r in in_group(self.case, "StaticGen") if str(r["bus"]) == bus]
+        at_bus = [
+            idx
+            for idx, record in self.records.items()
+            if bus in (str(record["bus"]), self.listed_bus(idx))
+        ]
         if not at_bus:
-            raise InputError(f"{asker}: {self.path} has no generator at bus {bus}")
+            raise InputError(
+                f"{asker}: {self.path} has no generator at bus {bus}; {self._candidates()}"
+            )
         named = [
             idx
             for idx in at_bus
@@ -50,14 +69,25 @@ class Generators:
         for idx in claimed:
             if claimed.count(idx) > 1:
                 raise InputError(f"{asker}: {self.describe(idx)} is listed twice")
-        rest = [r for _, r in in_group(self.case, "StaticGen") if r["idx"] not in claimed]
-        if running := [self.describe(record["idx"]) for record in rest if record.get("u", 1)]:
+        rest = [idx for idx in self.records if idx not in claimed]
+        if running := [self.describe(idx) for idx in rest if self.records[idx].get("u", 1)]:
             raise InputError(
                 f"{asker}: neither a unit nor a wind farm: {'; '.join(running)}. "
                 "List each, or take it out of service in the case"
             )
-        return [record["idx"] for record in rest]
+        return rest
+
+    def listed_bus(self, idx: DeviceId) -> str:
+        return str(self.listed_buses.get(idx, self.records[idx]["bus"]))
+
+    def name(self, idx: DeviceId) -> str:
+        return f"{self.listed_bus(idx)}:{self.machine_ids[idx]}"
 
     def describe(self, idx: DeviceId) -> str:
-        [bus] = [r["bus"] for _, r in in_group(self.case, "StaticGen") if r["idx"] == idx]
-        return f"generator {bus}:{self.machine_ids[idx]} of {self.path.name}"
+        return f"generator {self.name(idx)} of {self.path.name}"
+
+    def _candidates(self) -> str:
+        running = [idx for idx, record in self.records.items() if record.get("u", 1)]
+        running.sort(key=lambda idx: -self.records[idx].get("p0", 0.0))
+        names = listing([self.name(idx) for idx in running], _CANDIDATES_SHOWN)
+        return f"those that run are, largest output first, {names or 'none'}"
