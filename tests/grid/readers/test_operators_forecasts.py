@@ -118,6 +118,7 @@ JAN_5 = "2024-01-05T00:00"
         ("Year,Month,Day,Period", each("2024,1,5,{}", range(1, 289)), 5, JAN_5),
         ("Year,Month,Day,Hour,Minute", stamps("{0:%Y,%b,%d,%H,%M}", 3, 30), 30, JAN_5),
         ("Unnamed: 0", range(24), 60, None),
+        ("", ["45296", "45296.0104167"], 15, JAN_5),
     ],
     ids=lambda value: str(value)[:24],
 )

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 
 _MARKS = (".", ",")
+# A typeset minus, and the full-width signs, marks and digits of East Asian keyboards.
+_PLAIN = {0x2212: "-"} | {0xFEE0 + ord(character): character for character in "+-.,0123456789"}
 _SPELLING = {
     mark: re.compile(
         rf"[+-]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '\u2019][0-9]{{3}})+|(?=[{mark}][0-9]))"
@@ -16,7 +18,7 @@ _SPELLING = {
 
 def readings(text: str) -> dict[str, float]:
     """The finite value of `text` under each decimal mark with which it is a number."""
-    text = text.replace("\u2212", "-").removeprefix("'")  # a typeset minus; Excel's text prefix
+    text = text.translate(_PLAIN).removeprefix("'")  # Excel's prefix for text
     values = {
         mark: float(re.sub(rf"[^0-9eE+\-{mark}]", "", text).replace(",", "."))
         for mark in _MARKS

@@ -207,15 +207,25 @@ def read_table(
         del body[0]
     if not body:
         raise InputError(f"{path}: no data below the header in row {position}")
-    for place, _ in enumerate(itertools.takewhile(lambda text: not column_key(text), written)):
-        if any(cells[place : place + 1] not in ([], [""]) for _, cells in body):
-            written[place] = _UNNAMED.format(place)
+    for place in _index_columns(written, body):
+        written[place] = _UNNAMED.format(place)
     ours = our_keys(written, headings)
     records = _records(path, position, written, ours, body)
     mark = _decimal_mark(records, keys, usual_mark)
     named = {key: heading for key, heading in zip(ours, written, strict=True) if key}
     rows = (Row(path, at, cells, mark, named) for (at, _), cells in zip(body, records, strict=True))
     return Table(path, position, named, tuple(rows))
+
+
+def _index_columns(written: Sequence[str], body: list[Line]) -> list[int]:
+    """Filled columns with no heading that come first, or that hold a time in every row."""
+    named = [place for place, heading in enumerate(written) if column_key(heading)]
+    found = []
+    for place in sorted(set(range(len(written))) - set(named)):
+        texts = [_as_text(cells[place]) if place < len(cells) else "" for _, cells in body]
+        if any(texts) if place < named[0] else all(re.search("[0-9]:[0-9]", t) for t in texts):
+            found.append(place)
+    return found
 
 
 def our_keys(written: Sequence[str], headings: Headings) -> list[str]:

@@ -115,6 +115,8 @@ def _role(key: str, texts: Sequence[str]) -> Role | None:
             return role
         case _ if clocks and varies and role is not Role.LENGTH:
             return _WITH_CLOCK.get(role, Role.TIME)
+        case Role.INDEX if numbers and _hold_times(texts[:1]):  # a spreadsheet's serial numbers
+            return Role.TIME
         case Role.NUMBER if parse_length(texts[0]):
             return Role.LENGTH
         case Role.NUMBER | Role.INDEX:
