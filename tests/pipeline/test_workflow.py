@@ -158,6 +158,16 @@ def test_verify_does_not_pass_a_schedule_on_a_smaller_loss_than_its_own(do, sche
         do(schedules.verify, *given, f"limits.nadir_hz={lowest_hz - 0.001}")
 
 
+def test_the_periods_and_unread_columns_are_in_every_output(do, tmp_path):
+    (tmp_path / "day.csv").write_text("time,load_mw,Ridge,RRP\n00:00-00:15,190,105,-12.5\n")
+    quick = ["security=none", "contingencies=largest", "periods=1"]
+    done = do(schedules.schedule, f"forecast={tmp_path / 'day.csv'}", *quick)
+    assert (done.summary["period_h"], done.summary["start"]) == (0.25, "00:00")
+    assert f"{tmp_path / 'day.csv'}: column 'RRP' is not read." in done.summary["warnings"]
+    for output in (done.text, (done.out / "report.html").read_text()):
+        assert "RRP" in output and "1 period of 0.25 h (15 min), from 00:00" in output
+
+
 def test_an_impossible_limit_names_the_periods(do, promoted):
     with pytest.raises(fcuc.InfeasibleError) as caught:
         do(schedules.schedule, "limits.nadir_hz=49.95")

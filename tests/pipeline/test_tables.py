@@ -1,0 +1,70 @@
+"""What users' tables hold reaches the schedule, and what was read reaches the user."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fcuc.grid.readers.study import load_study
+from fcuc.grid.readers.units import write_units
+from fcuc.grid.schedule import Schedule
+from fcuc.scheduling.horizon import units_after
+from fcuc.scheduling.settings import ScheduleSettings
+from fcuc.scheduling.solve import solve_schedule
+from tests.conftest import ISLAND
+from tests.grid.readers.savings import saved
+from tests.studies import island_copy
+
+HEADER, *FLEET = (ISLAND / "units.csv").read_text().splitlines()
+ONE_HOUR = "period,load_mw,Ridge\n1,{},0"
+
+
+def units_file(folder, headings, cells, fleet=FLEET):
+    rows = [f"{row},{more}" for row, more in zip(fleet, cells, strict=True)]
+    return saved(folder, "\n".join([f"{HEADER},{headings}", *rows]), "fleet.csv")
+
+
+def scheduled(folder, forecast, units):
+    study = load_study(ISLAND / "study.yaml", saved(folder, forecast), units)
+    return study, solve_schedule(study.grid, study.forecast, ScheduleSettings())
+
+
+def test_the_study_maps_the_headings_of_both_tables(tmp_path):
+    units = units_file(tmp_path, "Avail,quadratic_cost", ["0,0.05", *["1,0.05"] * 4])
+    forecast = saved(tmp_path, "time,Demand,Ridge,RRP\n00:00-00:15,200,60,-12.5")
+    headings = {"units": {"Avail": "in_service"}, "forecast": {"Demand": "load_mw"}}
+    study = load_study(island_copy(tmp_path / "study", headings=headings), forecast, units)
+    assert [unit.name for unit in study.grid.units if not unit.in_service] == ["Coal"]
+    assert (study.forecast.load_mw.tolist(), study.forecast.period_h) == ([200], 0.25)
+    assert study.warnings == (
+        f"{units}: column 'quadratic_cost' is not read.",
+        f"{forecast}: column 'RRP' is not read.",
+    )
+
+
+def test_a_unit_out_of_service_is_off_at_once_and_keeps_the_models(tmp_path, small_study):
+    """Coal was at 150 MW, within its minimum up time."""
+    cells = ["0,1,150,5", *[",,,5"] * 4]
+    units = units_file(tmp_path, "in_service,initial_h,initial_p_mw,Initial status (h)", cells)
+    study, solution = scheduled(tmp_path, ONE_HOUR.format(170), units)
+    assert not solution.schedule.on[0, 0]
+    assert study.identity == small_study.identity
+    assert study.warnings == (f"{units}: column 'Initial status (h)' is not read.",)
+
+
+def test_rounding_keeps_no_unit_on_into_the_next_day(tmp_path):
+    fleet = [row.replace("GasA,2,A,25", "GasA,2,A,26.666666667") for row in FLEET]
+    fleet[2:] = [row.rsplit(",", 1)[0] + ",999" for row in fleet[2:]]
+    units = units_file(tmp_path, "initial_h,initial_p_mw", ["10,180", "-10,", *["-1,"] * 3], fleet)
+    study, first = scheduled(tmp_path, ONE_HOUR.format(180) + "\n2,205,0\n3,205,0", units)
+    write_units(tmp_path / "next.csv", units_after(study.grid.units, first.schedule))
+    _, second = scheduled(tmp_path, ONE_HOUR.format(170), tmp_path / "next.csv")
+    assert second.schedule.on.tolist() == [[True, False, False, False, False]]
+    assert second.cost == pytest.approx(3980, abs=5)
+
+
+def test_the_end_state_lies_within_the_limits(small_study):
+    units = tuple(replace(small_study.grid.units[0], name=name) for name in "ABCD")
+    p_mw = np.array([[39.995, 40.004, 100.123456789, 190.005]])
+    after = units_after(units, Schedule(p_mw > 0, p_mw, 0 * p_mw, np.zeros((1, 1))))
+    assert [unit.initial_p_mw for unit in after] == [40, 40, 100.123456789, 190]
