@@ -101,6 +101,11 @@ JAN_5 = "2024-01-05T00:00"
         ("OPR_DT,OPR_HR", each("2024-11-03,{}", [1, 2, 25, 3]), 60, "2024-11-03T00:00"),
         ("date,hour", each("20241027,{}", range(1, 26)), 60, "2024-10-27T00:00"),
         ("date,hour", stamps("{0:%F},{0:%H}", 30, 60), 60, JAN_5),
+        ("date,time", each("2024-01-05,{}", range(1, 25)), 60, JAN_5),
+        ("date,time", stamps("{0:%F},{0:%H%M}", 8, 15), 15, JAN_5),
+        ("period,date", stamps("{2},{1:%F}", 48, 60), 60, None),
+        ("period,range", ["1,10-20", "2,12-22", "3,11-19"], 60, None),
+        ("period,Stunde", ["1,00-01", "2,01-02"], 60, "00:00"),
         ("hour", range(1, 49), 60, "00:00"),
         (
             "DeliveryDate,DeliveryHour,DeliveryInterval,DSTFlag",

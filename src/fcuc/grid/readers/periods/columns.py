@@ -85,6 +85,8 @@ def find_roles(rows: Sequence[Row], keys: Collection[str]) -> Roles:
     for key, texts in cells.items():
         if role := _role(key, texts):
             roles.setdefault(role, key)
+    if roles.get(Role.TIME) == "time" and Role.DATE in roles and _count_hours(cells["time"]):
+        roles[Role.HOUR] = roles.pop(Role.TIME)
     if not roles.keys() & {Role.TIME, Role.START, Role.END}:
         # Times under a heading unknown to us must not leave `period` to pass for hours.
         for key, texts in cells.items():
@@ -124,6 +126,11 @@ def _role(key: str, texts: Sequence[str]) -> Role | None:
     return role if role is Role.PERIOD or re.search("[0-9]", "".join(texts)) else None
 
 
+def _count_hours(texts: Sequence[str]) -> bool:
+    """A whole day's, as fewer numbers could count periods of any length."""
+    return set(texts) in ({str(hour + first) for hour in range(24)} for first in (0, 1))
+
+
 def _hold_times(texts: Sequence[str]) -> bool:
     return any(re.search("[0-9]", text) and parse_time(text, day_first=False) for text in texts)
 
@@ -132,7 +139,11 @@ def _tell_periods_apart(texts: Sequence[str]) -> bool:
     """Unlike dates that are saved with a time of midnight, or remarks that mention a time."""
     if not texts or 2 * sum(map(holds_clock, texts)) < len(texts):
         return False
-    times = (parse_time(start, day_first=False) for start, _ in split_intervals(texts))
+    spans = split_intervals(texts)
+    if all(end and ":" not in text for text, (_, end) in zip(texts, spans, strict=True)):
+        # 10-20 is as likely a range of anything else, unless the next row goes on from there.
+        return any(before[1] == after[0] for before, after in itertools.pairwise(spans))
+    times = (parse_time(start, day_first=False) for start, _ in spans)
     clocks = [since_midnight(time) for time in times if time]
     if len(texts) == 1:
         return any(clocks)

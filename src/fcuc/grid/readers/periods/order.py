@@ -159,7 +159,7 @@ def _by_date(
     if sorted(numbers) == list(range(1 - shift, len(rows) + 1 - shift)):
         # The numbers run through the whole file, so each date's rows must be counted.
         longest = max(counts.values())
-        if hourly_by_default and step is None and longest <= _LONGEST_DAY and len(counts) <= 2:
+        if hourly_by_default and step is None and longest <= _LONGEST_DAY:
             return _hours_unless_dates_tell(rows, numbers, midnights, key)
         if len(counts) > 1:
             return _counted_through(rows, numbers, midnights, step)

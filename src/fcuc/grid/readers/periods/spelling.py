@@ -65,6 +65,8 @@ def parse_length(text: str) -> timedelta | None:
 
 def split_intervals(texts: Sequence[str]) -> list[tuple[str, str | None]]:
     """Each text's start and, if it is an interval, its end."""
+    if all(re.fullmatch("[0-2][0-9][0-5][05]", text) for text in texts):  # 0015 for 00:15
+        return [(f"{text[:2]}:{text[2:]}", None) for text in texts]
     hyphenated = [match for text in texts if (match := _HYPHENATED.fullmatch(text))]
     offsets = _are_offsets(hyphenated)
     return [_split(text, offsets) for text in texts]
