@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fcuc.dynamics.criteria import judge, run_until_clear
-from fcuc.dynamics.outcome import Status, Trajectory
+from fcuc.dynamics.outcome import Governors, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 
 SETTINGS = SimulationSettings()
@@ -26,6 +26,11 @@ def made_up(
         electrical_mw=np.zeros((len(time_s), 2)),
         mechanical_mw=np.zeros((len(time_s), 2)),
         inertia_mws=np.ones(2),
+        governors=Governors(np.zeros(2), np.full(2, 100.0), np.zeros(2)),
+        field_pu=np.ones((len(time_s), 2)),
+        converters=(),
+        converter_mw=np.zeros((len(time_s), 0)),
+        converter_mvar=np.zeros((len(time_s), 0)),
     )
 
 
@@ -93,3 +98,23 @@ def test_outcomes_are_told_apart(shape, status):
 def test_a_solver_that_stops_on_a_calm_grid_is_not_instability(run, status):
     assert judge(run, SETTINGS, stopped=True).status is status
     assert status.is_unstable == (status is not Status.SIMULATOR_FAILURE)
+
+
+@pytest.mark.parametrize(("ratio", "swing_hz"), [(0.02, 0.5), (0.05, 1.2), (0.2, 0.8)])
+def test_the_damping_ratio_is_that_of_the_swing_that_lasts(ratio, swing_hz):
+    def mode(time_s, ratio, hz):
+        natural = 2 * np.pi * hz
+        return np.exp(-ratio * natural * time_s) * np.sin(natural * np.sqrt(1 - ratio**2) * time_s)
+
+    run = made_up()
+    run.rotor_speed_hz[:, 0] = run.rotor_speed_hz[:, 1]
+    run.rotor_speed_hz[:, 0] += 0.05 * (
+        mode(run.time_s, ratio, swing_hz) + mode(run.time_s, 0.4, 2)
+    )
+    assert judge(run, SETTINGS, stopped=False).damping == pytest.approx(ratio, rel=0.1)
+
+
+def test_a_voltage_that_still_sags_is_waited_for():
+    outcome = verdict(sag=lambda t: 0.1 * (1 - np.exp(-t / 6)))
+    assert outcome.end_time_s > 30
+    assert (outcome.voltage_pu, outcome.voltage_bus) == (pytest.approx(0.9, abs=0.001), "b")

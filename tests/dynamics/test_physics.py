@@ -12,9 +12,10 @@ from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.recipe import Recipe
 from fcuc.dynamics.stock import solved_system
 from fcuc.grid.readers.andes_system import pycode_folder
+from fcuc.grid.readers.study import load_study
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.labeling.space import draw_scenarios
-from tests.studies import losing, scenario
+from tests.studies import island_copy, losing, scenario
 
 NIGHT = ([600, 0, 400, 0, 0, 300, 0, 0, 500, 450], [700, 0, 500, 600])
 
@@ -123,3 +124,32 @@ def test_plain_andes_reproduces_an_exported_case(ieee39, stock39, compiled39, tm
     meters = [column for column, name in enumerate(names) if name.startswith("f BusFreq")]
     assert len(meters) == 39
     assert 60 * data[data[:, 0] > 0.3][:, meters].min() == pytest.approx(outcome.nadir_hz, abs=1e-4)
+
+
+def test_the_settled_frequency_is_where_a_long_run_ends(small_study, simulator_of):
+    trip = scenario(small_study, [180, 60, 50, 30, 30], [40], 2)  # Coal runs out of headroom
+    estimated, short = simulator_of(small_study).trace(trip)
+    measured, long = simulator_of(small_study, until_settled=True).trace(trip)
+    assert long.time_s[-1] > short.time_s[-1]
+    assert measured.settled_hz == pytest.approx(long.frequency_hz[-1].mean(), abs=0.001)
+    assert estimated.settled_hz == pytest.approx(measured.settled_hz, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["Ridge", "gas", "tie", "port"])
+def test_a_farm_several_plants_a_branch_and_a_load_can_be_lost(tmp_path, name):
+    events = {"gas": ["GasA", "gasb"], "tie": ["line:5:1"], "port": ["load:6"]}
+    listed = [{"name": key, "lose": lose} for key, lose in events.items()]
+    study = load_study(island_copy(tmp_path, contingencies=listed, load_model="power"))
+    position = [c.name for c in study.grid.contingencies].index(name)
+    trip = replace(scenario(study, [60, 30, 30, 30, 30], [40], position), events=study.grid.events)
+    stock, compiled = (
+        Recipe(study, SimulationSettings(), simulator).build().label(trip)[0]
+        for simulator in ("andes", "compiled")
+    )
+    for field in ("nadir_hz", "peak_hz", "voltage_pu", "settled_hz"):
+        assert getattr(compiled, field) == pytest.approx(getattr(stock, field), abs=0.002)
+    # From examples/island/case.json: rating over droop, of the machines that stay.
+    droop_mw_per_hz = (220 / 0.05 + 110 / 0.05 + (name != "gas") * 2 * 140 / 0.04) / 50
+    lost_mw = {"Ridge": 40, "gas": 60, "tie": 0, "port": -trip.load_p_mw[0, 1]}[name]
+    assert 50 - stock.settled_hz == pytest.approx(lost_mw / droop_mw_per_hz, abs=0.015)
+    assert (stock.peak_hz > 50.3) == (name == "port")

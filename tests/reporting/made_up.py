@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcuc.dynamics.outcome import Outcome, Status, Trajectory
+from fcuc.dynamics.outcome import Governors, Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid, Load
@@ -89,6 +89,11 @@ def make_trajectory(grid, buses=5):
         electrical_mw=power_mw,
         mechanical_mw=power_mw,
         inertia_mws=4000 * by_machine,
+        governors=Governors(200 * by_machine, 900 * by_machine, 0 * by_machine),
+        field_pu=2 + 0.2 * by_machine * dip,
+        converters=tuple(farm.name for farm in grid.farms),
+        converter_mw=np.full((len(time_s), len(grid.farms)), 100.0),
+        converter_mvar=np.zeros((len(time_s), len(grid.farms))),
     )
 
 

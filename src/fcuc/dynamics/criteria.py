@@ -1,10 +1,12 @@
 """Turn a trajectory into an outcome. Both simulators are judged by this one module."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from fcuc.arrays import Floats
+from fcuc.dynamics.measurements import at_the_end, inertial_mean, is_steady, measure
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 
@@ -13,13 +15,14 @@ LOWEST_VOLTAGE_PU = 0.65
 WIDEST_ANGLE_RAD = 2 * np.pi
 LOWEST_SPEED_PU = 0.9
 
-BLANKING_S = 0.2  # the trip makes bus angles jump, which a frequency meter shows as a spike
 _LONGEST_HORIZONS = 8
 _HOPELESS_SPEED_PU = 0.96
 _SLIPPING_RAD = np.pi / 2
 _STRESSED_VOLTAGE_DIP_PU = 0.1
 _SWING_FLOOR_RAD = np.radians(1.0)
 _SWING_DECAY = 0.95
+_SUSTAINED_TOLERANCE = 0.002
+_SETTLED_PU = 0.003
 _SETTLED_HZ = 0.002
 _SETTLED_AT_LAST_HZ = 0.01
 
@@ -53,7 +56,12 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         return swinging if horizons > 1 else None  # once may be two modes beating
     at_last = horizons >= _LONGEST_HORIZONS
     if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
-        return _stable_outcome(run, settings.rocof_window_s)
+        overloaded = _unsustained_turbine(run)
+        moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
+        if not at_last and (overloaded or moving):
+            return None
+        breach = overloaded and f"the turbine of {overloaded} stays above what it can sustain"
+        return replace(measure(run, settings.rocof_window_s), breach=breach)
     far_down = run.rotor_speed_hz[-1].max() < _HOPELESS_SPEED_PU * run.rotor_speed_hz[0, 0]
     if at_last or (far_down and horizons > 1):
         return Outcome(Status.FREQUENCY_COLLAPSE, end_time_s=end_time_s)
@@ -90,7 +98,7 @@ def _why_stopped(run: Trajectory) -> Status:
 
 def _undamped_machine(run: Trajectory) -> str | None:
     """The one that swings most, unless the swing is tiny or shrinks from window to window."""
-    relative_rad = run.rotor_angle_rad - _inertial_mean(run, run.rotor_angle_rad)[:, None]
+    relative_rad = run.rotor_angle_rad - inertial_mean(run, run.rotor_angle_rad)[:, None]
     earlier, later = (
         np.ptp(_fit_line(run, relative_rad, start, start + 0.3)[1], axis=0) for start in (0.4, 0.7)
     )
@@ -99,16 +107,25 @@ def _undamped_machine(run: Trajectory) -> str | None:
     return None
 
 
+def _unsustained_turbine(run: Trajectory) -> str | None:
+    """One that a slow limiter, such as a gas turbine's on its temperature, will pull back."""
+    sustained_mw = np.maximum(run.governors.max_mw, run.mechanical_mw[0])
+    above = at_the_end(run, run.mechanical_mw) > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
+    return run.machines[above.argmax()] if above.any() else None
+
+
+def _is_sagging(run: Trajectory) -> bool:
+    """Whether the lowest voltage is still going down. One that recovers errs on the safe side."""
+    slope_pu_s, _ = _fit_line(run, run.voltage_pu.min(axis=1, keepdims=True), 0.6, 1.0)
+    return bool(-slope_pu_s[0] * (run.time_s[-1] - run.trip_time_s) > _SETTLED_PU)
+
+
 def _coming_fall_hz(run: Trajectory) -> float:
     """How far below its nadir so far the frequency would be if it kept its trend as long again."""
-    frequency_hz = _inertial_mean(run, run.rotor_speed_hz)
+    frequency_hz = inertial_mean(run, run.rotor_speed_hz)
     slope_hz_s, _ = _fit_line(run, frequency_hz[:, None], 0.85, 1.0)
     ahead_hz = frequency_hz[-1] + slope_hz_s[0] * (run.time_s[-1] - run.trip_time_s)
     return float(frequency_hz.min() - ahead_hz)
-
-
-def _inertial_mean(run: Trajectory, values: Floats) -> Floats:
-    return values @ (run.inertia_mws / run.inertia_mws.sum())
 
 
 def _fit_line(run: Trajectory, values: Floats, start: float, end: float) -> tuple[Floats, Floats]:
@@ -118,23 +135,3 @@ def _fit_line(run: Trajectory, values: Floats, start: float, end: float) -> tupl
     time_s = run.time_s[window] - run.time_s[window].mean()
     slope = time_s @ values[window] / (time_s @ time_s)
     return slope, values[window] - np.outer(time_s, slope)
-
-
-def _stable_outcome(run: Trajectory, rocof_window_s: float) -> Outcome:
-    measured = run.time_s >= run.trip_time_s + BLANKING_S
-    time_s = np.concatenate([[0.0], run.time_s[measured] - run.trip_time_s])
-    frequency_hz = np.vstack([run.frequency_hz[0], run.frequency_hz[measured]])
-    row, bus = np.unravel_index(frequency_hz.argmin(), frequency_hz.shape)
-
-    ends = np.flatnonzero(time_s >= rocof_window_s)
-    position = np.interp(time_s[ends] - rocof_window_s, time_s, np.arange(len(time_s)))
-    before, weight = position.astype(int), (position % 1)[:, None]
-    earlier_hz = frequency_hz[before] * (1 - weight) + frequency_hz[before + 1] * weight
-    return Outcome(
-        Status.STABLE,
-        nadir_hz=float(frequency_hz[row, bus]),
-        nadir_time_s=float(time_s[row]),
-        nadir_bus=run.buses[bus],
-        rocof_hz_s=float((earlier_hz - frequency_hz[ends]).max() / rocof_window_s),
-        end_time_s=float(run.time_s[-1]),
-    )

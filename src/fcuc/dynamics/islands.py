@@ -42,5 +42,6 @@ def _renamed(trial: Trial, new_idx: dict[DeviceId, int]) -> Trial:
         {rename(idx): name for idx, name in trial.buses.items()},
         tuple(map(rename, trial.meters)),
         {rename(idx): name for idx, name in trial.machines.items()},
+        {rename(idx): name for idx, name in trial.converters.items()},
         trial.trip_time_s,
     )

@@ -24,7 +24,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A label. The nadir and RoCoF fields are None unless the status is stable."""
+    """A label. The measurements are None unless the status is stable."""
 
     status: Status
     p_mw: tuple[float, ...] | None = None  # the units' outputs in the solved power flow
@@ -36,13 +36,28 @@ class Outcome:
     detail: str = ""
     swinging_unit: str | None = None  # in an oscillation, the machine that swings most
     strained_unit: str | None = None  # in an unsteady start, the unit at fault; compiled only
+    voltage_pu: float | None = None  # the lowest bus voltage, once settled
+    voltage_bus: str | None = None
+    settled_hz: float | None = None  # where the governors will hold the frequency
+    peak_hz: float | None = None  # the highest bus frequency
+    damping: float | None = None  # the damping ratio of the rotors' swing; None if there is none
+    breach: str | None = None  # what a plant did that it cannot do; such a run is never secure
+
+
+@dataclass(frozen=True, eq=False)
+class Governors:
+    """The sustained response of each machine of a trajectory, as its case gives it."""
+
+    droop_mw_per_hz: Floats
+    max_mw: Floats
+    damping_mw_per_hz: Floats  # the machine's own, which nothing limits
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     """A row for each instant. Bus columns follow `buses`; machine columns follow `machines`.
 
-    `machines` are those still connected after the trip.
+    `machines` and `converters` are those still connected after the trip.
     """
 
     buses: tuple[str, ...]
@@ -56,3 +71,11 @@ class Trajectory:
     electrical_mw: Floats
     mechanical_mw: Floats
     inertia_mws: Floats  # H times rating, one for each machine
+    governors: Governors
+    field_pu: Floats
+    converters: tuple[str, ...]
+    converter_mw: Floats
+    converter_mvar: Floats
+
+
+Simulated = tuple[Outcome, Trajectory | None]  # there is no trajectory if the run never started

@@ -16,6 +16,7 @@ class SimulationSettings:
     step_s: float = 0.05
     tolerance: float = 1e-4
     rocof_window_s: float = 0.5
+    until_settled: bool = False  # go on until frequency is steady, in place of estimating where
 
 
 class Simulator(Protocol):

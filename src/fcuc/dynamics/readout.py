@@ -1,13 +1,16 @@
 """Where a trajectory's quantities lie among the variables of an ANDES system."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from fcuc.arrays import Bools, Floats, Ints
-from fcuc.dynamics.outcome import Trajectory
+from fcuc.arrays import Floats, Ints
+from fcuc.dynamics.outcome import Governors, Trajectory
 from fcuc.dynamics.trial import Trial
+from fcuc.grid.readers.governors import governor_response
+from fcuc.grid.readers.records import in_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,52 +19,70 @@ class Readout:
 
     buses: tuple[str, ...]
     machines: tuple[str, ...]
+    converters: tuple[str, ...]
     nominal_hz: float
     base_mva: float
-    inertia_mws: Floats
+    machine_data: Floats  # rows: inertia, and the fields of `Governors`
     bus_addresses: Ints  # rows: frequency, voltage
-    machine_addresses: Ints  # rows: angle, speed, electrical power, mechanical power
+    machine_addresses: Ints  # rows: angle, speed, electrical and mechanical power, field voltage
+    converter_addresses: Ints  # rows: active and reactive power
 
     @classmethod
     def of(cls, system: Any, trial: Trial) -> Self:
         """`system` holds the trial, and is initialised."""
-        states, machines = system.dae.n, list(trial.machines)
+        states, machines, converters = system.dae.n, list(trial.machines), list(trial.converters)
+        nominal_hz, base_mva = float(system.config.freq), float(system.config.mva)
         frequency = system.BusFreq.get("f", list(trial.meters), "a")
         voltage = system.Bus.get("v", list(trial.buses), "a")
-        offsets = {"delta": 0, "omega": 0, "te": states, "tm": states}
+        offsets = {"delta": 0, "omega": 0, "te": states, "tm": states, "vf": states}
         of_machines = [system.SynGen.get(n, machines, "a") + at for n, at in offsets.items()]
+        of_converters = [[system.RenGen.get(n, c, "a") for c in converters] for n in ("Pe", "Qe")]
+        records = {record["idx"]: record for _, record in in_group(trial.case, "SynGen")}
+        responses = [
+            governor_response(trial.case, records[idx], nominal_hz, base_mva) for idx in machines
+        ]
+        machine_data = [
+            system.SynGen.get("M", machines) * base_mva / 2,
+            [response.droop_mw_per_hz for response in responses],
+            [response.max_mw for response in responses],
+            system.SynGen.get("D", machines) * base_mva / nominal_hz,
+        ]
         return cls(
             buses=tuple(trial.buses.values()),
             machines=tuple(trial.machines.values()),
-            nominal_hz=float(system.config.freq),
-            base_mva=float(system.config.mva),
-            inertia_mws=system.SynGen.get("M", machines) * system.config.mva / 2,
+            converters=tuple(trial.converters.values()),
+            nominal_hz=nominal_hz,
+            base_mva=base_mva,
+            machine_data=np.array(machine_data, float),
             bus_addresses=np.array([frequency, voltage]) + states,
             machine_addresses=np.array(of_machines, dtype=np.int64),
+            converter_addresses=np.array(of_converters, dtype=np.int64) + states,
         )
 
-    def keeping(self, machines: Bools) -> Self:
-        names = tuple(name for name, kept in zip(self.machines, machines, strict=True) if kept)
-        return type(self)(
-            self.buses,
-            names,
-            self.nominal_hz,
-            self.base_mva,
-            self.inertia_mws[machines],
-            self.bus_addresses,
-            self.machine_addresses[:, machines],
+    def keeping(self, names: Collection[str]) -> Self:
+        """With only these machines and converters."""
+        machines = [k for k, name in enumerate(self.machines) if name in names]
+        converters = [k for k, name in enumerate(self.converters) if name in names]
+        return replace(
+            self,
+            machines=tuple(self.machines[k] for k in machines),
+            converters=tuple(self.converters[k] for k in converters),
+            machine_data=self.machine_data[:, machines],
+            machine_addresses=self.machine_addresses[:, machines],
+            converter_addresses=self.converter_addresses[:, converters],
         )
 
     @property
     def addresses(self) -> Ints:
-        return np.concatenate([self.bus_addresses.ravel(), self.machine_addresses.ravel()])
+        tables = (self.bus_addresses, self.machine_addresses, self.converter_addresses)
+        return np.concatenate([table.ravel() for table in tables])
 
     def trajectory(self, trip_time_s: float, time_s: Floats, values: Floats) -> Trajectory:
         """`values` has a column for each of `addresses`."""
-        buses, machines = len(self.buses), len(self.machines)
-        frequency, voltage = values[:, :buses], values[:, buses : 2 * buses]
-        of_machines = values[:, 2 * buses :].reshape(len(values), 4, machines)
-        angle, speed, electrical, mechanical = of_machines.swapaxes(0, 1)
+        widths = [len(self.buses)] * 2 + [len(self.machines)] * 5 + [len(self.converters)]
+        frequency, voltage, angle, speed, electrical, mechanical, field, active, reactive = (
+            np.split(values, np.cumsum(widths), axis=1)
+        )
         return Trajectory(
             buses=self.buses,
             machines=self.machines,
@@ -73,5 +94,10 @@ class Readout:
             rotor_speed_hz=speed * self.nominal_hz,
             electrical_mw=electrical * self.base_mva,
             mechanical_mw=mechanical * self.base_mva,
-            inertia_mws=self.inertia_mws,
+            inertia_mws=self.machine_data[0],
+            governors=Governors(*self.machine_data[1:]),
+            field_pu=field,
+            converters=self.converters,
+            converter_mw=active * self.base_mva,
+            converter_mvar=reactive * self.base_mva,
         )

@@ -11,7 +11,7 @@ from fcuc.dynamics.stock import StockSimulator
 from fcuc.grid.study import Study
 
 STOCK, COMPILED = "andes", "compiled"
-_METHOD_VERSION = 2  # raise it with any change to trials, criteria or integration that moves labels
+_METHOD_VERSION = 3  # raise it with any change to trials, criteria or integration that moves labels
 _BUSES_SIDE_BY_SIDE = 2000
 
 _log = logging.getLogger(__name__)

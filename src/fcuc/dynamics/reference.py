@@ -25,7 +25,8 @@ def all_online(study: Study) -> tuple[Scenarios, PowerFlow] | None:
     for p_mw in (np.clip(p_mw, grid.p_min_mw, grid.p_max_mw) for p_mw in dispatches):
         load_p_mw, load_q_mvar = grid.share_load(np.array([p_mw.sum() + wind_mw.sum()]))
         on = np.ones((1, len(grid.units)), bool)
-        scenario = Scenarios(on, p_mw[None], wind_mw, load_p_mw, load_q_mvar, np.array([NO_TRIP]))
+        lost = np.array([NO_TRIP])
+        scenario = Scenarios(on, p_mw[None], wind_mw, load_p_mw, load_q_mvar, lost, grid.events)
         if flow := solve_power_flow(grid, scenario):
             return scenario, flow
     return None

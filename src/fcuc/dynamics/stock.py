@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fcuc.dynamics import criteria
+from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.islands import side_by_side
-from fcuc.dynamics.outcome import Outcome, Status, Trajectory
+from fcuc.dynamics.outcome import Outcome, Simulated, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.trial import Config, Trial, idle_farms_at_zero, study_trial
@@ -41,15 +42,17 @@ class StockSimulator:
             rows = range(start, min(start + self._together, len(scenarios)))
             prepared = {row: found for row in rows if (found := self.prepare(scenarios[row]))}
             results = run_together([trial for trial, _ in prepared.values()], self._settings)
-            for (row, (_, p_mw)), outcome in zip(prepared.items(), results, strict=True):
-                outcomes[row] = replace(outcome, p_mw=p_mw)
+            for (row, (_, p_mw)), (outcome, run) in zip(prepared.items(), results, strict=True):
+                outcome = replace(outcome, p_mw=p_mw)
+                outcomes[row] = guarded(outcome, run, self._study.grid, scenarios.wind_mw[row])
         return outcomes
 
-    def trace(self, scenario: Scenarios) -> tuple[Outcome, Trajectory | None]:
+    def trace(self, scenario: Scenarios) -> Simulated:
         if (prepared := self.prepare(scenario)) is None:
             return NO_STEADY_STATE, None
-        outcome, trajectory = run_trial(prepared[0], self._settings)
-        return replace(outcome, p_mw=prepared[1]), trajectory
+        outcome, run = run_trial(prepared[0], self._settings)
+        outcome = replace(outcome, p_mw=prepared[1])
+        return guarded(outcome, run, self._study.grid, scenario.wind_mw[0]), run
 
     def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:
         """The file with which plain ANDES repeats the run. None if there is no power flow."""
@@ -64,7 +67,7 @@ class StockSimulator:
         return study_trial(self._study, scenario, flow, self._settings), tuple(flow.p_mw.tolist())
 
 
-def run_trial(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
+def run_trial(trial: Trial, settings: SimulationSettings) -> Simulated:
     if not trial.machines:
         return LAST_MACHINE_LOST, None
     try:
@@ -74,22 +77,22 @@ def run_trial(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Traj
         return Outcome(Status.SIMULATOR_FAILURE, detail=repr(error)), None
 
 
-def run_together(trials: Sequence[Trial], settings: SimulationSettings) -> list[Outcome]:
+def run_together(trials: Sequence[Trial], settings: SimulationSettings) -> list[Simulated]:
     """Islands share ANDES's time steps, so a joint run counts only while all of them are calm.
 
     A trial that upsets the run, or that is not plainly stable at its end, is run on its own.
     """
     if len(trials) < _FEWEST_ISLANDS:
-        return [run_trial(trial, settings)[0] for trial in trials]
+        return [run_trial(trial, settings) for trial in trials]
     with quietly():
         outcomes, culprits = _run_islands(trials, settings)
     if outcomes:
         pairs = zip(outcomes, trials, strict=True)
-        return [outcome or run_trial(trial, settings)[0] for outcome, trial in pairs]
+        return [outcome or run_trial(trial, settings) for outcome, trial in pairs]
     everyone = range(len(trials))
     groups = [[k] for k in culprits] or [list(everyone[::2])]
     groups.append([k for k in everyone if not any(k in group for group in groups)])
-    found: dict[int, Outcome] = {}
+    found: dict[int, Simulated] = {}
     for group in groups:
         found |= dict(zip(group, run_together([trials[k] for k in group], settings), strict=True))
     return [found[k] for k in everyone]
@@ -141,7 +144,7 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Trajectory | None]:
+def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
     system = solved_system(trial.case, trial.config)
     if not system.PFlow.converged:
         return NO_STEADY_STATE, None
@@ -169,7 +172,7 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> tuple[Outcome, Tra
 
 def _run_islands(
     trials: Sequence[Trial], settings: SimulationSettings
-) -> tuple[list[Outcome | None], list[int]]:
+) -> tuple[list[Simulated | None], list[int]]:
     """The outcomes, with None where one is open. Or no outcomes, and who is known to be why."""
     if culprits := [k for k, trial in enumerate(trials) if not trial.machines]:
         return [], culprits
@@ -187,8 +190,10 @@ def _run_islands(
         tds.deltatmin = settings.step_s  # one island's trouble must not shorten the others' steps
         tds.busted |= bool(culprits)
 
-    def outcome_of(k: int) -> Outcome | None:
-        return criteria.judge(_trajectory(system, readouts[k], islands[k]), settings, stopped=False)
+    def outcome_of(k: int) -> Simulated | None:
+        run = _trajectory(system, readouts[k], islands[k])
+        outcome = criteria.judge(run, settings, stopped=False)
+        return (outcome, run) if outcome else None
 
     tds.callpert = stop_if_upset
     tds.run(no_summary=True)
@@ -200,7 +205,7 @@ def _run_islands(
         tds.run(no_summary=True)
         if not tds.busted:
             outcomes = [outcome or outcome_of(k) for k, outcome in enumerate(outcomes)]
-    return [o if o and o.status is Status.STABLE else None for o in outcomes], []
+    return [o if o and o[0].status is Status.STABLE else None for o in outcomes], []
 
 
 def _slowest_to_converge(system: Any, readouts: list[Readout]) -> int:

@@ -1,24 +1,25 @@
 """A complete ANDES case for one trip: operating point, meters, event and settings."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fcuc.arrays import Bools
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
+from fcuc.grid.contingency import IDLE_FARM_MW
 from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.readers.corrections import with_psse_torque
-from fcuc.grid.readers.devices import group_of, sources_on, without_plants
+from fcuc.grid.readers.devices import Device, group_of, sources_on, without_plants
 from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
 from fcuc.grid.study import Study
 
 TRIP_TIME_S = 0.1
 _METER_TIME_CONSTANT_S = 0.025  # at half the step, the trapezoidal rule does not ring
-_IDLE_FARM_MW = 0.01  # the wind models cannot be initialised at zero output
+CONVERTER_ROOM = 1e-3  # of its rating, so that a converter does not start on its limit
 _LOAD_SHARES = {"power": (1, 0, 0), "current": (0, 1, 0), "impedance": (0, 0, 1)}
 
 Config = dict[str, dict[str, Any]]
@@ -26,13 +27,14 @@ Config = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`buses` and `machines` give names by ANDES idx; `machines` are those that stay connected."""
+    """The dictionaries give names by ANDES idx, of the devices that stay connected."""
 
     case: Case
     config: Config
     buses: dict[DeviceId, str]
     meters: tuple[DeviceId, ...]  # the BusFreq of each bus
     machines: dict[DeviceId, str]
+    converters: dict[DeviceId, str]
     trip_time_s: float
 
     def to_json(self, end_time_s: float = 0.0) -> str:
@@ -48,7 +50,7 @@ class Trial:
 
 def make_trial(
     case: Case,
-    lost: DeviceId | None,
+    lost: Sequence[Device],
     names: dict[DeviceId, str],
     settings: SimulationSettings,
     *,
@@ -57,16 +59,18 @@ def make_trial(
     load_model: str,
     trip_time_s: float = TRIP_TIME_S,
 ) -> Trial:
-    """Trip the static generator `lost` of a case as it stands. `names` are by static generator."""
+    """Switch off static generators, branches and loads of a case as it stands.
+
+    `names` are by static generator.
+    """
     case = copy_case(case)
     meter = {"Tf": _METER_TIME_CONSTANT_S, "Tw": _METER_TIME_CONSTANT_S, "fn": frequency_hz}
     ours = {f"meter_{bus['idx']}": bus["idx"] for bus in case["Bus"]}
     case["BusFreq"] = [record for record in case.get("BusFreq", []) if record["idx"] not in ours]
     case["BusFreq"] += [{"idx": idx, "bus": bus, **meter} for idx, bus in ours.items()]
-    if lost is not None:
+    if switched := [pair for device in lost for pair in _switched_with(case, device)]:
         case["Toggle"] = [
-            {"model": model, "dev": record["idx"], "t": trip_time_s}
-            for model, record in sources_on(case, lost)
+            {"model": model, "dev": record["idx"], "t": trip_time_s} for model, record in switched
         ]
 
     # ANDES can widen a limit that the initial point lies beyond. That is right only for a governor,
@@ -88,13 +92,23 @@ def make_trial(
         "criteria": 0,  # it counts the tripped machine's angle, and so stops sound runs
         "no_tqdm": 1,
     }
-    machines = {
-        record["idx"]: names[record["gen"]]
-        for _, record in in_group(case, "SynGen")
-        if record["gen"] != lost and record.get("u", 1)
-    }
+    machines, converters = (
+        {
+            record["idx"]: names[record["gen"]]
+            for _, record in in_group(case, group)
+            if ("StaticGen", record["gen"]) not in lost and record.get("u", 1)
+        }
+        for group in ("SynGen", "RenGen")
+    )
     buses = {idx: str(idx) for idx in ours.values()}
-    return Trial(case, config, buses, tuple(ours), machines, trip_time_s)
+    return Trial(case, config, buses, tuple(ours), machines, converters, trip_time_s)
+
+
+def _switched_with(case: Case, device: Device) -> list[tuple[str, Record]]:
+    group, idx = device
+    if group == "StaticGen":
+        return sources_on(case, idx)
+    return [(model, record) for model, record in in_group(case, str(group)) if record["idx"] == idx]
 
 
 def study_trial(
@@ -104,8 +118,8 @@ def study_trial(
     grid, lost = study.grid, int(scenario.lost[0])
     return make_trial(
         _at_operating_point(study, scenario, flow),
-        None if lost == NO_TRIP else study.unit_generators[lost],
-        dict(zip(study.unit_generators, (unit.name for unit in grid.units), strict=True)),
+        [] if lost == NO_TRIP else study.devices_lost_in(grid.contingencies[lost]),
+        dict(zip(study.generators, (resource.name for resource in grid.resources), strict=True)),
         settings,
         base_mva=grid.base_mva,
         frequency_hz=grid.frequency_hz,
@@ -113,21 +127,16 @@ def study_trial(
     )
 
 
-def plants_running(scenarios: Scenarios) -> Bools:
-    """A column for each unit, then one for each farm."""
-    return np.hstack([scenarios.on, scenarios.wind_mw > _IDLE_FARM_MW])
-
-
 def idle_farms_at_zero(scenarios: Scenarios) -> Scenarios:
     """The scenarios as they are simulated, so that the power flow agrees with the case."""
-    wind_mw = np.where(scenarios.wind_mw > _IDLE_FARM_MW, scenarios.wind_mw, 0.0)
+    wind_mw = np.where(scenarios.wind_mw > IDLE_FARM_MW, scenarios.wind_mw, 0.0)
     return Scenarios(**vars(scenarios) | {"wind_mw": wind_mw})
 
 
 def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> Case:
     """Offline plants are left out, and the solved state is ANDES's starting guess."""
-    grid, running = study.grid, plants_running(scenario)[0]
-    generators = (*study.unit_generators, *study.farm_generators)
+    grid, running = study.grid, scenario.running[0]
+    generators = study.generators
     case = without_plants(study.case, (g for g, on in zip(generators, running) if not on))  # noqa: B905
     voltage, angle = np.abs(flow.voltage_pu).tolist(), np.angle(flow.voltage_pu).tolist()
     for bus, v_pu, angle_rad in zip(case["Bus"], voltage, angle, strict=True):
@@ -138,7 +147,7 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
 
     records = {record["idx"]: record for record in case.pop("PV", []) + case.pop("Slack", [])}
     output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, scenario.wind_mw[0]) / grid.base_mva
-    buses = np.append(grid.unit_bus, grid.farm_bus)
+    buses = grid.resource_bus
     static: list[Record] = []
     for plant in np.flatnonzero(running):
         record, s_pu = records[generators[plant]], complex(output_pu[plant])
@@ -148,7 +157,18 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
     case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
     case["PV"] = static[1:]
     _widen_ieesgo_limits(case, grid.base_mva)
+    limit_converters(case, grid.base_mva)
     return with_psse_torque(case, grid.base_mva) if study.psse_torque else case
+
+
+def limit_converters(case: Case, base_mva: float) -> None:
+    """Hold each farm's power order at what it delivers: no more wind is known to be there."""
+    converters = {r["idx"]: with_defaults(model, r) for model, r in in_group(case, "RenGen")}
+    output_pu = {record["idx"]: record["p0"] for _, record in in_group(case, "StaticGen")}
+    for model, control in in_group(case, "RenExciter"):
+        converter = converters[control["reg"]]
+        delivered = output_pu[converter["gen"]] * base_mva / converter["Sn"]
+        control["PMAX"] = min(with_defaults(model, control)["PMAX"], delivered + CONVERTER_ROOM)
 
 
 def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fcuc.arrays import Complexes, Floats, Ints
+from fcuc.grid.contingency import Contingency
 from fcuc.grid.plants import Machine, Unit, WindFarm
 
 
@@ -24,6 +25,7 @@ class Branch:
     y_tf_pu: complex
     y_tt_pu: complex
     rating_mva: float | None = None
+    circuit: str | None = None  # where the case tells parallel branches apart by one
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,21 @@ class Grid:
     machines: tuple[Machine, ...]
     farms: tuple[WindFarm, ...]
     start_voltage_pu: Complexes | None = None  # a solved state, where a flat start is too far off
+    events: tuple[Contingency, ...] = ()  # the study's own contingencies
+
+    @cached_property
+    def resources(self) -> tuple[Unit | WindFarm, ...]:
+        return (*self.units, *self.farms)
+
+    @cached_property
+    def contingencies(self) -> tuple[Contingency, ...]:
+        """The loss of each resource, at that resource's position, and then the events."""
+        singles = (Contingency(r.name, (position,)) for position, r in enumerate(self.resources))
+        return (*singles, *self.events)
+
+    @cached_property
+    def resource_bus(self) -> Ints:
+        return self._positions(self.resources)
 
     @cached_property
     def admittance_pu(self) -> Complexes:
@@ -81,6 +98,15 @@ class Grid:
     @cached_property
     def p_max_mw(self) -> Floats:
         return np.array([unit.p_max_mw for unit in self.units], float)
+
+    def headroom_mw(self, p_mw: Floats) -> Floats:
+        """What each unit's governor could add to these outputs, and keep up."""
+        governed = np.array([machine.droop_mw_per_hz > 0 for machine in self.machines])
+        return governed * np.maximum([m.governor_max_mw for m in self.machines] - p_mw, 0.0)
+
+    @cached_property
+    def inertia_mws(self) -> Floats:
+        return np.array([machine.inertia_s * machine.rating_mva for machine in self.machines])
 
     def share_load(self, system_load_mw: Floats) -> tuple[Floats, Floats]:
         """Each load's MW and Mvar, with a row for each entry of `system_load_mw`."""

@@ -16,9 +16,13 @@ class Schedule:
     p_mw: Floats
     q_mvar: Floats
     wind_mw: Floats
+    shed_mw: Floats | None = None  # load left unserved in each period, if any
+
+    def served_mw(self, forecast: Forecast) -> Floats:
+        return forecast.load_mw if self.shed_mw is None else forecast.load_mw - self.shed_mw
 
     def scenarios(self, grid: Grid, forecast: Forecast, periods: Ints, lost: Ints) -> Scenarios:
-        """The loss of unit `lost[i]` in period `periods[i]`, both counted from 0."""
-        load_p_mw, load_q_mvar = grid.share_load(forecast.load_mw[periods])
+        """Contingency `lost[i]` in period `periods[i]`, both counted from 0."""
+        load_p_mw, load_q_mvar = grid.share_load(self.served_mw(forecast)[periods])
         on, p_mw, wind_mw = self.on[periods], self.p_mw[periods], self.wind_mw[periods]
-        return Scenarios(on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost)
+        return Scenarios(on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost, grid.events)

@@ -5,8 +5,11 @@ from functools import cached_property
 
 from fcuc.arrays import fingerprint
 from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.contingency import Contingency
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
+
+PLANT_LIMITS = "plant limits"  # models trained before turbines ended at p_max_mw lack this part
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,19 @@ class Study:
     notes: tuple[str, ...] = ()  # what was corrected or left out on reading
     warnings: tuple[str, ...] = ()  # what the tables hold that was not read, or was inferred
 
+    @property
+    def generators(self) -> tuple[DeviceId, ...]:
+        """The static generator of each resource."""
+        return (*self.unit_generators, *self.farm_generators)
+
+    def devices_lost_in(self, contingency: Contingency) -> list[tuple[str, DeviceId]]:
+        """By ANDES group and idx. A static generator stands for its whole plant."""
+        return [
+            *(("StaticGen", self.generators[k]) for k in contingency.resources),
+            *(("ACLine", self.case["Line"][k]["idx"]) for k in contingency.branches),
+            *(("StaticLoad", self.case["PQ"][k]["idx"]) for k in contingency.loads),
+        ]
+
     @cached_property
     def identity(self) -> dict[str, str]:
         """Digests of what decides a label, part by part, so that a difference can be named.
@@ -38,11 +54,17 @@ class Study:
         Costs, ramps and the forecast are left out: they decide no label.
         """
         units = [(u.name, u.bus, u.p_min_mw, u.p_max_mw) for u in self.grid.units]
-        return {
-            "units": fingerprint(units, self.unit_generators),
-            "wind farms": fingerprint(self.grid.farms, self.farm_generators),
-            "load model": self.load_model,
-            "turbine torque": "power over speed" if self.psse_torque else "power",
-            "frequency": f"{self.grid.frequency_hz:g} Hz",
-            "power base": f"{self.grid.base_mva:g} MVA",
-        } | {f"{model} data": fingerprint(records) for model, records in self.case.items()}
+        own_events = {"contingencies": fingerprint(self.grid.events)} if self.grid.events else {}
+        return (
+            own_events
+            | {
+                PLANT_LIMITS: fingerprint([unit.overload_mw for unit in self.grid.units]),
+                "units": fingerprint(units, self.unit_generators),
+                "wind farms": fingerprint(self.grid.farms, self.farm_generators),
+                "load model": self.load_model,
+                "turbine torque": "power over speed" if self.psse_torque else "power",
+                "frequency": f"{self.grid.frequency_hz:g} Hz",
+                "power base": f"{self.grid.base_mva:g} MVA",
+            }
+            | {f"{model} data": fingerprint(records) for model, records in self.case.items()}
+        )

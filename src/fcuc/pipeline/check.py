@@ -9,6 +9,8 @@ from fcuc.dynamics.outcome import Status
 from fcuc.dynamics.recipe import choose_recipe
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InputError
+from fcuc.grid.plants import Machine, Unit
+from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
@@ -65,6 +67,8 @@ def _understood(study: Study) -> list[str]:
         f"  {unit.name} at bus {unit.bus}: {unit.p_min_mw:g} to {unit.p_max_mw:g} MW, "
         f"{machine.rating_mva:g} MVA, H {machine.inertia_s:.2f} s, "
         + (f"{machine.droop_mw_per_hz:.0f} MW/Hz" if machine.droop_mw_per_hz else "no governor")
+        + _where_response_ends(unit, machine)
+        + f", {machine.q_min_mvar:g} to {machine.q_max_mvar:g} Mvar"
         + ("" if unit.in_service else ", out of service")
         for unit, machine in zip(grid.units, grid.machines, strict=True)
     ]
@@ -82,9 +86,20 @@ def _understood(study: Study) -> list[str]:
     ]
 
 
+def _where_response_ends(unit: Unit, machine: Machine) -> str:
+    if not machine.droop_mw_per_hz:
+        return ""
+    holding = "p_max_mw plus overload_mw" if unit.overload_mw else "p_max_mw"
+    if machine.own_max_mw < unit.p_max_mw + unit.overload_mw:
+        holding = "the governor's own limit"
+    return f" up to {machine.governor_max_mw:.0f} MW ({holding})"
+
+
 def _doubts(study: Study, measured: set[str]) -> list[str]:
     grid, (low, high), doubts = study.grid, _USUAL_DROOP, []
     for unit, machine in zip(grid.units, grid.machines, strict=True):
+        if unit.p_max_mw > machine.max_mva:
+            doubts.append(f"{unit.name} cannot reach {unit.p_max_mw:g} MW within its MVA rating.")
         if not machine.droop_mw_per_hz:
             continue
         droop = machine.rating_mva / (machine.droop_mw_per_hz * grid.frequency_hz)
@@ -97,4 +112,15 @@ def _doubts(study: Study, measured: set[str]) -> list[str]:
             )
         if unit.name not in measured:
             doubts.append(f"The sustained response of {unit.name} could not be measured.")
+    if unrated := [u.name for u, m in zip(grid.units, grid.machines) if np.isinf(m.max_mva)]:  # noqa: B905
+        doubts.append(
+            f"The MVA base of {', '.join(unrated)} is far below p_max_mw, so it is not taken as a "
+            "rating."
+        )
+    machines = [with_defaults(model, record) for model, record in in_group(study.case, "SynGen")]
+    if damping_mw_per_hz := sum(m["D"] * m["Sn"] for m in machines) / grid.frequency_hz:
+        doubts.append(
+            f"The machines' damping D gives {damping_mw_per_hz:.0f} MW/Hz that no limit bounds. "
+            "That is right only if it stands for load that falls with frequency."
+        )
     return doubts

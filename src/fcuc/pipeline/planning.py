@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fcuc.dynamics.protocol import Labeler
+from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
@@ -25,6 +26,7 @@ from fcuc.reporting.content import Plan
 from fcuc.scheduling.security import Security
 from fcuc.scheduling.solution import Solution
 from fcuc.scheduling.solve import solve_schedule
+from fcuc.tracking.pair import predates_plant_limits
 from fcuc.tracking.registry import Registered
 from fcuc.verification.repair import repair_schedule
 from fcuc.verification.result import Limits, Verification
@@ -102,6 +104,13 @@ def ordinary_plan(session: Session, config: Config) -> Plan:
 
 def model_warnings(config: Config, study: Study, model: Registered) -> list[str]:
     card, warnings = model.pair.card, []
+    if len(card.loads) != len(study.grid.loads):
+        raise InputError(f"version {model.version} was trained on other loads; run `fcuc train`")
+    if predates_plant_limits(card.identity):
+        warnings.append(
+            f"Version {model.version} learnt from turbines that could pass their p_max_mw, so it "
+            "is too hopeful. Retrain the champion with `fcuc train`."
+        )
     if excursions := outside_domain(card.domain, study.grid, study.forecast):
         periods = np.unique([excursion.period for excursion in excursions])
         named = "; ".join(map(str, excursions[:_EXCURSIONS_NAMED]))

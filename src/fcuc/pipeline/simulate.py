@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from fcuc.dynamics.criteria import BLANKING_S
+from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.dynamics.outcome import Trajectory
 from fcuc.dynamics.stock import run_trial
 from fcuc.dynamics.trial import make_trial
@@ -48,7 +48,7 @@ def simulate(config: Config) -> Result:
 
     trial = make_trial(
         with_psse_torque(case, loaded.base_mva) if config.dyr else case,
-        lost,
+        [("StaticGen", lost)],
         {idx: f"{record['bus']}:{loaded.machine_ids[idx]}" for idx, record in running.items()},
         config.simulation,
         base_mva=loaded.base_mva,

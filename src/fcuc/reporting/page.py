@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fcuc.dynamics.criteria import BLANKING_S
+from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent

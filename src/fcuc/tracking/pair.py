@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fcuc.arrays import Floats
-from fcuc.grid.study import Study
+from fcuc.grid.study import PLANT_LIMITS, Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.domain import InputDomain
 from fcuc.learning.metrics import held_out_errors_hz
@@ -60,6 +60,24 @@ class ModelPair:
         )
         errors_hz = held_out_errors_hz(nadir, validation, grid.frequency_hz, roi_drop_hz)
         return cls(nadir, stability, card, errors_hz)
+
+
+def predates_plant_limits(identity: Mapping[str, str]) -> bool:
+    """Whether a model learnt from turbines that ran on to their machines' MVA ratings."""
+    return PLANT_LIMITS not in identity
+
+
+def obstacles(trained: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
+    """The differences that bar a model from a study.
+
+    For one from before the plant limits, the corrected data cannot be told from edited ones. It
+    may still propose schedules, which simulation then corrects.
+    """
+    changed = differences(trained, current)
+    if predates_plant_limits(trained):
+        corrected = (PLANT_LIMITS, "contingencies")
+        return [part for part in changed if part not in corrected and not part.endswith(" data")]
+    return changed
 
 
 def differences(trained: Mapping[str, str], current: Mapping[str, str]) -> list[str]:

@@ -9,7 +9,7 @@ from fcuc.grid.study import Study
 from fcuc.tracking.aliases import Alias
 from fcuc.tracking.descriptions import Verdict, describe_event
 from fcuc.tracking.model_files import Role
-from fcuc.tracking.pair import ModelPair, differences
+from fcuc.tracking.pair import ModelPair, differences, obstacles
 from fcuc.tracking.tracker import Tracker
 from fcuc.tracking.versions import PairVersion, Versions
 
@@ -117,7 +117,7 @@ class Registry:
                 f"{versions.names[Role.NADIR]} has no alias '{alias}'; its versions are "
                 f"{_listed(pairs)}"
             )
-        if changed := differences(version.identity, study.identity):
+        if changed := obstacles(version.identity, study.identity):
             fitting = _listed([pair for pair in pairs if _fits(pair, study)])
             raise InputError(
                 f"{versions.title(version)} was trained on other data than the study "

@@ -14,7 +14,7 @@ class Limits:
 
     def met_by(self, outcome: Outcome) -> bool:
         """Anything short of a stable run inside every limit is insecure."""
-        if outcome.status is not Status.STABLE or outcome.nadir_hz is None:
+        if outcome.status is not Status.STABLE or outcome.nadir_hz is None or outcome.breach:
             return False
         if self.rocof_hz_s is None:
             return outcome.nadir_hz >= self.nadir_hz

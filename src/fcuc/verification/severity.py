@@ -25,7 +25,7 @@ class Severity:
         return drop_hz / (self.nominal_hz - self.limits.nadir_hz)
 
     def of(self, outcome: Outcome) -> float:
-        if outcome.status is not Status.STABLE or outcome.nadir_hz is None:
+        if outcome.status is not Status.STABLE or outcome.nadir_hz is None or outcome.breach:
             return math.inf
         rocof = 0.0
         if self.limits.rocof_hz_s is not None:

@@ -89,6 +89,7 @@ def compared(mechanical_mw, frequency_hz):
         electrical_mw=[100.0, 200.0] + after * [30.0, 70.0],
         mechanical_mw=[100.0, 200.0] + mechanical_mw[:, None] * [0.4, 0.6],
         inertia_mws=np.array([1.0, 2.0]),
+        **dict.fromkeys(("governors", "field_pu", "converters", "converter_mw", "converter_mvar")),
     )
     return compare_with_simulation(toy.GRID, trajectory, POINT)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,17 +12,17 @@ from fcuc.dynamics.compiled import integrator, layout
 from fcuc.dynamics.compiled.cache import compile_loop
 from fcuc.dynamics.compiled.sparse_lu import empty_factors
 from fcuc.dynamics.compiled.template import build_template
-from fcuc.dynamics.outcome import Outcome, Trajectory
+from fcuc.dynamics.guard import guarded
+from fcuc.dynamics.outcome import Outcome, Simulated, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.stock import LAST_MACHINE_LOST, NO_STEADY_STATE, unsteady_start
-from fcuc.dynamics.trial import TRIP_TIME_S, idle_farms_at_zero, plants_running
+from fcuc.dynamics.trial import TRIP_TIME_S, idle_farms_at_zero
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 
 _STARTED_TOGETHER = 100
-_Result = tuple[Outcome, Trajectory | None]
 
 
 class CompiledSimulator:
@@ -32,8 +33,6 @@ class CompiledSimulator:
         self._equations = layout.unordered_equations(self._template)
         pattern = self._equations.pattern
         self._factors = empty_factors(len(pattern.column_order), len(pattern.row))
-        names = [unit.name for unit in study.grid.units]
-        self._unit_of_machine = [names.index(name) for name in self._template.readout.machines]
         compile_loop(self._prepare)
 
     def label(self, scenarios: Scenarios) -> list[Outcome]:
@@ -41,34 +40,35 @@ class CompiledSimulator:
         batches = (scenarios[start : start + _STARTED_TOGETHER] for start in starts)
         return [outcome for batch in batches for outcome, _ in self._results(batch)]
 
-    def trace(self, scenario: Scenarios) -> _Result:
+    def trace(self, scenario: Scenarios) -> Simulated:
         return next(self._results(scenario[0]))
 
     def _prepare(self) -> None:
         scenario, flow = self._template.reference
         [xy], [slots] = self._template.start(scenario, [flow])
-        typical = self._devices.sample(plants_running(scenario)[0], xy, slots)
+        typical = self._devices.sample(self._template.connected(scenario)[0], xy, slots)
         integrator.residuals(self._equations, typical)
         self._equations = layout.ordered(self._equations, typical, self._settings.step_s)
         self._advance(typical, self._template.readout, np.array([0.0, self._settings.step_s]))
 
-    def _results(self, scenarios: Scenarios) -> Iterator[_Result]:
+    def _results(self, scenarios: Scenarios) -> Iterator[Simulated]:
         scenarios = idle_farms_at_zero(scenarios)
         flows = [solve_power_flow(self._grid, scenarios, row) for row in range(len(scenarios))]
         # A row with no power flow is started from any other, and its start is not used.
         fallback = self._template.reference[1]
         xy, slots = self._template.start(scenarios, [flow or fallback for flow in flows])
-        running = plants_running(scenarios)
+        before, after = self._template.connected(scenarios), self._template.surviving(scenarios)
         for row, flow in enumerate(flows):
             if flow is None:
                 yield NO_STEADY_STATE, None
                 continue
-            outcome, trajectory = self._run(running[row], scenarios.lost[row], xy[row], slots[row])
-            yield replace(outcome, p_mw=tuple(flow.p_mw.tolist())), trajectory
+            outcome, run = self._run(before[row], after[row], xy[row], slots[row])
+            outcome = replace(outcome, p_mw=tuple(flow.p_mw.tolist()))
+            yield guarded(outcome, run, self._grid, scenarios.wind_mw[row]), run
 
-    def _run(self, running: Bools, lost: int, xy: Floats, slots: Floats) -> _Result:
-        surviving = running & (np.arange(len(running)) != lost)
-        readout = self._template.readout.keeping(surviving[self._unit_of_machine])
+    def _run(self, running: Bools, surviving: Bools, xy: Floats, slots: Floats) -> Simulated:
+        resources = compress(self._grid.resources, surviving)
+        readout = self._template.readout.keeping({resource.name for resource in resources})
         if not readout.machines:
             return LAST_MACHINE_LOST, None
         system, settings = self._template.system, self._settings

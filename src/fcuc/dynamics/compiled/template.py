@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from fcuc.arrays import Floats, Ints
+from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics.compiled.initialise import Initialiser, Values
 from fcuc.dynamics.compiled.program import Program, translate
 from fcuc.dynamics.compiled.rules import UnsupportedModelError
@@ -15,9 +17,10 @@ from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.reference import all_online
 from fcuc.dynamics.stock import quietly, solved_system
-from fcuc.dynamics.trial import study_trial
+from fcuc.dynamics.trial import CONVERTER_ROOM, study_trial
 from fcuc.grid.powerflow import PowerFlow
-from fcuc.grid.readers.devices import plant_devices
+from fcuc.grid.readers.devices import Device, plant_devices
+from fcuc.grid.readers.records import with_defaults
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 
@@ -30,7 +33,7 @@ class ModelPart:
     program: Program
     source: str
     initialiser: Initialiser
-    plant: Ints  # of each device: a unit's position, a farm's after the units, or ALWAYS_ON
+    plant: Ints  # of each device: its position in `Template.switchable`, or ALWAYS_ON
 
     @property
     def addresses(self) -> Ints:
@@ -45,6 +48,21 @@ class Template:
     parts: tuple[ModelPart, ...]
     readout: Readout
     reference: tuple[Scenarios, PowerFlow]
+    switchable: tuple[Device, ...]  # the resources, then the branches and loads that events lose
+
+    def connected(self, scenarios: Scenarios) -> Bools:
+        """Which of `switchable` are connected before each row's contingency."""
+        others = len(self.switchable) - len(self.study.grid.resources)
+        return np.hstack([scenarios.running, np.ones((len(scenarios), others), bool)])
+
+    def surviving(self, scenarios: Scenarios) -> Bools:
+        return self.connected(scenarios) & ~self._lost_in[scenarios.lost]
+
+    @cached_property
+    def _lost_in(self) -> Bools:
+        """A row for each contingency, and a last one for NO_TRIP."""
+        lost = [*map(self.study.devices_lost_in, self.study.grid.contingencies), []]
+        return np.array([[device in devices for device in self.switchable] for devices in lost])
 
     def start(self, scenarios: Scenarios, flows: Sequence[PowerFlow]) -> tuple[Floats, Floats]:
         """Each sample's initial variables, and the slots of all its devices."""
@@ -68,11 +86,19 @@ class Template:
                 if self.study.psse_torque and model.group == "SynGen":
                     # The template's damping holds the output that it was built for.
                     known["D"] = model.D.v + known["p0s"] - model.p0s.v
+                if model.group == "RenExciter":
+                    known["PMAX"] = self._converter_limits_pu(model, known["p0"])
                 started[model.class_name] = part.initialiser.start(xy, known)
             for part in self.parts:
                 part.initialiser.finish(xy, started[part.program.name])
         slots = [_packed(part.program, started[part.program.name]) for part in self.parts]
         return xy, np.hstack(slots)
+
+    def _converter_limits_pu(self, model: Any, delivered_pu: Floats) -> Floats:
+        """As `limit_converters` sets them in a trial."""
+        name, rating_pu = model.class_name, np.array(model.Sn.v) / self.study.grid.base_mva
+        own = np.array([with_defaults(name, record)["PMAX"] for record in self.study.case[name]])
+        return np.minimum(own * rating_pu, delivered_pu + CONVERTER_ROOM * rating_pu)
 
     def _static_generators(
         self, scenarios: Scenarios, flows: Sequence[PowerFlow], voltage_pu: Floats
@@ -80,11 +106,10 @@ class Template:
         study, grid = self.study, self.study.grid
         units_mva = np.array([flow.p_mw + 1j * flow.q_mvar for flow in flows])
         output_pu = np.hstack([units_mva, scenarios.wind_mw]) / grid.base_mva
-        held_pu = voltage_pu[:, np.append(grid.unit_bus, grid.farm_bus)]
-        generators = (*study.unit_generators, *study.farm_generators)
+        held_pu = voltage_pu[:, grid.resource_bus]
         values = {}
         for model in (self.system.PV, self.system.Slack):
-            at = [generators.index(idx) for idx in model.idx.v]
+            at = [study.generators.index(idx) for idx in model.idx.v]
             s_pu = output_pu[:, at]
             values[model.class_name] = {"p": s_pu.real, "q": s_pu.imag, "v": held_pu[:, at]}
         return values
@@ -122,8 +147,13 @@ def build_template(study: Study, settings: SimulationSettings) -> Template:
         system.TDS.init()
 
     plants = plant_devices(trial.case)
-    generators = (*study.unit_generators, *study.farm_generators)
-    plant_of = {device: k for k, idx in enumerate(generators) for device in plants[idx]}
+    lost = map(study.devices_lost_in, study.grid.contingencies)
+    switchable: tuple[Device, ...] = tuple(dict.fromkeys(chain.from_iterable(lost)))
+    plant_of = {
+        device: position
+        for position, (group, idx) in enumerate(switchable)
+        for device in (plants[idx] if group == "StaticGen" else [(group, idx)])
+    }
     parts = []
     for model, values in zip(models, given, strict=True):
         if model.cache.all_vars:
@@ -131,7 +161,9 @@ def build_template(study: Study, settings: SimulationSettings) -> Template:
             initialiser = Initialiser(model, program, values, system.dae.n)
             plant = np.array([plant_of.get((model.group, idx), ALWAYS_ON) for idx in model.idx.v])
             parts.append(ModelPart(program, kernel_source(program), initialiser, plant))
-    template = Template(study, system, tuple(parts), Readout.of(system, trial), reference)
+    template = Template(
+        study, system, tuple(parts), Readout.of(system, trial), reference, switchable
+    )
 
     expected = system.dae.xy.copy()
     [started], _ = template.start(scenario, [flow])

@@ -21,6 +21,8 @@ _BASE_FAULT = {
     "IEEEG1": "ANDES does not convert the valve rates UO and UC",
     "HYGOV4": "ANDES converts the head, the water column and the servo wrongly",
 }
+_FRACTIONS = ("K1", "K3", "K5", "K7")
+_SECOND_SHAFT = ("K2", "K4", "K6", "K8")  # these drive another machine, which is refused
 _COMMON = ("idx", "u", "name", "syn", "Tn", "wref0")
 _POSITIVE = {
     "HYGOV": ("R", "r", "Tr", "Tw", "At"),
@@ -34,7 +36,11 @@ def correct_governors(case: Case, base_mva: float) -> list[str]:
     """Change `case` in place, and give a note for each kind of correction made."""
     for model, record in in_group(case, "TurbineGov"):
         _refuse_unfit(model, with_defaults(model, record))
-    return _replace_unsound_models(case) + _restate_on_system_base(case, base_mva)
+    return [
+        *_replace_unsound_models(case),
+        *_apply_turbine_fractions(case),
+        *_restate_on_system_base(case, base_mva),
+    ]
 
 
 def _refuse_unfit(model: str, governor: Record) -> None:
@@ -115,6 +121,23 @@ def _as_hygov4(hygov: Record) -> Record:
         "Dturb": hygov["Dt"],
         "Hdam": 1.0,
     }
+
+
+def _apply_turbine_fractions(case: Case) -> list[str]:
+    """IEEEG1 gives its valve position times the sum of its fractions, which ANDES takes as 1."""
+    count = 0
+    for record in case.get("IEEEG1", []):
+        governor = with_defaults("IEEEG1", record)
+        total = sum(governor[key] for key in _FRACTIONS)
+        if total <= 0:
+            raise InputError(f"IEEEG1 {governor['idx']}: K1, K3, K5 and K7 add up to no power")
+        if abs(total - 1) > 1e-9 or any(governor[key] for key in _SECOND_SHAFT):
+            record.update({key: governor[key] * total for key in _SCALED["IEEEG1"]})
+            record.update({key: governor[key] / total for key in _FRACTIONS})
+            record.update(dict.fromkeys(_SECOND_SHAFT, 0.0))
+            count += 1
+    cause = "because ANDES takes the turbine's fractions to add up to 1"
+    return [f"IEEEG1: gain and limits of {count} scaled, {cause}"] if count else []
 
 
 def _restate_on_system_base(case: Case, base_mva: float) -> list[str]:

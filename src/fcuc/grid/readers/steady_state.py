@@ -1,6 +1,7 @@
 """The steady-state grid of a case, on the per-unit bases that ANDES itself arrives at."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from fcuc.grid.readers.governors import governor_response
 
 MAX_BUSES = 2000
 _UNDERSTOOD = {"Bus", "Area", "Line", "PQ", "PV", "Slack", "Shunt"}
+_PLAUSIBLE_LOADING = 1.25  # a larger p_max_mw shows that the MVA base is no nameplate rating
 _ANDES_IMPEDANCE_OFFSET_PU = 1e-8 + 1e-8j
 
 
@@ -28,6 +30,7 @@ def build_grid(
     units: tuple[Unit, ...],
     unit_generators: Sequence[DeviceId],
     farms: tuple[WindFarm, ...],
+    field_ceilings_pu: Mapping[DeviceId, float],
 ) -> Grid:
     if len(case["Bus"]) > MAX_BUSES:
         raise InputError(f"{path}: {len(case['Bus'])} buses; the limit is {MAX_BUSES}")
@@ -50,7 +53,10 @@ def build_grid(
         shunt_pu=shunt_pu,
         loads=tuple(Load(str(i), str(b), p * base_mva, q * base_mva) for i, b, p, q in loads),
         units=units,
-        machines=tuple(_machine(case, system, idx) for idx in unit_generators),
+        machines=tuple(
+            _machine(case, system, unit, idx, field_ceilings_pu)
+            for unit, idx in zip(units, unit_generators, strict=True)
+        ),
         farms=farms,
         start_voltage_pu=system.Bus.v0.v * np.exp(1j * system.Bus.a0.v),
     )
@@ -99,15 +105,33 @@ def _branch(system: Any, row: int) -> Branch:
     )
 
 
-def _machine(case: Case, system: Any, generator: DeviceId) -> Machine:
+def _machine(
+    case: Case,
+    system: Any,
+    unit: Unit,
+    generator: DeviceId,
+    field_ceilings_pu: Mapping[DeviceId, float],
+) -> Machine:
     [(_, record)] = sources_on(case, generator)
     base_mva = system.config.mva
     rating_mva = float(system.SynGen.get("Sn", record["idx"]))
     response = governor_response(case, record, system.config.freq, base_mva)
+    q_min_mvar, q_max_mvar = (
+        float(system.StaticGen.get(key, generator)) * base_mva for key in ("qmin", "qmax")
+    )
+    if q_min_mvar >= q_max_mvar:  # how a case fixes a saved output; it says nothing of capability
+        q_min_mvar, q_max_mvar = -math.inf, math.inf
     return Machine(
         rating_mva=rating_mva,
         inertia_s=float(system.SynGen.get("M", record["idx"])) * base_mva / rating_mva / 2,
         droop_mw_per_hz=response.droop_mw_per_hz,
-        governor_max_mw=response.max_mw,
+        governor_max_mw=min(response.max_mw, unit.p_max_mw + unit.overload_mw),
         v_set_pu=float(system.StaticGen.get("v0", generator)),
+        own_max_mw=response.max_mw,
+        q_min_mvar=q_min_mvar if unit.q_min_mvar is None else unit.q_min_mvar,
+        q_max_mvar=q_max_mvar if unit.q_max_mvar is None else unit.q_max_mvar,
+        max_mva=rating_mva if unit.p_max_mw <= _PLAUSIBLE_LOADING * rating_mva else math.inf,
+        field_ceiling_pu=field_ceilings_pu.get(record["idx"], math.inf),
+        xd_pu=record.get("xd", 0.0),
+        xq_pu=record.get("xq", 0.0),
     )

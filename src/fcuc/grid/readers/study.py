@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,12 +15,15 @@ from fcuc.grid.plants import Unit, WindFarm
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.devices import sources_on, without_plants
+from fcuc.grid.readers.events import read_events
+from fcuc.grid.readers.field_ceilings import field_ceilings_pu
 from fcuc.grid.readers.forecast import read_forecast
 from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_file import FarmEntry, read_study_file
+from fcuc.grid.readers.turbine_limits import limit_turbines
 from fcuc.grid.readers.units import read_units
 from fcuc.grid.readers.wind_plant import type3_farm
 from fcuc.grid.study import Study
@@ -59,6 +63,7 @@ def load_study(
     claimed = [*unit_generators, *existing.values()]
     case = without_plants(case, generators.unclaimed(claimed, str(units_path)))
     _put_in_service(case, claimed)
+    ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)
     farm_generators = [
         existing[farm.name] if farm.id is not None else _add_farm(case, farm, loaded.base_mva, path)
@@ -67,9 +72,19 @@ def load_study(
 
     farms = tuple(WindFarm(farm.name, farm.bus, farm.capacity_mw) for farm in spec.wind_farms)
     grid = build_grid(
-        case, case_path, loaded.base_mva, loaded.frequency_hz, fleet, unit_generators, farms
+        case,
+        case_path,
+        loaded.base_mva,
+        loaded.frequency_hz,
+        fleet,
+        unit_generators,
+        farms,
+        ceilings_pu,
     )
     _check_ratings(grid, units_path)
+    grid = replace(grid, events=read_events(spec.contingencies, grid, path))
+    max_mw = [unit.p_max_mw + unit.overload_mw for unit in fleet]
+    case, limit_notes = limit_turbines(case, dict(zip(unit_generators, max_mw, strict=True)))
     case_load_mw = sum(load.p_mw for load in grid.loads)
     read_day = partial(
         read_forecast, farms=farms, typical_load_mw=case_load_mw, headings=spec.headings.forecast
@@ -92,7 +107,14 @@ def load_study(
         load_model=spec.load_model,
         min_online_share=spec.min_online_share,
         psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
-        notes=(*loaded.notes, *edit_notes, *meter_notes, *network_notes, *correction_notes),
+        notes=(
+            *loaded.notes,
+            *edit_notes,
+            *meter_notes,
+            *network_notes,
+            *correction_notes,
+            *limit_notes,
+        ),
         warnings=tuple(warnings),
     )
 

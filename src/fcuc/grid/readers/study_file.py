@@ -32,6 +32,13 @@ class FarmEntry(_Strict):
     id: str | None = None
 
 
+class EventEntry(_Strict):
+    """A contingency of the study's own: resources, branches and loads that are lost together."""
+
+    name: str = Field(min_length=1)
+    lose: tuple[str, ...] = Field(min_length=1)
+
+
 class Edit(_Strict):
     """A change to the devices of one model, made before the corrections."""
 
@@ -58,6 +65,7 @@ class StudyFile(_Strict):
     forecast: str
     headings: Headings = Headings()
     wind_farms: tuple[FarmEntry, ...] = ()
+    contingencies: tuple[EventEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
     psse_torque: bool | None = None

@@ -39,7 +39,7 @@ _REQUIRED = (
 )
 # Files that fcuc writes are known by these, so new columns go after them.
 _LEADING = (*_REQUIRED, "id", "q_min_mvar", "q_max_mvar", "must_run", "initial_h", "initial_p_mw")
-_COLUMNS = (*_LEADING, "in_service")
+_COLUMNS = (*_LEADING, "in_service", "overload_mw")
 _FIELD_OF_COLUMN = {"unit": "name", "id": "machine_id"}
 _TOLERANCE_MW = 1e-3  # a solver's end state may lie a hair outside the limits
 
@@ -158,6 +158,7 @@ def _unit(row: Row, unread: dict[str, str]) -> Unit:
         initial_h=row.optional_number("initial_h"),
         initial_p_mw=row.optional_number("initial_p_mw"),
         in_service=not row.has("in_service") or row.flag("in_service"),
+        overload_mw=row.number("overload_mw", at_least=0) if row.has("overload_mw") else 0.0,
         unread=tuple((heading, _unread_cell(row, key)) for key, heading in unread.items()),
     )
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fcuc.arrays import Floats
-from fcuc.dynamics.criteria import BLANKING_S
+from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.dynamics.outcome import Trajectory
 from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled

@@ -1,0 +1,61 @@
+"""The highest field voltage that an exciter's data allow, by its published block diagram.
+
+The guard on trajectories holds the simulators to these, so they are taken from the data as the
+user gave them, and owe nothing to the corrections.
+"""
+
+import math
+
+from scipy.optimize import brentq
+
+from fcuc.grid.case import Case, DeviceId, Record
+from fcuc.grid.readers.records import in_group, with_defaults
+
+_NO_CEILING_PU = 1e3
+
+
+def field_ceilings_pu(case: Case) -> dict[DeviceId, float]:
+    """By machine, at a terminal voltage of 1 pu. One with no exciter in service is left out."""
+    return {
+        record["syn"]: ceiling_pu(model, with_defaults(model, record))
+        for model, record in in_group(case, "Exciter")
+        if record.get("u", 1)
+    }
+
+
+def ceiling_pu(model: str, data: Record) -> float:
+    """The rectifier's drop and the armature's reaction only lower it, and are left out."""
+    match model:
+        case "SEXS":
+            return float(data["EMAX"])
+        case "EXST1" | "EXAC4" | "ESST1A":
+            return float(data["VRMAX"])
+        case "ESST3A" | "ESST4B":
+            return float(data["VBMAX"] * data["VMMAX"])
+        case "IEEET3":
+            return float(data["VBMAX"] / data["KE"]) if data["KE"] > 0 else math.inf
+        case "EXDC2" | "IEEEX1" | "ESDC1A" | "ESDC2A" | "IEEET1" | "ESAC5A" | "EXAC1" | "EXAC2":
+            return _rotating(data, data["VRMAX"] or math.inf)
+        case "ESAC1A":
+            return _rotating(data, min(data["VAMAX"], data["VRMAX"]))
+        case "AC8B":
+            return _rotating(data, min(data["VRMAX"], data["VFEMAX"]))
+    raise NotImplementedError(f"the ceiling of {model} is not known")
+
+
+def _rotating(data: Record, regulator_max_pu: float) -> float:
+    """Where `KE E + SE(E) E` meets the regulator's limit, with `SE(E) E = B (E - A)^2`."""
+    knee, gain = 0.0, 0.0
+    (low, at_low), (high, at_high) = sorted(
+        (data[f"E{k}"], math.sqrt(max(data[f"E{k}"] * data[f"SE{k}"], 0.0))) for k in (1, 2)
+    )
+    if high > low and at_high > at_low:
+        slope = (at_high - at_low) / (high - low)
+        knee, gain = high - at_high / slope, slope**2
+
+    def surplus(field_pu: float) -> float:
+        return float(data["KE"] * field_pu + gain * max(field_pu - knee, 0) ** 2 - regulator_max_pu)
+
+    if not surplus(0.0) < 0 < surplus(_NO_CEILING_PU):
+        return math.inf
+    return float(brentq(surplus, 0.0, _NO_CEILING_PU))
