@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -130,7 +130,7 @@ def study_trial(
 def idle_farms_at_zero(scenarios: Scenarios) -> Scenarios:
     """The scenarios as they are simulated, so that the power flow agrees with the case."""
     wind_mw = np.where(scenarios.wind_mw > IDLE_FARM_MW, scenarios.wind_mw, 0.0)
-    return Scenarios(**vars(scenarios) | {"wind_mw": wind_mw})
+    return replace(scenarios, wind_mw=wind_mw)
 
 
 def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> Case:
