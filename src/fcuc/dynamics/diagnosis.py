@@ -65,8 +65,8 @@ def require_steady_start(study: Study, settings: SimulationSettings) -> None:
         raise InputError(f"study {study.name}: ANDES cannot initialise it: {error}") from error
     if fault:
         raise InputError(
-            f"study {study.name}: initialisation fails at {fault} (variable, "
-            "model, device); check that device's data, and its limits above all"
+            f"study {study.name}: initialisation fails at {fault}; "
+            "check that device's data, and its limits above all"
         )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fcuc.dynamics import criteria
+from fcuc.dynamics.failed_start import explain_start
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.islands import side_by_side
 from fcuc.dynamics.outcome import Outcome, Simulated, Status, Trajectory
@@ -110,7 +111,7 @@ def solved_system(case: Case, config: Config) -> Any:
 
 
 def initialise(system: Any) -> str | None:
-    """The variable at which it fails, if it does. `TDS.run` would go on and report success."""
+    """Where and why it fails, if it does. `TDS.run` would go on and report success."""
     tds, dae = system.TDS, system.dae
     tds.init()
     if tds.test_ok:
@@ -119,7 +120,8 @@ def initialise(system: Any) -> str | None:
     errors = np.nan_to_num(np.abs(dae.fg), nan=np.inf)
     errors[system.no_check_init] = 0
     if not tds.test_ok or errors.max() >= tds.config.tol:
-        return str(dae.xy_name[errors.argmax()])
+        unsteady = np.argsort(-errors)[: max(1, np.sum(errors >= tds.config.tol))]
+        return explain_start(system, unsteady.tolist())
     # ANDES notices a state beyond its limit only if rounding makes it seem to be heading outward.
     for limiter in system.antiwindups:
         excess = np.zeros(len(limiter.u.v))
@@ -128,7 +130,7 @@ def initialise(system: Any) -> str | None:
         if not limiter.no_lower:
             excess = np.maximum(excess, limiter.sign_lower.v * limiter.lower.v - limiter.u.v)
         if (excess := excess * limiter.owner.ue.v).max() > tds.config.tol:
-            return str(dae.xy_name[limiter.state.a[excess.argmax()]])
+            return explain_start(system, [limiter.state.a[excess.argmax()]])
     return None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
 from fcuc.grid.contingency import IDLE_FARM_MW
+from fcuc.grid.models import notice_of_own_models
 from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.readers.corrections import with_psse_torque
 from fcuc.grid.readers.devices import Device, group_of, sources_on, without_plants
@@ -45,7 +46,9 @@ class Trial:
             for section, values in (self.config | {"TDS": tds}).items()
             for key, value in values.items()
         ]
-        return json.dumps({"_config": rows} | self.case, allow_nan=False)
+        return json.dumps(
+            {"_config": rows} | notice_of_own_models(self.case) | self.case, allow_nan=False
+        )
 
 
 def make_trial(

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from fcuc.errors import StorageError
+from fcuc.grid.models import OWN_MODELS
 from fcuc.grid.readers import andes_system
 from fcuc.grid.readers.andes_system import new_system, pycode_folder
 
@@ -31,3 +32,21 @@ def test_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
     monkeypatch.setenv("FCUC_CACHE", str(tmp_path / "file"))
     with pytest.raises(StorageError, match="FCUC_CACHE"):
         andes_system._generated_code.__wrapped__()
+
+
+def test_a_model_of_ours_joins_only_the_systems_that_use_it_and_starts_with_its_kind():
+    system = new_system()
+    assert not OWN_MODELS.keys() & system.models.keys()
+    system.add("SCRX", {"syn": 1})
+    order = list(system.models)
+    assert OWN_MODELS.keys() & set(order) == {"SCRX"}
+    assert order.index("GENROU") < order.index("SCRX") < order.index("IEEEST")
+
+
+def test_each_model_of_ours_has_its_own_code_which_is_made_again_if_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("FCUC_CACHE", str(tmp_path))
+    digest = andes_system._own_code.__wrapped__("SCRX").md5
+    [path] = tmp_path.rglob("*.py")
+    assert path.name == f"SCRX_{digest}.py"
+    path.write_text("def (")
+    assert andes_system._own_code.__wrapped__("SCRX").md5 == digest

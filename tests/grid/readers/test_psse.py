@@ -116,7 +116,7 @@ def test_exciter_values_are_read_in_psse_order(tmp_path, network):
 @pytest.mark.parametrize(
     ("record", "message"),
     [
-        ("1 'PSS2A' EG 1 /\n1 'GGOV1' EG 1 /", r"no model for GGOV1 \(line 6\), PSS2A \(line 5\)"),
+        ("1 'PSS2B' EG 1 /", "line 5: no model for PSS2B; the nearest is PSS2A"),
         ("1 'USRMDL' EG 'MYGOV' 1 /", "no model for USRMDL MYGOV"),
         ("1 'GENCLS' XX 4 0 /", "line 5: GENCLS for machine XX at bus 1: .*no such machine"),
         ("1 'GENCLS' EG 4 0 /", "already has GENCLS, from line 2"),

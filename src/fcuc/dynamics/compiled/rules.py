@@ -32,6 +32,8 @@ def operand(model: Any, source: Any) -> str:
         return repr(float(source.v))
     if source.name in model.get_inputs():
         return str(source.name)
+    if source.name in model.observables:  # such as the output of a GainLimiter
+        return f"({source.e_str})"
     raise UnsupportedModelError(f"{model.class_name} switches on {source.name}, an expression")
 
 

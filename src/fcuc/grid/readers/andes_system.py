@@ -1,19 +1,23 @@
 """Stock ANDES systems that depend on nothing in the user's home folder and write no files."""
 
+import contextlib
 import functools
 import importlib.util
 import logging
 import shutil
 import sys
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import andes
 from filelock import FileLock
 
 from fcuc.errors import StorageError
 from fcuc.files import cache_folder
+from fcuc.grid.models import OWN_MODELS
 
 _log = logging.getLogger(__name__)
 _PACKAGE = "fcuc_andes_pycode"  # ANDES's own name, `pycode`, may be taken by another copy
@@ -23,7 +27,29 @@ logging.getLogger("andes").addHandler(logging.NullHandler())
 logging.getLogger("andes").propagate = False
 
 
-def new_system(config: Mapping[str, Mapping[str, object]] | None = None) -> andes.System:
+class System(andes.System):  # ANDES finds a system's settings by its class's name
+    """Takes in a model of our own with its first device, so that other cases pay nothing."""
+
+    def add(self, model_name: str, param_dict: Any = None, **values: Any) -> Any:
+        self.include(model_name)
+        return super().add(model_name, param_dict, **values)
+
+    def include(self, name: str) -> None:
+        if name in self.models or name not in OWN_MODELS:
+            return
+        model = OWN_MODELS[name](self, self._config_object)
+        # Models start in order, each from those before it: a machine, its exciter, its stabiliser.
+        names = list(self.models)
+        last = max(names.index(other) for other in self.groups[model.group].models)
+        self.__dict__[name] = self.models[name] = model
+        for later in names[last + 1 :]:
+            self.models.move_to_end(later)
+        self.groups[model.group].add_model(name, model)
+        if self.with_calls:
+            self.codegen._expand_pycode(SimpleNamespace(**{name: _own_code(name)}))
+
+
+def new_system(config: Mapping[str, Mapping[str, object]] | None = None) -> System:
     """An empty system, ready to simulate. `config` is by section: `{"TDS": {"tf": 10}}`."""
     system = bare_system(config)
     # `System.undill` would import about a hundred modules again for each system.
@@ -32,14 +58,14 @@ def new_system(config: Mapping[str, Mapping[str, object]] | None = None) -> ande
     return system
 
 
-def bare_system(config: Mapping[str, Mapping[str, object]] | None = None) -> andes.System:
+def bare_system(config: Mapping[str, Mapping[str, object]] | None = None) -> System:
     """An empty system that can hold data but has no numerical code to simulate them."""
     options = [
         f"{section}.{key}={value}"
         for section, values in (config or {}).items()
         for key, value in values.items()
     ]
-    return andes.System(
+    return System(
         default_config=True,
         no_undill=True,
         no_output=True,
@@ -56,16 +82,38 @@ def pycode_folder() -> Path:
 @functools.cache
 def _generated_code() -> ModuleType:
     folder = pycode_folder()
+    with _locked(folder):
+        if (package := _import_if_current(folder)) is not None:
+            return package
+        _generate(folder)
+        return _import(folder)
+
+
+@functools.cache
+def _own_code(name: str) -> ModuleType:
+    """Each of our models has its own file, named by a digest of its equations."""
+    model = OWN_MODELS[name](None, None)
+    digest = model.get_md5()
+    path = pycode_folder().with_name("own") / f"{name}_{digest}.py"
+    with _locked(path):
+        with contextlib.suppress(FileNotFoundError, ImportError, SyntaxError, AttributeError):
+            if (module := _load(f"{_PACKAGE}_{name}", path)).md5 == digest:
+                return module
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            model.prepare(quick=True, pycode_path=scratch)
+            Path(scratch, f"{name}.py").replace(path)
+        return _load(f"{_PACKAGE}_{name}", path)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder.with_suffix(".lock")):
-            if (package := _import_if_current(folder)) is not None:
-                return package
-            _generate(folder)
-            return _import(folder)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            yield
     except OSError as error:
         raise StorageError(
-            f"{folder}: cannot store ANDES's generated code: {error.strerror or error}; "
+            f"{path}: cannot store ANDES's generated code: {error.strerror or error}; "
             "set FCUC_CACHE to a folder that can be written"
         ) from error
 
@@ -84,12 +132,16 @@ def _import_if_current(folder: Path) -> ModuleType | None:
 def _import(folder: Path) -> ModuleType:
     for name in [name for name in sys.modules if name.partition(".")[0] == _PACKAGE]:
         del sys.modules[name]
+    return _load(_PACKAGE, folder / "__init__.py")
+
+
+def _load(name: str, path: Path) -> ModuleType:
     importlib.invalidate_caches()
-    spec = importlib.util.spec_from_file_location(_PACKAGE, folder / "__init__.py")
+    spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None and spec.loader is not None
-    package = sys.modules[_PACKAGE] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(package)
-    return package
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def _generate(folder: Path) -> None:

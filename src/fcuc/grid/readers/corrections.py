@@ -1,10 +1,12 @@
-"""Mend, in the data alone, faults of ANDES 2.0.0's models. See docs/corrections.md.
+"""Mend, in the data where possible, faults of ANDES 2.0.0's models. See docs/corrections.md.
 
 A corrected record no longer shows its fault, so correcting a case twice changes nothing.
 """
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, copy_case
+from fcuc.grid.models import OWN_MODELS, unfit_for
+from fcuc.grid.readers.exciter_corrections import correct_exciters
 from fcuc.grid.readers.governor_corrections import correct_governors
 from fcuc.grid.readers.records import in_group, with_defaults
 
@@ -15,10 +17,12 @@ def correct_case(case: Case, base_mva: float) -> tuple[Case, tuple[str, ...]]:
     case = copy_case(case)
     notes = (
         *correct_governors(case, base_mva),
+        *correct_exciters(case, base_mva),
         *_restore_stabiliser_filters(case),
         *_centre_voltage_limits(case),
         *_detach_end_shunts(case),
     )
+    _refuse_unfit_for_own_models(case)
     return case, notes
 
 
@@ -35,6 +39,18 @@ def with_psse_torque(case: Case, base_mva: float) -> Case:
         output_mw = output_pu[machine["gen"]] * machine["gammap"] * base_mva
         record["D"] = machine["D"] + output_mw / machine["Sn"]
     return case
+
+
+def _refuse_unfit_for_own_models(case: Case) -> None:
+    faults = [
+        f"{model} {record['idx']}: {cause}"
+        for model in case
+        if model in OWN_MODELS
+        for record in case[model]
+        for cause in unfit_for(model, with_defaults(model, record))
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
 
 
 def _refuse_unbounded_plant_response(case: Case) -> None:

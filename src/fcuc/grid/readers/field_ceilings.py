@@ -9,6 +9,7 @@ import math
 from scipy.optimize import brentq
 
 from fcuc.grid.case import Case, DeviceId, Record
+from fcuc.grid.models import STAND_IN
 from fcuc.grid.readers.records import in_group, with_defaults
 
 _NO_CEILING_PU = 1e3
@@ -25,8 +26,8 @@ def field_ceilings_pu(case: Case) -> dict[DeviceId, float]:
 
 def ceiling_pu(model: str, data: Record) -> float:
     """The rectifier's drop and the armature's reaction only lower it, and are left out."""
-    match model:
-        case "SEXS":
+    match model.removeprefix(STAND_IN):
+        case "SEXS" | "SCRX":
             return float(data["EMAX"])
         case "EXST1" | "EXAC4" | "ESST1A":
             return float(data["VRMAX"])
@@ -34,13 +35,25 @@ def ceiling_pu(model: str, data: Record) -> float:
             return float(data["VBMAX"] * data["VMMAX"])
         case "IEEET3":
             return float(data["VBMAX"] / data["KE"]) if data["KE"] > 0 else math.inf
-        case "EXDC2" | "IEEEX1" | "ESDC1A" | "ESDC2A" | "IEEET1" | "ESAC5A" | "EXAC1" | "EXAC2":
+        case "EXPIC1":
+            return _rotating(data, data["EFDMAX"]) if data["TE"] > 0 else float(data["EFDMAX"])
+        case "ESDC1A" | "IEEET2":
+            return _commutator(data)
+        case "EXDC2" | "IEEEX1" | "ESDC2A" | "IEEET1" | "ESAC5A" | "EXAC1" | "EXAC2":
             return _rotating(data, data["VRMAX"] or math.inf)
-        case "ESAC1A":
-            return _rotating(data, min(data["VAMAX"], data["VRMAX"]))
+        case "ESAC1A" | "ESAC6A":
+            return _rotating(data, min(data["VAMAX"], data["VRMAX"] or math.inf))
         case "AC8B":
             return _rotating(data, min(data["VRMAX"], data["VFEMAX"]))
     raise NotImplementedError(f"the ceiling of {model} is not known")
+
+
+def _commutator(data: Record) -> float:
+    """A `VRMAX` of 0 just reaches `E2`. A `KE` of 0 is set at the start, at worst from `E2`."""
+    regulator_max_pu = data["VRMAX"] or (data["SE2"] + max(data["KE"], 0.0)) * data["E2"]
+    if data["KE"] == 0 and data["E2"] > 0:
+        data = data | {"KE": regulator_max_pu / 10 / data["E2"] - data["SE2"]}
+    return _rotating(data, regulator_max_pu)
 
 
 def _rotating(data: Record, regulator_max_pu: float) -> float:

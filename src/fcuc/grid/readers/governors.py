@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, Record
+from fcuc.grid.readers.own_governors import own_steady_state_pu
 from fcuc.grid.readers.records import in_group, with_defaults
 
 
@@ -42,4 +43,6 @@ def _steady_state_pu(model: str, governor: Record) -> tuple[float, float]:
             head, turbine_gain = governor["Hdam"], governor["At"] * governor["Hdam"]
             max_pu = turbine_gain * (governor["PMAX"] * math.sqrt(head) - governor["qNL"])
             return turbine_gain * math.sqrt(head) / governor["Rperm"], max_pu
+        case "GGOV1" | "WSIEG1":
+            return own_steady_state_pu(model, governor)
     raise InputError(f"{model} {governor['idx']}: the case has not been through correct_case")

@@ -14,15 +14,20 @@ from andes.core.param import BaseParam, ExtParam, IdxParam, NumParam
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, Record
+from fcuc.grid.models import OWN_MODELS
 from fcuc.grid.readers.andes_system import bare_system
 
+INFINITE_M_S = 1e9  # the inertia of an infinite bus
 _UNLIMITED = 1e8  # what ANDES puts for infinity
 _DECIDE_THE_NADIR = {"SynGen": ("M", "Sn"), "TurbineGov": ("R",)}
 
 
 @functools.cache
 def _catalogue() -> andes.System:
-    return bare_system()
+    system = bare_system()
+    for name in OWN_MODELS:
+        system.include(name)
+    return system
 
 
 def andes_model(name: str) -> Model | None:
@@ -43,10 +48,22 @@ def with_defaults(name: str, record: Record) -> Record:
     return {key: parameter.default for key, parameter in parameters.items()} | given
 
 
+def unfit_values(name: str, record: Record) -> Iterator[str]:
+    """The given values that decide the nadir, and that ANDES would replace by its own."""
+    model = _catalogue().models[name]
+    if model.group == "SynGen" and record.get("M") is None:
+        yield "M, twice the inertia constant H, is not given"
+    elif model.group == "SynGen" and record["M"] <= 0:
+        yield f"the inertia constant H is {record['M'] / 2:g}, but must be positive"
+    if model.group == "TurbineGov" and record.get("R") == 0 and model.R.get_property("non_zero"):
+        yield "the droop R is 0, but must be positive"
+
+
 def complete(path: Path, given: Case) -> tuple[Case, list[str]]:
     """Devices as ANDES would hold them, with notes on whatever it would change or ignore."""
     system, notes = bare_system(), []
     for name, records in given.items():
+        system.include(name)
         model = system.models[name]
         parameters, taken = _inputs(model), system.groups[model.group].uid
         for number, record in enumerate(records, 1):

@@ -15,6 +15,7 @@ from fcuc.grid.plants import Machine, Unit, WindFarm
 from fcuc.grid.readers.andes_system import bare_system
 from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.governors import governor_response
+from fcuc.grid.readers.records import INFINITE_M_S
 
 MAX_BUSES = 2000
 _UNDERSTOOD = {"Bus", "Area", "Line", "PQ", "PV", "Slack", "Shunt"}
@@ -70,8 +71,8 @@ def build_grid(
 def _set_up(case: Case, path: Path, base_mva: float, frequency_hz: float) -> Any:
     system = bare_system({"System": {"mva": base_mva, "freq": frequency_hz}})
     try:
-        for model in case.keys() & system.models.keys():
-            for record in case[model]:
+        for model, records in case.items():
+            for record in records:
                 system.add(model, dict(record))
         system.collect_ref()
         system._list2array()
@@ -114,6 +115,8 @@ def _machine(
 ) -> Machine:
     [(_, record)] = sources_on(case, generator)
     base_mva = system.config.mva
+    if record["M"] >= INFINITE_M_S:
+        raise InputError(f"unit {unit.name} is an infinite bus (H = 0), which hides any nadir")
     rating_mva = float(system.SynGen.get("Sn", record["idx"]))
     response = governor_response(case, record, system.config.freq, base_mva)
     q_min_mvar, q_max_mvar = (

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
+from fcuc.grid.readers.own_governors import own_limited
 from fcuc.grid.readers.records import in_group, with_defaults
 
 _DEEPEST_FALL_PU = 0.1  # of speed; a run that falls further has collapsed
@@ -19,7 +20,7 @@ def limit_turbines(case: Case, max_mw: Mapping[DeviceId, float]) -> tuple[Case, 
         changes = _limited(
             model, governor, max_mw[machine["gen"]] / (governor["Tn"] or machine["Sn"])
         )
-        undamped += bool(changes.keys() & {"Dt", "Dturb"})
+        undamped += bool(changes.keys() & {"Dt", "Dturb", "Dm"})
         record.update(changes)
     cause = "because it would add power beyond p_max_mw"
     return case, [f"governors: turbine damping of {undamped} taken out, {cause}"] * bool(undamped)
@@ -47,6 +48,8 @@ def _limited(model: str, governor: Record, max_pu: float) -> Record:
             if damping > 0 and changes["PMAX"] > gate_at(max_pu - added_pu):
                 changes["Dturb"] = 0.0
             return changes
+        case "GGOV1" | "WSIEG1":
+            return own_limited(model, governor, max_pu)
     raise InputError(f"{model} {governor['idx']}: its response cannot be ended at p_max_mw")
 
 
