@@ -29,6 +29,8 @@ _MARKS = {
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
     "labels.csv": rb"\Asample,status,.*,format_version\n",
     "trajectory.csv": rb"\Atime_s(,.*_hz)\n",
+    "voltages.csv": rb"\Atime_s(,.*_pu)\n",
+    "rotor_angles.csv": rb"\Atime_s(,.*_deg)\n",
     "ranking.csv": rb"\Arank,setting,trials,",
     **dict.fromkeys(("overview.png", "accuracy.png", "sampling.png", "ranking.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
