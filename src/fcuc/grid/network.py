@@ -36,6 +36,7 @@ class Load:
     bus: str
     p_mw: float
     q_mvar: float
+    fixed: bool = False  # a DC converter or a held generator, which takes no share
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,9 @@ class Grid:
         """Each load's MW and Mvar, with a row for each entry of `system_load_mw`."""
         p_mw = np.array([load.p_mw for load in self.loads])
         q_mvar = np.array([load.q_mvar for load in self.loads])
-        scale = np.asarray(system_load_mw, float)[:, None] / p_mw.sum()
+        fixed = np.array([load.fixed for load in self.loads], bool)
+        shared_mw = np.asarray(system_load_mw, float)[:, None] - p_mw[fixed].sum()
+        scale = np.where(fixed, 1.0, shared_mw / p_mw[~fixed].sum())
         return scale * p_mw, scale * q_mvar
 
     def _positions(self, devices: tuple[Unit | WindFarm | Load, ...]) -> Ints:

@@ -31,7 +31,7 @@ class PowerFlow:
 def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlow | None:
     """Solve one row, or give None if it has no solution within the units' limits."""
     on, planned_mw = scenarios.on[row], scenarios.p_mw[row]
-    if not on.any():
+    if not grid.p_max_mw[on].any():  # condensers alone cannot balance anything
         return None
     load_mva = scenarios.load_p_mw[row] + 1j * scenarios.load_q_mvar[row]
     fixed_mva = np.zeros(len(grid.buses), complex)

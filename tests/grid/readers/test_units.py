@@ -105,7 +105,7 @@ def test_wrong_headings(tmp_path, headings, message):
     ("changes", "message"),
     [
         ([{"p_min_mw": 101}], "row 2: unit G1: p_min_mw 101 is above p_max_mw 100"),
-        ([{"p_min_mw": 0, "p_max_mw": 0}], "p_max_mw is 0"),
+        ([{"p_min_mw": -50}], "to have it pump, list it under .* constant_power"),
         ([{"unit": "G\x07"}], "control character"),
         ([{"startup_cost": -1}], "row 2: startup_cost is -1"),
         ([{"min_up_h": ""}], "row 2: min_up_h is empty"),

@@ -1,5 +1,6 @@
 """Pair the units table and the wind farms with the generators of a case."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -61,20 +62,24 @@ class Generators:
         if [group_of(model) for model in models] != [group]:
             wanted = "synchronous machine" if group == "SynGen" else "converter"
             found = ", ".join(models) or "no dynamic model"
-            raise InputError(f"{asker}: needs one {wanted}, but {self.describe(idx)} has {found}")
+            raise InputError(
+                f"{asker}: needs one {wanted}, but {self.describe(idx)} has {found}"
+                + "; give it one, or hold it under the study's constant_power" * (not models)
+            )
         return idx
 
     def unclaimed(self, claimed: Sequence[DeviceId], asker: str) -> list[DeviceId]:
         """The generators that nothing claims. Only those out of service may be left so."""
-        for idx in claimed:
-            if claimed.count(idx) > 1:
-                raise InputError(f"{asker}: {self.describe(idx)} is listed twice")
+        twice = [idx for idx, count in Counter(claimed).items() if count > 1]
+        causes = [f"{self.describe(idx)} is listed twice" for idx in twice]
         rest = [idx for idx in self.records if idx not in claimed]
         if running := [self.describe(idx) for idx in rest if self.records[idx].get("u", 1)]:
-            raise InputError(
-                f"{asker}: neither a unit nor a wind farm: {'; '.join(running)}. "
-                "List each, or take it out of service in the case"
+            causes.append(
+                f"neither a unit nor a wind farm: {'; '.join(running)}. "
+                "List each, hold it under constant_power, or take it out of service in the case"
             )
+        if causes:
+            raise InputError(f"{asker}: {'; '.join(causes)}")
         return rest
 
     def listed_bus(self, idx: DeviceId) -> str:

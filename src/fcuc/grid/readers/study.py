@@ -13,12 +13,12 @@ from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.network import Grid
 from fcuc.grid.plants import Unit, WindFarm
 from fcuc.grid.readers.case import read_case
+from fcuc.grid.readers.claims import claim_generators, with_case_details, with_dc_lines_spelt_out
 from fcuc.grid.readers.corrections import correct_case
-from fcuc.grid.readers.devices import sources_on, without_plants
+from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.events import read_events
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
 from fcuc.grid.readers.forecast import read_forecast
-from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
@@ -49,20 +49,14 @@ def load_study(
     units_path = Path(units) if units else path.parent / spec.units
     warnings: list[str] = []
     fleet = read_units(units_path, spec.headings.units, warnings.append)
-    generators = Generators(case, loaded.machine_ids, case_path)
-    unit_generators = [
-        generators.find_source(u.bus, u.machine_id, "SynGen", f"{units_path}: unit {u.name}")
-        for u in fleet
-    ]
     _check_names(fleet, spec.wind_farms, path)
-    existing = {
-        farm.name: generators.find_source(farm.bus, farm.id, "RenGen", f"{path}: farm {farm.name}")
-        for farm in spec.wind_farms
-        if farm.id is not None
-    }
-    claimed = [*unit_generators, *existing.values()]
-    case = without_plants(case, generators.unclaimed(claimed, str(units_path)))
-    _put_in_service(case, claimed)
+    generators = loaded.generators(case, case_path)
+    claims = claim_generators(
+        generators, loaded, fleet, spec.wind_farms, spec.constant_power, units_path, path
+    )
+    case, fleet = claims.case, claims.units
+    unit_generators, existing = claims.unit_generators, claims.farm_generators
+    _put_in_service(case, [*unit_generators, *existing.values()])
     ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)
     farm_generators = [
@@ -70,7 +64,7 @@ def load_study(
         for farm in spec.wind_farms
     ]
 
-    farms = tuple(WindFarm(farm.name, farm.bus, farm.capacity_mw) for farm in spec.wind_farms)
+    farms = tuple(WindFarm(farm.name, farm.bus, farm.capacity_mw) for farm in claims.farms)
     grid = build_grid(
         case,
         case_path,
@@ -82,7 +76,9 @@ def load_study(
         ceilings_pu,
     )
     _check_ratings(grid, units_path)
-    grid = replace(grid, events=read_events(spec.contingencies, grid, path))
+    grid = with_case_details(grid, loaded, claims)
+    events = with_dc_lines_spelt_out(spec.contingencies, loaded)
+    grid = replace(grid, events=read_events(events, grid, path))
     max_mw = [unit.p_max_mw + unit.overload_mw for unit in fleet]
     case, limit_notes = limit_turbines(case, dict(zip(unit_generators, max_mw, strict=True)))
     case_load_mw = sum(load.p_mw for load in grid.loads)
@@ -112,6 +108,7 @@ def load_study(
             *edit_notes,
             *meter_notes,
             *network_notes,
+            *claims.notes,
             *correction_notes,
             *limit_notes,
         ),

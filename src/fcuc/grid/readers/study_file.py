@@ -32,6 +32,15 @@ class FarmEntry(_Strict):
     id: str | None = None
 
 
+class HeldEntry(_Strict):
+    """A generator that is no resource. It keeps this output, or else the one in the case."""
+
+    bus: str
+    id: str | None = None
+    p_mw: float | None = Field(default=None, allow_inf_nan=False)  # negative for a pump
+    q_mvar: float | None = Field(default=None, allow_inf_nan=False)
+
+
 class EventEntry(_Strict):
     """A contingency of the study's own: resources, branches and loads that are lost together."""
 
@@ -66,6 +75,7 @@ class StudyFile(_Strict):
     headings: Headings = Headings()
     wind_farms: tuple[FarmEntry, ...] = ()
     contingencies: tuple[EventEntry, ...] = ()
+    constant_power: tuple[HeldEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
     psse_torque: bool | None = None

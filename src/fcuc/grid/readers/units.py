@@ -139,10 +139,15 @@ def _unread_cell(row: Row, key: str) -> str:
 
 
 def _unit(row: Row, unread: dict[str, str]) -> Unit:
+    if row.number("p_min_mw") < 0:
+        raise row.error(
+            "p_min_mw is negative, but a unit is scheduled only to generate; "
+            "to have it pump, list it under the study's constant_power instead"
+        )
     return Unit(
         name=row.text("unit"),
         bus=row.identifier("bus"),
-        p_min_mw=row.number("p_min_mw", at_least=0),
+        p_min_mw=row.number("p_min_mw"),
         p_max_mw=row.number("p_max_mw", at_least=0),
         fixed_cost_per_h=row.number("fixed_cost_per_h"),
         marginal_cost_per_mwh=row.number("marginal_cost_per_mwh"),
@@ -168,8 +173,6 @@ def _contradiction(unit: Unit) -> str | None:
         return "the name holds a control character"
     if unit.p_min_mw > unit.p_max_mw:
         return f"p_min_mw {unit.p_min_mw:g} is above p_max_mw {unit.p_max_mw:g}"
-    if unit.p_max_mw == 0:
-        return "p_max_mw is 0"
     if unit.must_run and not unit.in_service:
         return "must_run is 1, but in_service is 0"
     q_min, q_max = unit.q_min_mvar, unit.q_max_mvar

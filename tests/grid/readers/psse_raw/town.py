@@ -7,7 +7,10 @@ import numpy as np
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.psse_raw import read_raw
+from tests.conftest import ROOT
 from tests.grid.readers.andes_runs import build
+
+GRIDS = ROOT / "tests" / "data" / "grids"  # variations of this grid, as files
 
 # Number, name, kV, type, and the state that an independent power flow gave.
 BUSES = [
