@@ -9,7 +9,19 @@ from typing import TYPE_CHECKING, Any
 from fcuc.errors import FcucError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from fcuc.api import check, label, promote, run, schedule, simulate, sweep, train, ui, verify
+    from fcuc.api import (
+        check,
+        init,
+        label,
+        promote,
+        run,
+        schedule,
+        simulate,
+        sweep,
+        train,
+        ui,
+        verify,
+    )
     from fcuc.grid.readers.study import load_study
     from fcuc.pipeline.config import Config
     from fcuc.pipeline.overrides import configure
@@ -17,8 +29,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Config", "FcucError", "InfeasibleError", "InputError", "Result", "check", "configure",
-    "label", "load_study", "promote", "run", "schedule", "simulate", "sweep", "train", "ui",
-    "verify",
+    "init", "label", "load_study", "promote", "run", "schedule", "simulate", "sweep", "train",
+    "ui", "verify",
 ]  # fmt: skip
 
 _HOMES = {

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fcuc.pipeline import check as check_command
+from fcuc.pipeline import init as init_command
 from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline import simulate as simulate_command
 from fcuc.pipeline.config import Config
@@ -16,6 +17,12 @@ from fcuc.tracking.ui import serve_ui
 def run(config: Config) -> Result:
     """Sample, label, train, register, schedule, verify and report, reusing finished work."""
     return _in_session(schedules.run, config)
+
+
+def init(config: Config) -> Result:
+    """Write a study, a units table and a forecast for `config.case`. See `summary["study"]`."""
+    _begin("init", config)
+    return init_command.init(config)
 
 
 def check(config: Config) -> Result:

@@ -19,6 +19,7 @@ _COMMANDS = {
         "The main job: sample, label, train, register, schedule, verify, report.",
         [_STUDY, _SAMPLING, _LIMITS, f"{_SECURITY}  experiment=smoke"],
     ),
+    "init": ("Write a study, a units table and a forecast for a case.", ["case=FILE  dyr=FILE"]),
     "check": ("Say what a study and its forecast hold, or what is wrong with them.", [_STUDY]),
     "label": ("Sample and label operating points.", [_STUDY, _SAMPLING]),
     "train": (

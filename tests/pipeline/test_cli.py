@@ -28,7 +28,7 @@ def test_help_imports_no_library():
         (["plan"], "invalid choice"),
         (["run", "sampling.budjet=5"], "did you mean sampling.budget"),
         (["run", "forecast=nowhere.csv"], "nowhere.csv"),
-        (["check", "case=mine.raw"], "case is for `simulate`, not for `check`"),
+        (["check", "case=mine.raw"], "case is for `simulate` and `init`, not for `check`"),
         (["simulate", "schedule=day.csv"], "schedule is for `verify`, not for `simulate`"),
         (["run", "workspace=~no-such-user"], "no such home folder"),
     ],

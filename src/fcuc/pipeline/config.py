@@ -16,7 +16,8 @@ from fcuc.scheduling.settings import ScheduleSettings
 _DEFAULT_DROP_HZ = 1.0
 # Ignored, these would leave a user believing that another grid, schedule or model was used.
 _COMMANDS_OF_KEY = {
-    **dict.fromkeys(("case", "dyr", "trip", "load_model"), ("simulate",)),
+    **dict.fromkeys(("case", "dyr"), ("simulate", "init")),
+    **dict.fromkeys(("trip", "load_model"), ("simulate",)),
     **dict.fromkeys(("force", "rollback"), ("promote",)),
     "schedule": ("verify",),
     "model": ("schedule", "promote"),

@@ -1,0 +1,103 @@
+"""The `init` command: write a study, a units table and a forecast for a case."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import yaml
+from pydantic import BaseModel
+
+from fcuc.errors import InputError
+from fcuc.files import write_atomically
+from fcuc.grid.readers.case import read_case
+from fcuc.grid.readers.study import load_study, locate
+from fcuc.grid.readers.study_draft import Draft, draft_study
+from fcuc.grid.readers.units import write_units
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.session import output_folder
+from fcuc.spreadsheet import write_csv
+
+_STUDY, _UNITS, _FORECAST = "study.yaml", "units.csv", "forecast.csv"
+_LOAD_RANGE_OF_FORECAST = (0.95, 1.05)
+# With many units off, a large network seldom has a power flow.
+_MANY_UNITS, _THEIR_ONLINE_SHARE = 20, 0.8
+_PREFACE = """\
+# Written by `fcuc init`. IDs, buses, maximum outputs and reactive ranges come from the case.
+# These are PLACEHOLDERS, to be replaced before any cost means anything:
+#   units.csv     costs, ramps and minimum times, and minimum outputs that the case does not give
+#   forecast.csv  a made-up day that peaks at the case's load, with each farm at its saved output
+"""
+
+
+def init(config: Config) -> Result:
+    if config.case is None:
+        raise InputError("give a case: fcuc init case=FILE [dyr=FILE] out=FOLDER")
+    path = locate(config.case, Path())
+    loaded = read_case(path, locate(config.dyr, Path()) if config.dyr else None)
+    draft = draft_study(loaded.generators(loaded.case, path), loaded.base_mva)
+    out = output_folder(config, "init")
+    if taken := [name for name in (_STUDY, _UNITS, _FORECAST) if os.path.lexists(out / name)]:
+        raise InputError(f"{out} already has {', '.join(taken)}; give another `out`, or move them")
+
+    write_units(out / _UNITS, draft.units)
+    write_csv(
+        out / _FORECAST,
+        ["period", "load_mw", *(farm.name for farm in draft.farms)],
+        ([hour, load_mw, *draft.farm_mw] for hour, load_mw in enumerate(draft.load_mw.tolist(), 1)),
+    )
+    write_atomically(out / _STUDY, _study_text(config, path, out, draft))
+    counts = {"units": len(draft.units), "farms": len(draft.farms), "held": len(draft.held)}
+    warnings = _still_to_mend(out / _STUDY)
+    lines = [
+        *(f"Note: {note}" for note in (*loaded.notes, *draft.notes)),
+        "Wrote a study of {units} units, {farms} farms and {held} generators at constant power. "
+        "Its economics and its forecast are placeholders.".format(**counts),
+        *(f"Warning: {warning}" for warning in warnings),
+        f"Next: fcuc check study={out / _STUDY}",
+    ]
+    summary = {"study": str(out / _STUDY), **counts, "warnings": warnings}
+    return finish(out, summary, "\n".join(lines))
+
+
+def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
+    low, high = _LOAD_RANGE_OF_FORECAST
+    files = {"case": config.case, "dyr": config.dyr}
+    content = {
+        "format_version": 1,
+        "name": re.sub(r"[^\w.-]", "_", case.stem)[:80],
+        **{key: _seen_from(out, name) for key, name in files.items() if name},
+        "units": _UNITS,
+        "forecast": _FORECAST,
+        "load_range_mw": [round(low * draft.load_mw.min()), round(high * draft.load_mw.max())],
+        "min_online_share": _THEIR_ONLINE_SHARE * (len(draft.units) > _MANY_UNITS),
+        "wind_farms": _plain(draft.farms),
+        "constant_power": _plain(draft.held),
+    }
+    given = {key: value for key, value in content.items() if value}
+    return _PREFACE + yaml.safe_dump(
+        given, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+    )
+
+
+def _plain(entries: Iterable[BaseModel]) -> list[dict[str, object]]:
+    return [entry.model_dump(exclude_defaults=True) for entry in entries]
+
+
+def _seen_from(out: Path, name: str) -> str:
+    """Relative where the file lies near the study, so that the two can be moved together."""
+    if locate(name, Path()) != Path(name):
+        return name  # one of ANDES's own
+    path, folder = Path(name).resolve(), out.resolve()
+    near = path.is_relative_to(folder.parent)
+    return Path(os.path.relpath(path, folder)).as_posix() if near else str(path)
+
+
+def _still_to_mend(study: Path) -> list[str]:
+    """The files are kept even so: `edits` in them is the way past most faults of a case."""
+    try:
+        load_study(study)
+    except InputError as error:
+        return [f"The study cannot be used until this is mended: {error}"]
+    return []
