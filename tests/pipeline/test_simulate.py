@@ -158,3 +158,15 @@ def test_an_ordinary_esdc1a_starts_and_gives_the_nadir_of_the_same_grid_with_sex
     files = [f"{key}={ROOT / 'tests/data/grids/esdc1a' / file}" for key, file in FILES.items()]
     result = fcuc.simulate(fcuc.configure(*files, "trip=3:1", f"out={tmp_path}"))
     assert result.summary["nadir_hz"] == pytest.approx(59.582, abs=0.01)
+
+
+def test_a_generator_with_no_dynamics_is_held_and_can_be_lost(tmp_path):
+    def without_oils_machine(case):
+        for model in ("GENROU", "SEXS", "TGOV1"):
+            case[model] = [record for record in case[model] if record["idx"] != "Oil"]
+
+    island_copy(tmp_path, without_oils_machine)
+    keys = f"case={tmp_path / 'case.json'}", "trip=3", f"out={tmp_path / 'out'}"
+    result = fcuc.simulate(fcuc.configure(*keys, "simulator.horizon_s=5"))
+    assert re.search(r"held at constant power.* 3:1", result.text)
+    assert 49 < result.summary["nadir_hz"] < 49.9

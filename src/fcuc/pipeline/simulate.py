@@ -14,8 +14,9 @@ from fcuc.dynamics.trial import Trial, make_trial
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.readers.case import read_case
+from fcuc.grid.readers.constant_power import hold_those_without_dynamics, load_name
 from fcuc.grid.readers.corrections import correct_case, with_psse_torque
-from fcuc.grid.readers.devices import sources_on
+from fcuc.grid.readers.devices import Device, sources_on
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.study import locate
@@ -61,6 +62,8 @@ def trial_of(config: Config) -> tuple[Trial, tuple[str, ...]]:
     lost = find_trip(config.trip, loaded, case, path)
     generators = loaded.generators(case, path)
     running = _running(case, generators)
+    case, held_notes = hold_those_without_dynamics(generators, loaded.base_mva)
+    lost = [_as_simulated(device, generators) for device in lost]
     settings = config.simulation
     if lost[0][0] == "ACLine":
         settings = replace(settings, step_s=min(settings.step_s, _BRANCH_STEP_S))
@@ -74,7 +77,7 @@ def trial_of(config: Config) -> tuple[Trial, tuple[str, ...]]:
         load_model=config.load_model or "current",
         trip_time_s=_SIMULATE_TRIP_TIME_S,
     )
-    return trial, (*loaded.notes, *notes)
+    return trial, (*loaded.notes, *notes, *held_notes)
 
 
 def _running(case: Case, generators: Generators) -> list[DeviceId]:
@@ -88,15 +91,17 @@ def _running(case: Case, generators: Generators) -> list[DeviceId]:
             continue
         running.append(idx)
         with faults.gathered():
-            subject = generators.describe(idx)
-            if not sources:
-                raise InputError(
-                    f"{subject} has no dynamic model, and would hide the fall in frequency"
-                )
             if off := [model for model, source in sources if not source["u"]]:
-                raise InputError(f"{subject} runs, but not its {off[0]}")
+                raise InputError(f"{generators.describe(idx)} runs, but not its {off[0]}")
     faults.raise_any()
     return running
+
+
+def _as_simulated(device: Device, generators: Generators) -> Device:
+    """A generator with no dynamics has become a load."""
+    group, idx = device
+    held = group == "StaticGen" and not sources_on(generators.case, idx)
+    return ("StaticLoad", load_name(generators, idx)) if held else device
 
 
 def _with_low_bus(outcome: Outcome, run: Trajectory) -> tuple[Outcome, str]:
