@@ -67,6 +67,7 @@ def make_trial(
     `names` are by static generator.
     """
     case = copy_case(case)
+    _widen_ieesgo_limits(case, base_mva)
     meter = {"Tf": _METER_TIME_CONSTANT_S, "Tw": _METER_TIME_CONSTANT_S, "fn": frequency_hz}
     ours = {f"meter_{bus['idx']}": bus["idx"] for bus in case["Bus"]}
     case["BusFreq"] = [record for record in case.get("BusFreq", []) if record["idx"] not in ours]
@@ -159,7 +160,6 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
         static.append(record | {"p0": s_pu.real, "q0": s_pu.imag, "v0": voltage[buses[plant]]})
     case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
     case["PV"] = static[1:]
-    _widen_ieesgo_limits(case, grid.base_mva)
     limit_converters(case, grid.base_mva)
     return with_psse_torque(case, grid.base_mva) if study.psse_torque else case
 
