@@ -57,3 +57,14 @@ def test_the_study_of_wecc240_starts(tmp_path):
     result = init(*WECC240.glob("*.raw"), *WECC240.glob("*.dyr"), tmp_path)
     assert (result.summary["units"], result.summary["farms"]) == (106, 37)
     require_steady_start(fcuc.load_study(result.summary["study"]), fcuc.Config().simulation)
+
+
+def test_a_lacking_model_gets_an_edit_to_uncomment(tmp_path):
+    dyr = tmp_path / "case.dyr"
+    dyr.write_text(changed((GRIDS / "ireg" / "case.dyr").read_text(), "3 'TGOV1'", "3 'TGOV5'"))
+    [warning] = init(GRIDS / "ireg" / "case.raw", dyr, tmp_path).summary["warnings"]
+    assert "line 9: no model for TGOV5" in warning
+    path = tmp_path / "study.yaml"
+    path.write_text(changed(path.read_text(), "# edits:", "edits:", "#   - ", "  - "))
+    droops = [machine.droop_mw_per_hz for machine in fcuc.load_study(path).grid.machines]
+    assert droops == pytest.approx([500 / 3, 400 / 3, 0])

@@ -1,5 +1,6 @@
 """The `init` command: write a study, a units table and a forecast for a case."""
 
+import json
 import os
 import re
 from collections.abc import Iterable
@@ -12,7 +13,8 @@ from fcuc.errors import InputError
 from fcuc.files import write_atomically
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.study import load_study, locate
-from fcuc.grid.readers.study_draft import Draft, draft_study
+from fcuc.grid.readers.study_draft import Draft, draft_study, lacking_models
+from fcuc.grid.readers.study_file import Edit
 from fcuc.grid.readers.units import write_units
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
@@ -35,7 +37,10 @@ def init(config: Config) -> Result:
     if config.case is None:
         raise InputError("give a case: fcuc init case=FILE [dyr=FILE] out=FOLDER")
     path = locate(config.case, Path())
-    loaded = read_case(path, locate(config.dyr, Path()) if config.dyr else None)
+    dyr = locate(config.dyr, Path()) if config.dyr else None
+    lacking = lacking_models(dyr) if dyr else {}
+    # Only so that the tables can be drafted. What becomes of those models is the user's choice.
+    loaded = read_case(path, dyr, [Edit(model=model, remove=True) for model in lacking])
     draft = draft_study(loaded.generators(loaded.case, path), loaded.base_mva)
     out = output_folder(config, "init")
     if taken := [name for name in (_STUDY, _UNITS, _FORECAST) if os.path.lexists(out / name)]:
@@ -47,11 +52,14 @@ def init(config: Config) -> Result:
         ["period", "load_mw", *(farm.name for farm in draft.farms)],
         ([hour, load_mw, *draft.farm_mw] for hour, load_mw in enumerate(draft.load_mw.tolist(), 1)),
     )
-    write_atomically(out / _STUDY, _study_text(config, path, out, draft))
+    write_atomically(
+        out / _STUDY, _study_text(config, path, out, draft) + _edits_to_choose(lacking)
+    )
     counts = {"units": len(draft.units), "farms": len(draft.farms), "held": len(draft.held)}
     warnings = _still_to_mend(out / _STUDY)
+    notes = [note for note in loaded.notes if note.partition(":")[0] not in lacking]
     lines = [
-        *(f"Note: {note}" for note in (*loaded.notes, *draft.notes)),
+        *(f"Note: {note}" for note in (*notes, *draft.notes)),
         "Wrote a study of {units} units, {farms} farms and {held} generators at constant power. "
         "Its economics and its forecast are placeholders.".format(**counts),
         *(f"Warning: {warning}" for warning in warnings),
@@ -79,6 +87,20 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
     return _PREFACE + yaml.safe_dump(
         given, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
+
+
+def _edits_to_choose(lacking: dict[str, str | None]) -> str:
+    lines = [
+        "# The dyr file has models that fcuc lacks. Uncomment these lines to go without them, or",
+        "# write `replace_with: MODEL, set: {parameter: value}` in place of `remove: true`.",
+        "# edits:",
+        *(
+            f"#   - {{model: {json.dumps(model)}, remove: true}}"
+            + (f"  # the nearest is {nearest}" if nearest else "")
+            for model, nearest in lacking.items()
+        ),
+    ]
+    return "".join(f"{line}\n" for line in lines) if lacking else ""
 
 
 def _plain(entries: Iterable[BaseModel]) -> list[dict[str, object]]:

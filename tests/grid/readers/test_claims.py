@@ -58,3 +58,22 @@ def test_every_mismatch_is_listed_at_once(tmp_path):
     assert "2:S of case.raw has no dynamic model" in static and "constant_power" in static
     assert absent.endswith("at bus 5; those that run are, largest output first, 1:1, 2:1, 3:1, 2:S")
     assert "generator 2:1 of case.raw; generator 3:1" in unlisted
+
+
+def test_edits_reach_a_lacking_model_and_a_machine_behind_its_step_up(tmp_path):
+    edits = [
+        {"model": "TGOV5", "replace_with": "TGOV1", "set": {"R": 0.04}},
+        {"model": "GENROU", "where": {"bus": 3}, "set": {"M": 14}},
+    ]
+    path = study_with(tmp_path, (GRIDS / "implicit-gsu" / "case.raw").read_text(), edits=edits)
+    dyr = tmp_path / "case.dyr"
+    dyr.write_text(dyr.read_text().replace("3 'TGOV1'", "3 'TGOV5'"))
+    machine = load_study(path).grid.machines[2]
+    assert (machine.inertia_s, machine.droop_mw_per_hz) == pytest.approx((7, 100 / 0.04 / 60))
+
+
+def test_faults_of_the_case_and_of_the_units_come_together(tmp_path):
+    path, units = study_with(tmp_path, town(load="9,'1'")), tmp_path / "units.csv"
+    units.write_text(units.read_text().replace("100,450", "500,450"))
+    with pytest.raises(InputError, match=r"unknown bus 9\n.*p_min_mw 500 is above"):
+        load_study(path)

@@ -14,11 +14,13 @@ from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record
 from fcuc.grid.readers import sources
 from fcuc.grid.readers.devices import without_plants
+from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.psse_dyr import read_dyr
 from fcuc.grid.readers.psse_raw import RawCase, read_raw
 from fcuc.grid.readers.psse_raw.step_ups import add_step_ups
 from fcuc.grid.readers.records import andes_model, complete, in_group
+from fcuc.grid.readers.study_file import Edit
 
 MAX_BUSES = 5000
 
@@ -48,7 +50,8 @@ class LoadedCase:
         return Generators(case, self.machine_ids, path, self.listed_buses)
 
 
-def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
+def read_case(path: Path, dyr: Path | None = None, edits: Sequence[Edit] = ()) -> LoadedCase:
+    """Of `edits`, only those of dyr models that we lack are applied: no case could hold them."""
     given, notes, raw = _read_file(path)
     settings = given.pop(_CONFIG, [])
     case, more_notes = complete(path, _devices_only(path, given, notes))
@@ -58,7 +61,7 @@ def read_case(path: Path, dyr: Path | None = None) -> LoadedCase:
     base_mva = _setting(path, settings, "mva", _ANDES_MVA)
     machine_ids = _machine_ids(path, case)
     if dyr is not None:
-        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids, base_mva)
+        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids, base_mva, edits)
         merged = {name: case.get(name, []) + dynamics.get(name, []) for name in case | dynamics}
         case, more_notes = complete(dyr, merged)
         notes += dyr_notes + more_notes
@@ -204,7 +207,7 @@ def _without_dynamics(case: Case, machine_ids: dict[DeviceId, str]) -> list[str]
         for _, record in in_group(case, "StaticGen")
         if record["u"] and record["idx"] not in modelled
     ]
-    return [f"no dynamic model for machine(s) {', '.join(names)}"] if names else []
+    return [f"no dynamic model for machine(s) {listing(names)}"] if names else []
 
 
 def _setting(path: Path, settings: list[Record], key: str, default: float) -> float:

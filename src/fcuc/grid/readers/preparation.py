@@ -1,12 +1,15 @@
 """Bring a case into the plain form that labelling relies on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fcuc.errors import InputError
-from fcuc.grid.case import Case, Record, copy_case
+from fcuc.grid.case import Case, DeviceId, Record, copy_case
+from fcuc.grid.readers.case import LoadedCase
 from fcuc.grid.readers.devices import group_of, parameter_names
-from fcuc.grid.readers.records import complete
+from fcuc.grid.readers.faults import Faults
+from fcuc.grid.readers.psse_dyr import lacks
+from fcuc.grid.readers.records import complete, in_group
 from fcuc.grid.readers.study_file import Edit
 
 _PASSIVE_METERS = ("Output", "ACE", "ACEc", "COI", "PMU")
@@ -14,38 +17,59 @@ _PASSIVE_METERS = ("Output", "ACE", "ACEc", "COI", "PMU")
 _CARRIED = ("idx", "u", "name", "bus", "gen", "syn", "avr", "Sn", "Tn", "Vn", "fn", "M", "D")
 
 
-def apply_edits(case: Case, edits: Sequence[Edit], study_path: Path) -> tuple[Case, list[str]]:
+def apply_edits(
+    loaded: LoadedCase, edits: Sequence[Edit], study_path: Path, has_dyr: bool
+) -> tuple[Case, list[str]]:
     """The edited case, checked as a case file is, and notes on values that ANDES replaces."""
-    case = copy_case(case)
+    case, faults = copy_case(loaded.case), Faults()
+    listed_bus = {
+        record["bus"]: loaded.listed_buses[record["idx"]]
+        for _, record in in_group(case, "StaticGen")
+        if record["idx"] in loaded.listed_buses
+    }
     for number, edit in enumerate(edits):
-        place = f"{study_path}: edits.{number}"
-        if edit.remove and (edit.replace_with or edit.set):
-            raise InputError(f"{place}: `remove` cannot go with `replace_with` or `set`")
-        records = case.get(edit.model, [])
-        chosen = [record for record in records if _matches(record, edit.where)]
-        if not chosen:
-            raise InputError(f"{place}: the case has no {edit.model} that matches")
-        model = edit.replace_with or edit.model
-        if group_of(model) != group_of(edit.model):
-            raise InputError(f"{place}: ANDES has no {model} that can replace {edit.model}")
-        if unknown := sorted(edit.set.keys() - parameter_names(model)):
-            raise InputError(f"{place}: {model} has no parameter {', '.join(unknown)}")
-        if edit.remove or edit.replace_with:
-            case[edit.model] = [record for record in records if record not in chosen]
-        if edit.replace_with:
-            chosen = [{key: record[key] for key in _CARRIED if key in record} for record in chosen]
-            case.setdefault(model, []).extend(chosen)
-        for record in chosen:
-            record.update(edit.set)
+        if not (has_dyr and lacks(edit.model)):  # those were applied as the dyr file was read
+            with faults.gathered():
+                _apply(case, edit, listed_bus, f"{study_path}: edits.{number}")
+    faults.raise_any()
     case = {model: records for model, records in case.items() if records}
     return complete(study_path, case) if edits else (case, [])
 
 
-def _matches(record: Record, wanted: dict[str, str]) -> bool:
+def _apply(case: Case, edit: Edit, listed_bus: Mapping[DeviceId, DeviceId], place: str) -> None:
+    if edit.remove and (edit.replace_with or edit.set):
+        raise InputError(f"{place}: `remove` cannot go with `replace_with` or `set`")
+    records = case.get(edit.model, [])
+    chosen = [record for record in records if _matches(record, edit.where, listed_bus)]
+    if not chosen:
+        raise InputError(f"{place}: the case has no {edit.model} that matches")
+    model = edit.replace_with or edit.model
+    if group_of(model) != group_of(edit.model):
+        raise InputError(f"{place}: ANDES has no {model} that can replace {edit.model}")
+    if unknown := sorted(edit.set.keys() - parameter_names(model)):
+        raise InputError(f"{place}: {model} has no parameter {', '.join(unknown)}")
+    if edit.remove or edit.replace_with:
+        case[edit.model] = [record for record in records if record not in chosen]
+    if edit.replace_with:
+        chosen = [{key: record[key] for key in _CARRIED if key in record} for record in chosen]
+        case.setdefault(model, []).extend(chosen)
+    for record in chosen:
+        record.update(edit.set)
+
+
+def _matches(
+    record: Record, wanted: dict[str, str], listed_bus: Mapping[DeviceId, DeviceId]
+) -> bool:
+    """A machine behind a step-up is also found at the bus that its file gives."""
+
     def text(value: object) -> str:
         return str(value).removesuffix(".0")
 
-    return all(text(record.get(key)) == text(value) for key, value in wanted.items())
+    listed = record | {"bus": listed_bus.get(record.get("bus", ""), record.get("bus"))}
+    return any(
+        all(text(view.get(key)) == text(value) for key, value in wanted.items())
+        for view in (record, listed)
+    )
 
 
 def without_meters(case: Case) -> tuple[Case, list[str]]:

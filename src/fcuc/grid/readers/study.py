@@ -17,6 +17,7 @@ from fcuc.grid.readers.claims import claim_generators, with_case_details, with_d
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.events import read_events
+from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
 from fcuc.grid.readers.forecast import read_forecast
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
@@ -41,14 +42,19 @@ def load_study(
     path = _study_path(study)
     spec = read_study_file(path)
     case_path = locate(spec.case, path.parent)
-    loaded = read_case(case_path, locate(spec.dyr, path.parent) if spec.dyr else None)
-    case, edit_notes = apply_edits(loaded.case, spec.edits, path)
+    dyr_path = locate(spec.dyr, path.parent) if spec.dyr else None
+    units_path = Path(units) if units else path.parent / spec.units
+    warnings: list[str] = []
+    faults = Faults()
+    with faults.gathered():
+        loaded = read_case(case_path, dyr_path, spec.edits)
+        case, edit_notes = apply_edits(loaded, spec.edits, path, has_dyr=bool(dyr_path))
+    with faults.gathered():
+        fleet = read_units(units_path, spec.headings.units, warnings.append)
+    faults.raise_any()
     case, meter_notes = without_meters(case)
     case, network_notes = fixed_network(case)
 
-    units_path = Path(units) if units else path.parent / spec.units
-    warnings: list[str] = []
-    fleet = read_units(units_path, spec.headings.units, warnings.append)
     _check_names(fleet, spec.wind_farms, path)
     generators = loaded.generators(case, case_path)
     claims = claim_generators(

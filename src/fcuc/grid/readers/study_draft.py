@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from fcuc.errors import InputError
 from fcuc.grid.case import DeviceId
 from fcuc.grid.plants import Unit
 from fcuc.grid.readers.devices import group_of, sources_on
+from fcuc.grid.readers.dyr_entries import read_entries
+from fcuc.grid.readers.dyr_layouts import EVENTS, layouts, nearest_model
 from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.matching import Generators
+from fcuc.grid.readers.psse_dyr import lacks
 from fcuc.grid.readers.records import with_defaults
 from fcuc.grid.readers.study_file import FarmEntry, HeldEntry
 
@@ -35,6 +39,12 @@ class Draft:
     load_mw: Floats  # for each hour, net of what is held
     farm_mw: list[float]  # the same in every hour
     notes: list[str]
+
+
+def lacking_models(dyr: Path) -> dict[str, str | None]:
+    """The models of a dyr file that we do not have, each with the nearest that we do."""
+    named = {entry.model for entry in read_entries(dyr)} - {*layouts(), *EVENTS}
+    return {model: nearest_model(model) for model in sorted(named) if lacks(model)}
 
 
 def draft_study(generators: Generators, base_mva: float) -> Draft:
