@@ -33,6 +33,8 @@ def add_step_ups(
         branch |= {"r": z_pu.real, "x": z_pu.imag, "tap": step_up.ratio}
         case.setdefault("Line", []).append(with_defaults("Line", branch))
         generator |= {key: state[key] for key in state.keys() & generator.keys()}
+        for limit in ("qmin", "qmax"):  # the file gives them net of the transformer's own need
+            generator[limit] += s_pu.imag - generator["q0"]
         generator |= {"bus": number, "p0": s_pu.real, "q0": s_pu.imag}
         for records in case.values():
             for record in records:
