@@ -114,10 +114,10 @@ def initialise(system: Any) -> str | None:
     """Where and why it fails, if it does. `TDS.run` would go on and report success."""
     tds, dae = system.TDS, system.dae
     tds.init()
-    if tds.test_ok:
-        # ANDES clips a state to its limit only after the other states' equations have read it.
-        tds.fg_update(system.exist.pflow_tds)
-    errors = np.nan_to_num(np.abs(dae.fg), nan=np.inf)
+    first = np.abs(dae.fg) * (not tds.test_ok)
+    # ANDES clips a state to its limit only after the other states' equations have read it.
+    tds.fg_update(system.exist.pflow_tds)
+    errors = np.nan_to_num(np.maximum(first, np.abs(dae.fg)), nan=np.inf)
     errors[system.no_check_init] = 0
     if not tds.test_ok or errors.max() >= tds.config.tol:
         unsteady = np.argsort(-errors)[: max(1, np.sum(errors >= tds.config.tol))]

@@ -8,6 +8,7 @@ from fcuc.errors import InputError
 from fcuc.grid.case import copy_case
 from fcuc.grid.models import OWN_MODELS, STAND_IN
 from fcuc.grid.readers.corrections import correct_case
+from fcuc.grid.readers.field_ceilings import ceiling_pu
 from fcuc.grid.readers.records import andes_model
 from tests.grid.models.bench import ROUND, Bench, lags, response
 
@@ -25,6 +26,7 @@ FREE = {
     "ESAC6A": AC | {"TK": 0.1, "TA": 0.2, "VFELIM": 1, "KH": 0.5, "TH": 0.1, "TJ": 0.05},
     "AC8B": AC | PID,
     "ESDC1A": LINEAR | REGULATOR | {"KF": 0.03, "TF1": 0.8},
+    "IEEET1": LINEAR | {"TR": 0.03, "KA": 60, "TA": 0.05, "VRMAX": 30, "KF": 0.03, "TF": 0.8},
     "IEEET2": LINEAR | REGULATOR | {"KF": 0.03, "TF1": 0.8, "TF2": 0.3},
     "SCRX": {"TATB": 0.3, "TB": 2, "K": 60, "TE": 0.05, "EMAX": 9, "CSWITCH": 1},
     "EXPIC1": LINEAR | PI,
@@ -82,6 +84,7 @@ CAPPED = {
     "AC8B loaded": ("AC8B", {"VFEMAX": 4, "KD": 0.4}, lambda v, ifd: 4 - 0.4 * ifd),
     "ESDC1A": ("ESDC1A", SATURATED | {"VRMAX": 3.6}, lambda v, ifd: 3),
     "ESDC1A left to fcuc": ("ESDC1A", SATURATED | {"VRMAX": 0}, lambda v, ifd: 3),
+    "IEEET1 left to fcuc": ("IEEET1", SATURATED | {"VRMAX": 0}, lambda v, ifd: 3),
     "IEEET2": ("IEEET2", SATURATED | {"VRMAX": 3.6}, lambda v, ifd: 3),
     "SCRX": ("SCRX", {"EMAX": 3, "TE": 0.002}, lambda v, ifd: 3),
     "SCRX bus fed": ("SCRX", {"EMAX": 3, "CSWITCH": 0, "TE": 0}, lambda v, ifd: 3 * v),
@@ -97,6 +100,7 @@ SMALL_STEP, DEEP_SAG = -0.1j, -2.5j
 PLANTS = {f"free {model}": (model, data, SMALL_STEP) for model, data in FREE.items()}
 PLANTS |= {f"compound {model}": (model, data, SMALL_STEP) for model, data in COMPOUND.items()}
 PLANTS |= {name: (model, FREE[model] | data, DEEP_SAG) for name, (model, data, _) in CAPPED.items()}
+del PLANTS["free IEEET1"]  # it is ANDES's own, unless KE or VRMAX is 0
 PLANTS["floor"] = ("AC8B", FREE["AC8B"] | {"VEMIN": 1.2}, 1.5j)
 PLANTS["rheostat"] = ("ESDC1A", FREE["ESDC1A"] | SATURATED | {"KE": 0, "VRMAX": 1}, SMALL_STEP)
 
@@ -140,6 +144,16 @@ def test_ac8b_stops_at_its_floor(bench):
 
 def test_a_self_excited_exciter_starts_at_a_tenth_of_its_range(bench):
     assert bench.trace("Exciter", "VR", "rheostat")[0] == pytest.approx(0.1)
+
+
+def test_the_guards_ceiling_is_above_that_of_a_self_excited_exciter(bench):
+    """Held at VRMAX = 1, it ends where KE E + B (E - A)^2 = 1; the points give A and B."""
+    slope = np.sqrt(0.6) - np.sqrt(0.1)
+    saturation = np.poly1d([slope, np.sqrt(0.1) - 2 * slope]) ** 2
+    start = bench.trace("SynGen", "vf", "rheostat")[0]
+    self_excitation = np.poly1d([(0.1 - saturation(start)) / start, 0])
+    reached = (self_excitation + saturation - 1).roots.max()
+    assert reached < ceiling_pu("ESDC1A", PLANTS["rheostat"][1]) < 1.25 * reached
 
 
 @pytest.mark.parametrize("model", ["EXST1", "ESAC1A", "AC8B", "IEEET3", "ESST3A", "ESST4B"])

@@ -1,5 +1,7 @@
 """Mend the faults of ANDES 2.0.0's exciters: in their data, or else by a model of our own."""
 
+from collections.abc import Callable
+
 from fcuc.grid.case import Case, Record
 from fcuc.grid.models import STAND_IN
 from fcuc.grid.readers.records import in_group, with_defaults
@@ -18,27 +20,42 @@ _RESTATED = " (on the system base)"  # an exciter has no rating of its own, so i
 
 def correct_exciters(case: Case, base_mva: float) -> list[str]:
     """Change `case` in place, and give a note for each kind of correction made."""
-    return _limit_exst1(case) + _use_own_models(case) + _restate_current_gains(case, base_mva)
+    return [
+        *_limit_exst1(case),
+        *_use_own_models(case),
+        *_set_ieeet1_rheostats(case),
+        *_restate_current_gains(case, base_mva),
+    ]
+
+
+def _take(case: Case, model: str, is_faulty: Callable[[Record], bool]) -> list[Record]:
+    """Remove the faulty devices of a model, and give them with their defaults."""
+    taken = [r for r in case.get(model, []) if is_faulty(with_defaults(model, r))]
+    if taken:
+        case[model] = [record for record in case[model] if record not in taken]
+        if not case[model]:
+            del case[model]
+    return [with_defaults(model, record) for record in taken]
 
 
 def _limit_exst1(case: Case) -> list[str]:
     """ESST1A is the same diagram, once its second lead-lag and its other limiters are idle."""
-    kept: list[Record] = []
-    replaced: list[Record] = []
-    for record in case.pop("EXST1", []):
-        exciter = with_defaults("EXST1", record)
-        if min(exciter["VRMAX"], -exciter["VRMIN"]) >= _OUT_OF_REACH_PU:
-            kept.append(record)
-            continue
-        idle = {"TB1": 0.0, "TC1": 0.0, "KLR": 0.0, "VAMAX": 1e8, "VAMIN": -1e8}
-        replaced.append(with_defaults("ESST1A", exciter | idle))
-    if kept:
-        case["EXST1"] = kept
-    if not replaced:
-        return []
-    case.setdefault("ESST1A", []).extend(replaced)
+    limited = _take(case, "EXST1", lambda r: min(r["VRMAX"], -r["VRMIN"]) < _OUT_OF_REACH_PU)
+    idle = {"TB1": 0.0, "TC1": 0.0, "KLR": 0.0, "VAMAX": 1e8, "VAMIN": -1e8}
+    for exciter in limited:
+        case.setdefault("ESST1A", []).append(with_defaults("ESST1A", exciter | idle))
     cause = "because ANDES's EXST1 does not limit its output"
-    return [f"EXST1: {len(replaced)} replaced by the equivalent ESST1A, {cause}"]
+    return [f"EXST1: {len(limited)} replaced by the equivalent ESST1A, {cause}"] * bool(limited)
+
+
+def _set_ieeet1_rheostats(case: Case) -> list[str]:
+    """ESDC1A without its lead-lag is IEEET1, and ours works out a KE or VRMAX that is left at 0."""
+    unset, model = _take(case, "IEEET1", lambda r: r["KE"] * r["VRMAX"] == 0), STAND_IN + "ESDC1A"
+    for exciter in unset:
+        exciter |= {"TB": 0.0, "TC": 0.0, "TF1": exciter.pop("TF")}
+        case.setdefault(model, []).append(with_defaults(model, exciter))
+    cause = "because ANDES does not work out a KE or VRMAX of 0"
+    return [f"IEEET1: {len(unset)} simulated by fcuc's own {model}, {cause}"] * bool(unset)
 
 
 def _use_own_models(case: Case) -> list[str]:
