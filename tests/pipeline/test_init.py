@@ -3,7 +3,6 @@ import shutil
 import pytest
 
 import fcuc
-from fcuc.grid.readers.units import read_units
 from tests.conftest import ISLAND, ROOT
 from tests.grid.readers.psse_raw.town import GRIDS, changed
 
@@ -34,14 +33,14 @@ def test_each_generator_gets_its_part(tmp_path):
     assert [(farm.bus, farm.capacity_mw) for farm in study.grid.farms] == [("8", 40)]
     assert [load.p_mw for load in study.grid.loads if load.fixed] == pytest.approx([30, -30])
     assert (study.forecast.periods, study.forecast.load_mw.max()) == (24, 500)
+    assert {unit.unread for unit in study.grid.units} == {(("economics", "placeholder"),)}
 
 
-def test_placeholders_are_marked_and_nothing_is_overwritten(tmp_path):
-    init(ISLAND / "case.json", None, tmp_path)
-    units = read_units(tmp_path / "units.csv")
-    assert {unit.unread for unit in units} == {(("economics", "placeholder"),)}
-    with pytest.raises(fcuc.InputError, match=r"already has study\.yaml, units\.csv"):
+def test_nothing_is_overwritten(tmp_path):
+    (tmp_path / "units.csv").write_text("mine")
+    with pytest.raises(fcuc.InputError, match=r"already has units\.csv"):
         init(ISLAND / "case.json", None, tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_a_raw_file_needs_its_dynamic_data(tmp_path):

@@ -11,7 +11,7 @@ from fcuc.dynamics.reference import all_online
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InputError
 from fcuc.grid.readers.study import load_study
-from tests.grid.readers.psse_raw.town import GRIDS, town
+from tests.grid.readers.psse_raw.town import GRIDS, changed, town
 from tests.studies import losing
 
 DC_LINE = "'LINK',1,5,-40,250\n4,2,25,5,0,10,230,0.45,1\n7,2,25,15,0,10,115,0.9,1"
@@ -38,6 +38,12 @@ def test_dc_lines_and_held_plants_keep_their_power_and_can_be_lost(tmp_path):
     # Inside one synchronous grid, the flow only moves to the AC lines.
     [outcome] = StockSimulator(study, SimulationSettings(horizon_s=5)).label(losing(study, 3))
     assert 59.9 < outcome.nadir_hz < 60
+
+
+def test_a_machine_swings_where_the_slack_is_held(tmp_path):
+    raw = changed(town(), "1,'1',242", "1,'S',0,0,9,-9,1.03\n1,'1',242")
+    case = load_study(study_with(tmp_path, raw, constant_power=[{"bus": 1, "id": "S"}])).case
+    assert [(slack["bus"], slack["Sn"]) for slack in case["Slack"]] == [(1, 500)]
 
 
 def test_a_unit_is_listed_at_its_bus_but_runs_behind_its_step_up(tmp_path):

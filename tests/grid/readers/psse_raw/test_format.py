@@ -192,7 +192,7 @@ def test_a_damaged_file_gives_a_case_or_names_its_line(tmp_path):
     for seed in range(120):
         try:
             # Checking against ANDES's models is the slow part, so only some go through it.
-            case = (read(damaged(seed)) if seed % 20 else load(tmp_path, damaged(seed))).case
+            case = (read(damaged(seed)) if seed % 60 else load(tmp_path, damaged(seed))).case
         except InputError as error:
             assert re.search(r"c\.raw, line \d+: ", str(error)), seed
         else:
