@@ -25,16 +25,15 @@ from tests.studies import island_copy, scenario
 SETTINGS = SimulationSettings(horizon_s=6)
 UNITS = ("Coal", "GasA", "GasB", "Oil", "Waste")
 MACHINE = {"xd": 1.4, "xq": 0.9, "xd1": 0.3, "xl": 0.15, "S10": 0.1, "S12": 0.4}
-# What the units get instead, in order. Two studies have room for every model.
+# What the units get instead, in order. Three studies have room for every model.
 FIRST = {
     "GENROU": ("GENSAL",),
-    "SEXS": ("ESAC1A", "SCRX"),
+    "SEXS": ("ESAC1A",),
     "TGOV1": (None, "GGOV1", "WSIEG1"),
-    "PSS": ("STAB2A",),
 }
 OTHERS = [
     {"GENROU": ("GENROE", "GENSAE"), "SEXS": ("ESAC6A", "EXPIC1", "IEEET2", "AC8B", "ESDC1A")},
-    {"SEXS": ("EXAC2", "EXST1"), "PSS": ("PSS2A",)},
+    {"SEXS": ("EXAC2", "EXST1", "SCRX"), "PSS": ("PSS2A", "STAB2A")},
 ]
 
 

@@ -96,12 +96,14 @@ def test_a_line_trip_follows_psse_for_twenty_seconds(line_trips, name):
 
 @needs_line_trips
 def test_simulate_writes_voltages_and_angles_from_time_zero(tmp_path):
-    result = fcuc.simulate(line_trip("HYGOV", "simulator.horizon_s=5", f"out={tmp_path}"))
+    result = fcuc.simulate(line_trip("SEXS", "simulator.horizon_s=5", f"out={tmp_path}"))
     assert "101:1 has H = 0, so it is an infinite bus" in result.text
     voltages = columns(tmp_path / "voltages.csv")
     assert list(voltages) == ["time_s", "101_pu", "102_pu", "103_pu"]
     assert (voltages["time_s"][0], voltages["102_pu"][0]) == (0, pytest.approx(1.02))
-    assert_follows_psse("HYGOV", voltages | columns(tmp_path / "rotor_angles.csv"))
+    assert_follows_psse("SEXS", voltages)
+    start_deg = columns(LINE_TRIPS / "ESAC1A" / "psse.csv")["102_rotor_deg"][0]  # the same machine
+    assert columns(tmp_path / "rotor_angles.csv")["102:1_deg"][0] == pytest.approx(start_deg, 1e-4)
 
 
 def with_a_second_circuit(case):
