@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fcuc.pipeline.config import Config
-from fcuc.pipeline.earlier import inputs_of, set_aside
+from fcuc.pipeline.old_results import inputs_of, set_aside
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session
 

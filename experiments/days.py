@@ -28,16 +28,17 @@ def main() -> None:
                     f"{found['secure_periods']}/{found['periods']}",
                     f"{found['lowest_stable_nadir_hz']:.4f}",
                     f"{found['cost']:,.0f}",
-                    f"{found['cost'] / found['cost_unrepaired'] - 1:+.2%}",
-                    f"{found['mip_gap']:.3%}",
+                    f"{found['cost_bound']:,.0f}",
+                    f"{1 - found['cost_bound'] / found['cost']:.2%}",
+                    f"{found['shed_mwh']:.0f}",
+                    f"{found['simulated_trips']:,}",
                     len(found["round_seconds"]),
                     f"{found['solve_seconds']:.1f}",
-                    f"{found['dispatch_mismatch']:.3%}",
                 ]
             )
             print(*rows[-1], flush=True)
-    header = ["Day", "Secure", "Lowest nadir (Hz)", "Cost", "On first solve", "Gap", "Rounds"]
-    table(options.out / "days.md", [*header, "Solving (s)", "Dispatch error"], rows)
+    header = ["Day", "Secure", "Lowest nadir (Hz)", "Cost", "Bound", "Gap", "Shed (MWh)"]
+    table(options.out / "days.md", [*header, "Trips", "Rounds", "Solving (s)"], rows)
     print(
         f"One round takes {np.median(solves_s):.1f} s at the median, {max(solves_s):.1f} s at most"
     )

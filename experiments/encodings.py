@@ -9,21 +9,21 @@ from dataclasses import replace
 import fcuc
 from experiments.common import parser, table
 from experiments.omlt_encoding import omlt_big_m
+from fcuc.methods.open_loop import schedule_open_loop
+from fcuc.pipeline.predictors import predictors_of
 from fcuc.pipeline.session import Session
-from fcuc.scheduling.flow_error import linear_flow_error
-from fcuc.scheduling.security import Security
-from fcuc.scheduling.solve import solve_schedule
 
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--time-limit", type=float, default=60)
     options = arguments.parse_intermixed_args()
-    config = fcuc.configure(*options.overrides)
+    config = fcuc.configure("security=paper", *options.overrides)
     session = Session(config)
     study = session.study(config)
-    pair = session.registry.load(study, config.model or "champion").pair
-    limit_hz, rows = config.limits.nadir_on(study.grid.frequency_hz), []
+    model = session.registry.load(study, config.model or "champion")
+    predictors = predictors_of(session, config, model)
+    criteria, rows = config.limits.on_grid(study.grid), []
     for name, encoding, counted, encoder in (
         ("Patterns", "patterns", "all", ()),
         ("Patterns", "patterns", "largest", ()),
@@ -31,17 +31,15 @@ def main() -> None:
         ("OMLT's big-M", "big_m", "largest", (omlt_big_m,)),
     ):
         settings = replace(config.scheduling, encoding=encoding, time_limit_s=options.time_limit)
-        security = Security(pair.nadir, limit_hz, 0.0, counted, pair.stability)
+        problem = study.grid, study.forecast, settings, criteria, counted
         began = time.perf_counter()
         try:
-            solution = solve_schedule(study.grid, study.forecast, settings, security, *encoder)
+            solution = schedule_open_loop(*problem, predictors, *encoder)
             result = [f"{solution.cost:,.0f}", f"{solution.mip_gap:.3%}"]
         except fcuc.InfeasibleError:
             result = ["none found", "-"]
         rows.append([name, counted, *result, f"{time.perf_counter() - began:.1f}"])
         print(*rows[-1], flush=True)
-        if len(rows) == 1 and result[1] != "-":
-            print(linear_flow_error(study.grid, study.forecast, solution.schedule), flush=True)
     table(options.out / "encodings.md", ["Encoding", "Losses", "Cost", "Gap", "Seconds"], rows)
 
 

@@ -1,6 +1,6 @@
-"""The ordinary UC, the rivals, the paper's method and ours, each against every unit's loss.
+"""The ordinary UC, the baselines, the paper's method and ours, each against every infeed's loss.
 
-The rivals and `paper` run open loop. Train first; the rivals are fitted to the same labels.
+The baselines and `paper` run open loop. Train first; the baselines are fitted to the same labels.
 """
 
 import csv
@@ -14,7 +14,7 @@ from experiments.common import execute, parser, table
 from fcuc.pipeline.schedules import schedule, verify
 from fcuc.pipeline.session import Session
 
-OPEN_LOOP = ["security=paper", "contingencies=all"]
+OPEN_LOOP = ["security=paper", "contingencies=infeeds"]
 METHODS = {
     "Ordinary UC": ["security=none"],
     "Swing equation, ramped governor": [*OPEN_LOOP, "security.predictor=ramp"],
@@ -48,8 +48,8 @@ def main() -> None:
             out, began = options.out / "methods" / str(number), time.perf_counter()
             config = fcuc.configure(*keys, "compare=false", f"out={out}", *options.overrides)
             made = checked = execute(schedule, session, config)
-            if config.counted_losses != "all":
-                given = [f"schedule={out / 'schedule.csv'}", f"out={out / 'all'}"]
+            if config.counted_losses != "infeeds":
+                given = [f"schedule={out / 'schedule.csv'}", f"out={out / 'infeeds'}"]
                 checked = execute(verify, session, fcuc.configure(*given, *options.overrides))
             found = made.summary
             own = "" if checked is made else f" ({found['secure_periods']} for the largest unit)"

@@ -1,6 +1,6 @@
 """OMLT's big-M formulation in place of ours, as an outside peer for benchmarks.
 
-Pass `relu_encoder=omlt_big_m` to `solve_schedule`, with `encoding="big_m"`. OMLT gets the same
+Pass `relu_encoder=omlt_big_m` to `schedule_open_loop`, with `encoding="big_m"`. OMLT gets the same
 folded network and input bounds, and derives the bounds of its neurons itself.
 """
 
@@ -11,8 +11,8 @@ from omlt.neuralnet import NetworkDefinition, ReluBigMFormulation
 from omlt.neuralnet.layer import DenseLayer, InputLayer
 from pyomo.environ import Var
 
-from fcuc.scheduling.encodings.relu import Embedding
-from fcuc.scheduling.model.variables import Expression, Model
+from fcuc.uc.formulation.relu import Embedding
+from fcuc.uc.formulation.variables import Expression, Model
 
 _block_numbers = count()
 

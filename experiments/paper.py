@@ -7,9 +7,9 @@ import numpy as np
 
 import fcuc
 from experiments.common import execute, parser, table
-from fcuc.learning.baselines import fit_baselines
+from experiments.low_order_comparison import compare_with_simulation
+from experiments.regressors import fit_baselines
 from fcuc.learning.metrics import nadir_metrics, predicted_and_simulated_hz
-from fcuc.learning.rivals.comparison import compare_with_simulation
 from fcuc.pipeline.labels import NEAR_LIMIT_HZ, held_out, training_labels
 from fcuc.pipeline.schedules import schedule
 from fcuc.pipeline.session import Place, Session

@@ -29,6 +29,13 @@ def island_copy(folder, change_case=None, **keys):
     return path
 
 
+def with_column(folder, name, value):
+    """Add a column to the copy's units table."""
+    header, *rows = (folder / "units.csv").read_text().splitlines()
+    lines = [f"{header},{name}", *(f"{row},{value}" for row in rows)]
+    (folder / "units.csv").write_text("\n".join(lines))
+
+
 def study_of_case(folder, case, dyr=None, **keys):
     """Every machine is a unit, free from a third of its saved output to a third more."""
     loaded = read_case(Path(andes.get_case(case)), dyr and Path(andes.get_case(dyr)))

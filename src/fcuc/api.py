@@ -7,7 +7,7 @@ from fcuc.pipeline import init as init_command
 from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline import simulate as simulate_command
 from fcuc.pipeline.config import Config
-from fcuc.pipeline.earlier import inputs_of, set_aside, setting_aside_if_refused
+from fcuc.pipeline.old_results import inputs_of, set_aside, setting_aside_if_refused
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session

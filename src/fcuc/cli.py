@@ -12,7 +12,7 @@ from fcuc.errors import FcucError
 _INTERRUPTED = 130
 _STUDY = "study=ieee39|FILE  forecast=FILE  units=FILE"
 _SAMPLING = "sampling=active|random  sampling.budget=N  simulator=compiled|andes  workers=N  seed=0"
-_LIMITS = "limits.nadir_hz=59.0  limits.rocof_hz_s=X  contingencies=all|largest"
+_LIMITS = "limits.nadir_hz=59.0  limits.voltage_pu=0.9  contingencies=infeeds|all|largest"
 _SECURITY = "security=verified|paper|none"
 _COMMANDS = {
     "run": (
@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _execute(options: argparse.Namespace, overrides: list[str]) -> int:
-    from fcuc.pipeline.earlier import setting_aside_if_refused
+    from fcuc.pipeline.old_results import setting_aside_if_refused
     from fcuc.pipeline.overrides import as_yaml, configure, is_sweep
 
     writes_files = not options.cfg and options.command != "ui"
@@ -94,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     plain = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
         prog="fcuc",
-        description="Find the cheapest day-ahead schedule that survives the loss of any unit.",
+        description="Find the cheapest day-ahead schedule that survives the loss of any infeed.",
         epilog=_STATUSES,
         formatter_class=plain,
     )

@@ -19,12 +19,12 @@ POINT = replace(
     load_p_mw=np.array([[290.0, 195.0]]),
     lost=np.array([2]),
 )
-PAPER = [1, 0, 1, 1, 0, 0, 150, 0]
+PAPER = [1, 0, 1, 1, 0, 0, 150, 0, 0]
 SUMS = [150, 3 * 300 + 5 * 600, 120 + 240]
 
 
 def test_features_match_a_hand_calculation():
-    headroom = [*PAPER, 485, 0, 0, 1, 0, 40, *SUMS, 200, 0, 0, 400]
+    headroom = [*PAPER, 485, 0, 0, 1, 0, 0, 40, *SUMS, 200, 0, 0, 400]
     assert nadir_features(toy.GRID, "paper")(POINT)[0].tolist() == PAPER
     assert nadir_features(toy.GRID, "load")(POINT)[0].tolist() == [*PAPER, 485]
     assert nadir_features(toy.GRID, "headroom")(POINT)[0].tolist() == headroom
@@ -36,7 +36,7 @@ def test_features_match_a_hand_calculation():
 def test_a_feature_that_never_varied_is_ignored():
     points = replace(toy.scenarios(50), load_p_mw=np.full((50, 2), 0.1))
     scaled = nadir_features(toy.GRID, "load").standardised(points)
-    assert scaled(points).std(axis=0) == pytest.approx([1] * 8 + [0])
+    assert scaled(points).std(axis=0) == pytest.approx([1] * 8 + [0, 0])
     assert scaled(points).mean(axis=0) == pytest.approx(0, abs=1e-12)
     assert scaled(POINT)[0, -1] == 0
 

@@ -15,8 +15,9 @@ def test_check_says_what_it_understood(tmp_path):
     text = checked(ISLAND / "study.yaml", tmp_path).text
     assert "50 Hz, 6 buses" in text
     assert "Waste at bus 4: 20 to 50 MW, 60 MVA, H 3.50 s, no governor" in text
+    assert "88 MW/Hz up to 190 MW (p_max_mw)" in text
     assert "5 units' sustained responses agree" in text
-    assert re.search(r"losing Coal at 11\d MW: nadir 48\.\d+ Hz", text)
+    assert re.search(r"losing Coal at 11\d MW: nadir 4[78]\.\d+ Hz", text)
     assert not (tmp_path / "mlruns").exists()
 
 

@@ -4,44 +4,49 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InputError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.schedule import Schedule
 from fcuc.pipeline.given_schedule import require_verdict_holds, steady_state_warnings
-from fcuc.scheduling.settings import ScheduleSettings
-from fcuc.verification.result import Limits, Verification
+from fcuc.security.verification import Verification
+from fcuc.uc.settings import ScheduleSettings
 
 WASTE = 4  # the unit with no governor; at its minimum, a surplus leaves its loss as it is
 
 
 @pytest.fixture(scope="module")
-def judge(small_study):
+def reference(small_study):
     stock = StockSimulator(small_study, SimulationSettings(horizon_s=5))
     return lambda scenarios: [stock.trace(scenarios[row])[0] for row in range(len(scenarios))]
 
 
-def losing_waste(study, judge, p_mw, load_mw, limit_hz=49.0):
+def losing_waste(study, reference, p_mw, load_mw, limit_hz=49.0):
     """One period with 100 MW of wind, verified against that one loss."""
     p_mw, wind_mw, periods = np.array([p_mw], float), np.array([[100.0]]), np.array([0])
     study = replace(study, forecast=Forecast(np.array([load_mw], float), wind_mw))
     given = Schedule(p_mw > 0, p_mw, 0 * p_mw, wind_mw)
     scenarios = given.scenarios(study.grid, study.forecast, periods, np.array([WASTE]))
-    found = Verification(Limits(limit_hz), 1, periods, scenarios, tuple(judge(scenarios)), (None,))
+    found = Verification(
+        Criteria(limit_hz), 1, periods, scenarios, tuple(reference(scenarios)), (None,)
+    )
     return study, given, found
 
 
-def test_a_pass_owed_to_the_headroom_that_a_surplus_frees_is_refused(small_study, judge):
-    study, _, found = losing_waste(small_study, judge, [217, 138, 0, 0, 20], 440, limit_hz=49.5)
+def test_a_pass_owed_to_the_headroom_that_a_surplus_frees_is_refused(small_study, reference):
+    study, _, found = losing_waste(small_study, reference, [188, 119, 0, 0, 20], 385, limit_hz=49.5)
     assert found.is_secure
     with pytest.raises(InputError, match=r"period 1 supplies .* loss of Waste passes too narrowly"):
-        require_verdict_holds(Path("day.csv"), study.grid, found, judge)
+        require_verdict_holds(Path("day.csv"), study.grid, found, reference)
 
 
-def test_a_pass_that_holds_as_scheduled_stands_with_a_warning(small_study, judge):
-    study, given, found = losing_waste(small_study, judge, [120, 80, 0, 0, 20], 300, limit_hz=49.5)
-    require_verdict_holds(Path("day.csv"), study.grid, found, judge)
+def test_a_pass_that_holds_as_scheduled_stands_with_a_warning(small_study, reference):
+    study, given, found = losing_waste(
+        small_study, reference, [120, 80, 0, 0, 20], 300, limit_hz=49.5
+    )
+    require_verdict_holds(Path("day.csv"), study.grid, found, reference)
     [warning] = steady_state_warnings(study, given, found, ScheduleSettings())
     assert found.is_secure and "Coal must give" in warning
 
@@ -54,8 +59,8 @@ def test_a_pass_that_holds_as_scheduled_stands_with_a_warning(small_study, judge
         ([190, 120, 0, 0, 50], 5000, "the network cannot carry this dispatch"),
     ],
 )
-def test_a_period_with_no_power_flow_is_explained(small_study, judge, p_mw, load_mw, cause):
-    study, given, found = losing_waste(small_study, judge, p_mw, load_mw)
+def test_a_period_with_no_power_flow_is_explained(small_study, reference, p_mw, load_mw, cause):
+    study, given, found = losing_waste(small_study, reference, p_mw, load_mw)
     first, _ = steady_state_warnings(study, given, found, ScheduleSettings())
     assert not found.is_secure
     assert first.startswith("There is no steady state to simulate from in period 1.")

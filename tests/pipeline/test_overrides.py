@@ -20,7 +20,7 @@ def test_groups_and_keys_combine():
     assert (config.sampling.method, config.sampling.budget) == ("random", 7)
     assert (config.simulator.name, config.counted_losses) == ("andes", "largest")
     assert configure("security=paper", "contingencies=all").counted_losses == "all"
-    assert configure("security=none").counted_losses == configure().counted_losses == "all"
+    assert configure("security=none").counted_losses == configure().counted_losses == "infeeds"
     assert configure("experiment=smoke", "sampling=random").sampling.method == "random"
     assert configure("limits.nadir_hz=59").limits.nadir_hz == 59.0
 

@@ -8,9 +8,9 @@ import pytest
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.readers.units import write_units
 from fcuc.grid.schedule import Schedule
-from fcuc.scheduling.horizon import units_after
-from fcuc.scheduling.settings import ScheduleSettings
-from fcuc.scheduling.solve import solve_schedule
+from fcuc.methods.open_loop import schedule_ordinary
+from fcuc.uc.horizon import units_after
+from fcuc.uc.settings import ScheduleSettings
 from tests.conftest import ISLAND
 from tests.grid.readers.savings import saved
 from tests.studies import island_copy
@@ -26,7 +26,7 @@ def units_file(folder, headings, cells, fleet=FLEET):
 
 def scheduled(folder, forecast, units):
     study = load_study(ISLAND / "study.yaml", saved(folder, forecast), units)
-    return study, solve_schedule(study.grid, study.forecast, ScheduleSettings())
+    return study, schedule_ordinary(study.grid, study.forecast, ScheduleSettings())
 
 
 def test_the_study_maps_the_headings_of_both_tables(tmp_path):

@@ -119,7 +119,10 @@ def test_a_verified_schedule_is_secure_where_the_ordinary_one_is_not(session, ke
         (r["period"], r["unit"]) for r in rows(scheduled.out / "schedule.csv") if r["on"] == "1"
     }
     tripped = {(row["period"], row["tripped_unit"]) for row in checked}
-    assert tripped == {pair for pair in online if pair[1] != "Ridge"}
+    assert tripped == online and ("1", "Ridge") in tripped
+    assert min(float(row["voltage_pu"]) for row in checked) >= 0.9
+    assert summary["ordinary"]["cost"] < summary["cost_bound"] <= summary["cost"]
+    assert summary["simulated_trips"] >= len(checked)
     assert min(float(row["nadir_hz"]) for row in checked) >= 49
     assert {path.stem for path in (scheduled.out / "cases").iterdir()} == set(
         map("_".join, tripped)
@@ -138,7 +141,10 @@ def test_verify_repeats_the_verdict_and_fails_a_tighter_limit(do, scheduled):
     assert nadirs[0] == nadirs[1]
     assert (same.exit_status, tight.exit_status, tight.summary["secure_periods"]) == (0, 4, 0)
     assert (tight.out / "report.html").exists()
-    assert (f"schedule={same.summary['schedule']}", same.summary["contingencies"]) == (given, "all")
+    assert (f"schedule={same.summary['schedule']}", same.summary["contingencies"]) == (
+        given,
+        "infeeds",
+    )
 
 
 def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path):
@@ -183,7 +189,7 @@ def test_the_open_loop_method_reports_its_verdict_without_failing(do, promoted):
         assert float(row["predicted_nadir_hz"]) >= 49 + result.summary["margin_hz"] - 1e-3
 
 
-def test_a_rival_takes_the_networks_place(do):
+def test_a_baseline_takes_the_networks_place(do):
     result = do(schedules.schedule, "security.predictor=sfr", "periods=1")
     assert (result.summary["secure"], result.summary["models"]) == (True, {})
 

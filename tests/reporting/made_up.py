@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Governors, Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.forecast import Forecast
@@ -11,7 +12,7 @@ from fcuc.grid.network import Grid, Load
 from fcuc.grid.plants import Machine, Unit, WindFarm
 from fcuc.grid.schedule import Schedule
 from fcuc.reporting.content import Accuracy, Plan, Provenance, ReportContent, Sampling, Score
-from fcuc.verification.result import Limits, Verification
+from fcuc.security.verification import Verification
 
 AWKWARD_NAMES = ("<script>", "$x$", "_a", "=1+1", r"$\bad{$", "発電所", '"><img src=x>')
 PROVENANCE = Provenance("made-up", 0, "0.1.0", SimulationSettings())
@@ -62,7 +63,7 @@ def make_verification(grid, forecast, schedule, largest_drop_hz, largest_only=Fa
     drop_hz = largest_drop_hz * severity / severity.max()
     outcomes = tuple(stable(grid.frequency_hz - drop, drop / 2) for drop in drop_hz)
     predicted_hz = tuple(grid.frequency_hz - drop_hz + 0.01 * np.sin(period))
-    limits = Limits(grid.frequency_hz - 1)
+    limits = Criteria(grid.frequency_hz - 1, nominal_hz=grid.frequency_hz)
     return Verification(limits, forecast.periods, period, scenarios, outcomes, predicted_hz)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.reporting.page import write_report
-from fcuc.verification.result import Limits
 from tests.reporting.made_up import full_content, make_forecast, make_grid, with_verification
 
 QUIET = [
@@ -37,7 +37,7 @@ def large_page(tmp_path_factory):
     """48 units with long names, 168 half hours, 50 Hz, no wind, and a RoCoF limit that fails."""
     grid = make_grid([f"Riverside_combined_cycle_block_{n}" for n in range(48)], 0, 50.0)
     content = full_content(grid, make_forecast(grid, 168, 0.5))
-    plan = with_verification(content.plan, limits=Limits(49.0, 0.48))
+    plan = with_verification(content.plan, limits=Criteria(49.0, 0.48))
     path = tmp_path_factory.mktemp("report") / "report.html"
     write_report(path, replace(content, plan=plan, accuracy=None, sampling=None))
     return path

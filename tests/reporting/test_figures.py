@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import InputError
 from fcuc.reporting.content import Sampling
 from fcuc.reporting.figures import accuracy, dispatch, maps, sampling, security, sweeps
 from fcuc.reporting.figures.canvas import _render, literal, save_figure, svg_bytes
 from fcuc.reporting.figures.trajectories import Response, bus_frequencies, model_responses
-from fcuc.verification.result import Limits
 from tests.reporting.made_up import (
     full_content,
     make_forecast,
@@ -53,7 +53,7 @@ def test_rocof_is_the_steepest_of_each_period():
     plan = with_outcomes(
         PLAN, {2: stable(59.5, 0.9), 3: Outcome(Status.ANGLE), 4: stable(59.5, 0.8)}
     )
-    figure = security.rocof_by_period(FORECAST, [with_verification(plan, limits=Limits(59, 0.5))])
+    figure = security.rocof_by_period(FORECAST, [with_verification(plan, limits=Criteria(59, 0.5))])
     assert points(figure, "Schedule")[:2, 1].tolist() == [0.9, 0.8]
     assert points(figure, "Limit, 0.5 Hz/s")[0, 1] == 0.5
 

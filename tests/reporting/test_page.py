@@ -24,6 +24,7 @@ def test_the_page_opens_with_the_verdict_and_has_every_section(full_page):
         "forecast",
         "schedule",
         "security",
+        "binding",
         "worst-case",
         "learning",
         "provenance",

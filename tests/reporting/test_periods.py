@@ -1,8 +1,8 @@
 from dataclasses import replace
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.reporting.periods import period_table, period_text
-from fcuc.verification.result import Limits
 from tests.reporting.made_up import (
     small_content,
     stable,
@@ -39,6 +39,6 @@ def test_a_foreign_schedule_has_no_prediction_and_no_comparison():
 def test_a_period_that_fails_on_rocof_alone_is_marked():
     content = small_content()
     plan = with_outcomes(content.plan, {0: stable(59.05), 2: stable(59.9, 0.8)})
-    table = period_table(replace(content, plan=with_verification(plan, limits=Limits(59, 0.5))))
-    assert table.rows[0][-1].text == "59.050 (RoCoF)"
-    assert [row[-1].insecure for row in table.rows] == [True, False, False]
+    table = period_table(replace(content, plan=with_verification(plan, limits=Criteria(59, 0.5))))
+    assert [cell.text for cell in table.rows[0][-2:]] == ["59.050 (RoCoF)", "C: RoCoF 0.800 Hz/s"]
+    assert [row[-2].insecure for row in table.rows] == [True, False, False]

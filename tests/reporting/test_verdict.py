@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.reporting.verdict import verdict_of, verdict_text
-from fcuc.verification.result import Limits
 from tests.reporting.made_up import (
     small_content,
     stable,
@@ -71,7 +71,7 @@ def test_losses_left_out_of_a_failed_period_do_not_narrow_the_ordinary_ucs_count
 
 
 def test_a_rocof_limit_comes_with_its_window_and_its_worst_row():
-    plan = with_verification(with_outcomes(PLAN, {8: stable(59.9, 0.7)}), limits=Limits(59, 0.5))
+    plan = with_verification(with_outcomes(PLAN, {8: stable(59.9, 0.7)}), limits=Criteria(59, 0.5))
     text = verdict_text(about(plan))
     assert text.startswith("Not secure in 1 of 3 hours")
     assert "Highest RoCoF: 0.700 Hz/s (hour 3, loss of C" in text

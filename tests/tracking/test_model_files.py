@@ -18,9 +18,9 @@ PAIR = make_pair()
 CONTENT = encode(PAIR, Role.NADIR)
 
 
-def with_member(name, change):
+def with_member(name, change, content=CONTENT):
     result = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(CONTENT)) as old, zipfile.ZipFile(result, "w") as new:
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
         for member in old.namelist():
             new.writestr(member, change(old.read(member)) if member == name else old.read(member))
     return result.getvalue()
@@ -33,8 +33,8 @@ def npy(array):
 
 
 def test_a_newer_format_is_refused():
-    newer = with_member("header.json", lambda _: b'{"format_version": 3}')
-    with pytest.raises(StorageError, match="m: stored in format 3"):
+    newer = with_member("header.json", lambda _: b'{"format_version": 4}')
+    with pytest.raises(StorageError, match="m: stored in format 4"):
         decode(newer, "m")
 
 
@@ -44,8 +44,11 @@ def test_format_1_opens_with_its_plain_logarithm():
         del header["shift_hz"]
         return json.dumps(header)
 
+    weight = PAIR.nadir.network.weights[0][: -2 * len(PAIR.card.farms)]  # no farm could be lost
+    narrow = with_member("weight0.npy", lambda _: npy(weight))
     old, new = (
-        decode(c, "m").as_nadir() for c in (with_member("header.json", as_format_1), CONTENT)
+        decode(c, "m").as_nadir()
+        for c in (with_member("header.json", as_format_1, narrow), CONTENT)
     )
     assert old.nadir_of_output(np.zeros(1)) == pytest.approx(49.0)
     assert new.nadir_of_output(np.zeros(1)) == pytest.approx(49.3)

@@ -1,137 +1,91 @@
-"""Turn a trajectory into an outcome. Both simulators are judged by this one module."""
+"""The limits that a trip must keep, and how far an outcome is from each."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fcuc.arrays import Floats
-from fcuc.dynamics.measurements import at_the_end, inertial_mean, is_steady, measure
-from fcuc.dynamics.outcome import Outcome, Status, Trajectory
-from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.dynamics.outcome import Outcome, Status
 
-# A run may stop once it crosses one of these three: only the first crossing counts.
-LOWEST_VOLTAGE_PU = 0.65
-WIDEST_ANGLE_RAD = 2 * np.pi
-LOWEST_SPEED_PU = 0.9
-
-_LONGEST_HORIZONS = 8
-_HOPELESS_SPEED_PU = 0.96
-_SLIPPING_RAD = np.pi / 2
-_STRESSED_VOLTAGE_DIP_PU = 0.1
-_SWING_FLOOR_RAD = np.radians(1.0)
-_SWING_DECAY = 0.95
-_SUSTAINED_TOLERANCE = 0.002
-_SETTLED_PU = 0.003
-_SETTLED_HZ = 0.002
-_SETTLED_AT_LAST_HZ = 0.01
+VOLTAGE_SCALE_PU = 0.1
+_DAMPING_SCALE = 0.1
 
 
-def run_until_clear(
-    run_to: Callable[[float], tuple[Trajectory, bool]],
-    trip_time_s: float,
-    settings: SimulationSettings,
-) -> tuple[Outcome, Trajectory]:
-    """Double the horizon until the outcome is clear.
+@dataclass(frozen=True)
+class Criterion:
+    """`margin = (value - limit) / scale`: 0 on the limit, and negative beyond it.
 
-    `run_to` carries the run on to a time, and gives all of it so far and whether it stopped short.
+    `scale` is negative for an upper limit. Its size puts an undisturbed grid at about 1.
     """
-    horizons = 1
-    while True:
-        run, stopped = run_to(trip_time_s + horizons * settings.horizon_s)
-        if outcome := judge(run, settings, stopped=stopped):
-            return outcome, run
-        horizons *= 2
+
+    name: str  # as in `verification.csv`
+    field: str  # of `Outcome`, and the key under `limits`
+    words: str
+    unit: str
+    limit: float
+    scale: float
+
+    def margin(self, value: Any) -> Any:
+        return (value - self.limit) / self.scale
+
+    def value(self, margin: Any) -> Any:
+        return self.limit + margin * self.scale
 
 
-def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Outcome | None:
-    """The outcome, or None if the run must go on to tell."""
-    end_time_s = float(run.time_s[-1])
-    if status := _first_violation(run) or (_why_stopped(run) if stopped else None):
-        return Outcome(status, end_time_s=end_time_s)
+@dataclass(frozen=True)
+class Criteria:
+    """A limit of None is not applied. Stability and the plants' own limits always are."""
 
-    horizons = round((end_time_s - run.trip_time_s) / settings.horizon_s)
-    if (machine := _undamped_machine(run)) is not None:
-        swinging = Outcome(Status.OSCILLATION, end_time_s=end_time_s, swinging_unit=machine)
-        return swinging if horizons > 1 else None  # once may be two modes beating
-    at_last = horizons >= _LONGEST_HORIZONS
-    if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
-        overloaded = _unsustained_turbine(run)
-        moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
-        if not at_last and (overloaded or moving):
-            return None
-        breach = overloaded and f"the turbine of {overloaded} stays above what it can sustain"
-        return replace(measure(run, settings.rocof_window_s), breach=breach)
-    far_down = run.rotor_speed_hz[-1].max() < _HOPELESS_SPEED_PU * run.rotor_speed_hz[0, 0]
-    if at_last or (far_down and horizons > 1):
-        return Outcome(Status.FREQUENCY_COLLAPSE, end_time_s=end_time_s)
-    return None
+    nadir_hz: float = 59.0
+    rocof_hz_s: float | None = None
+    voltage_pu: float | None = None
+    settled_hz: float | None = None
+    damping: float | None = None
+    peak_hz: float | None = None
+    nominal_hz: float = 60.0
 
+    @cached_property
+    def limited(self) -> tuple[Criterion, ...]:
+        """The nadir is first."""
+        nominal = self.nominal_hz
+        rows = (
+            ("nadir", "nadir_hz", "nadir", "Hz", lambda limit: nominal - limit),
+            ("rocof", "rocof_hz_s", "RoCoF", "Hz/s", lambda limit: -limit),
+            ("voltage", "voltage_pu", "settled voltage", "pu", lambda _: VOLTAGE_SCALE_PU),
+            ("settled", "settled_hz", "settled frequency", "Hz", lambda limit: nominal - limit),
+            ("damping", "damping", "damping ratio", "", lambda _: _DAMPING_SCALE),
+            ("peak", "peak_hz", "peak frequency", "Hz", lambda limit: nominal - limit),
+        )
+        return tuple(
+            Criterion(name, field, words, unit, limit, scale_of(limit))
+            for name, field, words, unit, scale_of in rows
+            if (limit := getattr(self, field)) is not None
+        )
 
-def _first_violation(run: Trajectory) -> Status | None:
-    """What happens after the first violation is chaos, in which no two solvers agree."""
-    low_voltage = run.voltage_pu.min(axis=1) < LOWEST_VOLTAGE_PU
-    out_of_step = np.ptp(run.rotor_angle_rad, axis=1) > WIDEST_ANGLE_RAD
-    too_slow = run.rotor_speed_hz.min(axis=1) < LOWEST_SPEED_PU * run.rotor_speed_hz[0, 0]
-    violated = low_voltage | out_of_step | too_slow
-    if not violated.any():
-        return None
-    row = int(violated.argmax())
-    if out_of_step[row] or _is_slipping(run, row):
-        return Status.ANGLE
-    return Status.LOW_VOLTAGE if low_voltage[row] else Status.FREQUENCY_COLLAPSE
+    def margins(self, outcome: Outcome) -> Floats:
+        """One for each of `limited`. All are minus infinity if the run gives nothing to measure."""
+        if outcome.status is not Status.STABLE or outcome.breach:
+            return np.full(len(self.limited), -np.inf)
+        return self._measured_margins(outcome)
 
+    def failed(self, outcome: Outcome) -> tuple[str, ...]:
+        """The names of what the outcome misses. It is secure only if there are none."""
+        if outcome.status is not Status.STABLE:
+            return ("stability",)
+        margins = zip(self.limited, self._measured_margins(outcome), strict=True)
+        missed = tuple(criterion.name for criterion, margin in margins if margin < 0)
+        return missed + ("plant_limit",) * bool(outcome.breach)
 
-def _is_slipping(run: Trajectory, row: int) -> bool:
-    """A pole slip drags voltages down well before the angles are a whole turn apart."""
-    return bool(np.ptp(run.rotor_angle_rad[row] - run.rotor_angle_rad[0]) > _SLIPPING_RAD)
+    def met_by(self, outcome: Outcome) -> bool:
+        return not self.failed(outcome)
 
-
-def _why_stopped(run: Trajectory) -> Status:
-    """A solver that gives up on a grid in no distress says nothing about the grid."""
-    if _is_slipping(run, -1):
-        return Status.ANGLE
-    at_the_trip = abs(run.time_s[-1] - run.trip_time_s) < 1e-3
-    sagging = (run.voltage_pu[0] - run.voltage_pu[-1]).max() > _STRESSED_VOLTAGE_DIP_PU
-    return Status.NO_SOLUTION if at_the_trip or sagging else Status.SIMULATOR_FAILURE
-
-
-def _undamped_machine(run: Trajectory) -> str | None:
-    """The one that swings most, unless the swing is tiny or shrinks from window to window."""
-    relative_rad = run.rotor_angle_rad - inertial_mean(run, run.rotor_angle_rad)[:, None]
-    earlier, later = (
-        np.ptp(_fit_line(run, relative_rad, start, start + 0.3)[1], axis=0) for start in (0.4, 0.7)
-    )
-    if later.max() > max(_SWING_FLOOR_RAD, _SWING_DECAY * earlier.max()):
-        return run.machines[later.argmax()]
-    return None
+    def _measured_margins(self, outcome: Outcome) -> Floats:
+        return np.array([_margin(c, getattr(outcome, c.field)) for c in self.limited])
 
 
-def _unsustained_turbine(run: Trajectory) -> str | None:
-    """One that a slow limiter, such as a gas turbine's on its temperature, will pull back."""
-    sustained_mw = np.maximum(run.governors.max_mw, run.mechanical_mw[0])
-    above = at_the_end(run, run.mechanical_mw) > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
-    return run.machines[above.argmax()] if above.any() else None
-
-
-def _is_sagging(run: Trajectory) -> bool:
-    """Whether the lowest voltage is still going down. One that recovers errs on the safe side."""
-    slope_pu_s, _ = _fit_line(run, run.voltage_pu.min(axis=1, keepdims=True), 0.6, 1.0)
-    return bool(-slope_pu_s[0] * (run.time_s[-1] - run.trip_time_s) > _SETTLED_PU)
-
-
-def _coming_fall_hz(run: Trajectory) -> float:
-    """How far below its nadir so far the frequency would be if it kept its trend as long again."""
-    frequency_hz = inertial_mean(run, run.rotor_speed_hz)
-    slope_hz_s, _ = _fit_line(run, frequency_hz[:, None], 0.85, 1.0)
-    ahead_hz = frequency_hz[-1] + slope_hz_s[0] * (run.time_s[-1] - run.trip_time_s)
-    return float(frequency_hz.min() - ahead_hz)
-
-
-def _fit_line(run: Trajectory, values: Floats, start: float, end: float) -> tuple[Floats, Floats]:
-    """Each column's slope and remainder, between two fractions of the time since the trip."""
-    fraction = (run.time_s - run.trip_time_s) / (run.time_s[-1] - run.trip_time_s)
-    window = (fraction >= start) & (fraction <= end)
-    time_s = run.time_s[window] - run.time_s[window].mean()
-    slope = time_s @ values[window] / (time_s @ time_s)
-    return slope, values[window] - np.outer(time_s, slope)
+def _margin(criterion: Criterion, value: float | None) -> float:
+    if value is None:  # with no swing there is nothing to damp; any other gap is a failure
+        return np.inf if criterion.name == "damping" else -np.inf
+    return -np.inf if np.isnan(value) else float(criterion.margin(value))

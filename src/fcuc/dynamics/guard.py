@@ -16,8 +16,9 @@ from fcuc.grid.network import Grid
 _TURBINE_TOLERANCE = 0.003  # of p_max_mw: the power flow may pass it by a third of this
 _FIELD_TOLERANCE = 0.02
 _CONVERTER_TOLERANCE = 0.01  # of the capacity
-# A converter holds its current while the voltage jumps, and its own stored energy bridges that.
-_CONVERTER_WINDOW_S = 0.5
+# Power is averaged over this. A converter holds its current while the voltage jumps, and its own
+# stored energy bridges that; ANDES can pass a valve's limit for one step.
+_WINDOW_S = 0.5
 
 
 def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, wind_mw: Floats) -> Outcome:
@@ -31,7 +32,7 @@ def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, wind_mw: Float
 
 def _of_units(run: Trajectory, grid: Grid, p_mw: tuple[float, ...]) -> Iterator[str]:
     column_of = {name: column for column, name in enumerate(run.machines)}
-    rise_mw = run.mechanical_mw.max(axis=0) - run.mechanical_mw[0]
+    rise_mw = _peak(run, run.mechanical_mw - run.mechanical_mw[0])
     field_pu, voltage_pu = run.field_pu.max(axis=0), run.voltage_pu.max(axis=0)
     for unit, machine, bus, before_mw in zip(
         grid.units, grid.machines, grid.unit_bus, p_mw, strict=True
@@ -51,11 +52,15 @@ def _of_units(run: Trajectory, grid: Grid, p_mw: tuple[float, ...]) -> Iterator[
 
 
 def _of_farms(run: Trajectory, grid: Grid, wind_mw: Floats) -> Iterator[str]:
-    energy_mws = np.cumsum(run.converter_mw * np.diff(run.time_s, prepend=0.0)[:, None], axis=0)
+    peaks_mw = dict(zip(run.converters, _peak(run, run.converter_mw), strict=True))
     for farm, available_mw in zip(grid.farms, wind_mw, strict=True):
-        if farm.name in run.converters:
-            so_far_mws = energy_mws[:, run.converters.index(farm.name)]
-            earlier_mws = np.interp(run.time_s - _CONVERTER_WINDOW_S, run.time_s, so_far_mws)
-            peak_mw = (so_far_mws - earlier_mws).max() / _CONVERTER_WINDOW_S
-            if peak_mw > available_mw + _CONVERTER_TOLERANCE * farm.capacity_mw:
-                yield f"{farm.name} gives {peak_mw:.1f} MW, but has only {available_mw:.1f}"
+        peak_mw = peaks_mw.get(farm.name, 0.0)
+        if peak_mw > available_mw + _CONVERTER_TOLERANCE * farm.capacity_mw:
+            yield f"{farm.name} gives {peak_mw:.1f} MW, but has only {available_mw:.1f}"
+
+
+def _peak(run: Trajectory, power_mw: Floats) -> Floats:
+    """The highest mean of each column over a window."""
+    energy_mws = np.cumsum(power_mw * np.diff(run.time_s, prepend=0.0)[:, None], axis=0)
+    earlier_mws = [np.interp(run.time_s - _WINDOW_S, run.time_s, column) for column in energy_mws.T]
+    return np.max(energy_mws.T - np.reshape(earlier_mws, energy_mws.T.shape), axis=1) / _WINDOW_S

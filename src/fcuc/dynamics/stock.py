@@ -1,4 +1,4 @@
-"""Stock ANDES: the judge of every final schedule."""
+"""Stock ANDES: the reference for every final schedule."""
 
 import warnings
 from collections import Counter
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fcuc.dynamics import criteria
+from fcuc.dynamics import stability
 from fcuc.dynamics.failed_start import explain_start
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.islands import side_by_side
@@ -29,6 +29,8 @@ JOINT_HORIZONS = 2  # the first doubling, as in a run alone; a longer joint run 
 _FEWEST_ISLANDS = 3
 _OPEN_SHARE = 0.2  # fewer open islands are quicker alone than with the rest carried along
 _SAME_STEP_TRIES = 2
+# A run that takes this many times the steps, and these more, could go on for an hour.
+_SHORTER_STEPS, _SPARE_STEPS = 2, 400
 
 
 class StockSimulator:
@@ -162,6 +164,8 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
         # ANDES cannot shorten the step across the trip, yet would try it some sixty times.
         attempts[float(time_s)] += 1
         tds.busted |= attempts[float(time_s)] > _SAME_STEP_TRIES or _is_lost(system, readout)
+        if len(attempts) > _SPARE_STEPS + _SHORTER_STEPS * time_s / settings.step_s:
+            raise ArithmeticError(f"ANDES crawls in ever shorter steps at {float(time_s):.2f} s")
 
     def run_to(end_s: float) -> tuple[Trajectory, bool]:
         tds.config.tf = end_s
@@ -169,7 +173,7 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
         return _trajectory(system, readout, trial), tds.busted
 
     tds.callpert = stop_if_lost
-    return criteria.run_until_clear(run_to, trial.trip_time_s, settings)
+    return stability.run_until_clear(run_to, trial.trip_time_s, settings)
 
 
 def _run_islands(
@@ -194,7 +198,7 @@ def _run_islands(
 
     def outcome_of(k: int) -> Simulated | None:
         run = _trajectory(system, readouts[k], islands[k])
-        outcome = criteria.judge(run, settings, stopped=False)
+        outcome = stability.judge(run, settings, stopped=False)
         return (outcome, run) if outcome else None
 
     tds.callpert = stop_if_upset
@@ -227,7 +231,7 @@ def _is_lost(system: Any, readout: Readout) -> bool:
     angle, speed = system.dae.x[readout.machine_addresses[:2]]
     voltage = system.dae.y[readout.bus_addresses[1] - system.dae.n]
     return bool(
-        voltage.min() < criteria.LOWEST_VOLTAGE_PU
-        or np.ptp(angle) > criteria.WIDEST_ANGLE_RAD
-        or speed.min() < criteria.LOWEST_SPEED_PU
+        voltage.min() < stability.LOWEST_VOLTAGE_PU
+        or np.ptp(angle) > stability.WIDEST_ANGLE_RAD
+        or speed.min() < stability.LOWEST_SPEED_PU
     )

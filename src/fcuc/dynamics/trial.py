@@ -172,6 +172,9 @@ def limit_converters(case: Case, base_mva: float) -> None:
         converter = converters[control["reg"]]
         delivered = output_pu[converter["gen"]] * base_mva / converter["Sn"]
         control["PMAX"] = min(with_defaults(model, control)["PMAX"], delivered + CONVERTER_ROOM)
+    # ANDES lets a large command jump past PMAX, so the plant control's addition is cut off first.
+    for model, plant in in_group(case, "RenPlant"):
+        plant["Pmax"] = min(with_defaults(model, plant)["Pmax"], CONVERTER_ROOM / 2)
 
 
 def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:

@@ -7,6 +7,8 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 
+SHED_ROW = "load_shed"  # its name in a schedule's table
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -20,6 +22,9 @@ class Schedule:
 
     def served_mw(self, forecast: Forecast) -> Floats:
         return forecast.load_mw if self.shed_mw is None else forecast.load_mw - self.shed_mw
+
+    def shed_mwh(self, forecast: Forecast) -> float:
+        return 0.0 if self.shed_mw is None else float(self.shed_mw.sum() * forecast.period_h)
 
     def scenarios(self, grid: Grid, forecast: Forecast, periods: Ints, lost: Ints) -> Scenarios:
         """Contingency `lost[i]` in period `periods[i]`, both counted from 0."""

@@ -51,7 +51,11 @@ class Dataset:
     @cached_property
     def nadir_hz(self) -> Floats:
         """NaN unless stable."""
-        return np.array([outcome.nadir_hz for outcome in self.outcomes], float)
+        return self.measured("nadir_hz")
+
+    def measured(self, field: str) -> Floats:
+        """A field of the outcomes, with NaN where it was not measured."""
+        return np.array([getattr(outcome, field) for outcome in self.outcomes], float)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,7 +1,6 @@
 """Scenarios and outcomes as they are stored: plain numbers and JSON."""
 
 import json
-from dataclasses import asdict
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
 
 
 def encode_outcome(outcome: Outcome) -> str:
-    return json.dumps(asdict(outcome), default=lambda array: array.tolist())
+    return json.dumps(vars(outcome), default=lambda array: array.tolist())
 
 
 def decode_outcome(text: str | bytes) -> Outcome:

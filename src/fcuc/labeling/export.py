@@ -10,6 +10,7 @@ from fcuc.labeling.dataset import Dataset
 from fcuc.spreadsheet import write_csv
 
 FORMAT_VERSION = 1
+_LATER_FIELDS = ("voltage_pu", "settled_hz", "damping", "peak_hz", "breach")
 
 
 def write_labels(path: Path, grid: Grid, dataset: Dataset, rounds: Ints | None = None) -> None:
@@ -30,6 +31,7 @@ def write_labels(path: Path, grid: Grid, dataset: Dataset, rounds: Ints | None =
         "rocof_hz_s",
         "round",
         "format_version",
+        *_LATER_FIELDS,
     ]
     write_csv(path, header, _rows(grid, dataset, rounds))
 
@@ -38,7 +40,7 @@ def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[ob
     points, load_mw = dataset.scenarios, dataset.scenarios.load_mw
     for row, outcome in enumerate(dataset.outcomes):
         lost = points.lost[row]
-        tripped = None if lost == NO_TRIP else grid.units[lost].name
+        tripped = None if lost == NO_TRIP else grid.contingencies[lost].name
         yield [
             row,
             outcome.status.value,
@@ -55,4 +57,5 @@ def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[ob
             outcome.rocof_hz_s,
             None if rounds is None else rounds[row],
             FORMAT_VERSION,
+            *(getattr(outcome, field) for field in _LATER_FIELDS),
         ]

@@ -70,7 +70,7 @@ def likely_wrong(
 def _coordinates(pool: Scenarios) -> Floats:
     """Groups of features, each scaled to the same total variance so that none decides alone."""
     groups = [
-        np.eye(pool.on.shape[1])[pool.lost],
+        pool.tripped.astype(float),
         pool.on.astype(float),
         pool.p_mw,
         pool.wind_mw,

@@ -64,7 +64,7 @@ class SamplingSettings:
             )
 
 
-class Scout(Protocol):
+class ErrorModel(Protocol):
     """Guides the error rule."""
 
     def fit(self, dataset: Dataset) -> None:
@@ -100,7 +100,7 @@ def collect_labels(
     labeler: Labeler,
     discriminator: Discriminator | None = None,
     on_round: Callable[[int, Dataset], bool] | None = None,
-    scout: Scout | None = None,
+    error_model: ErrorModel | None = None,
 ) -> Collection:
     """Label up to `settings.budget` scenarios. `on_round` returns True to stop after that round.
 
@@ -116,8 +116,8 @@ def collect_labels(
     )
     chooser = None
     if settings.method == "active":
-        if settings.rule == "error" and scout:
-            rule: Rule = partial(_by_error, settings, scout)
+        if settings.rule == "error" and error_model:
+            rule: Rule = partial(_by_error, settings, error_model)
         elif settings.rule != "error" and discriminator:
             rule = partial(_by_doubt, settings, discriminator, limit_hz)
         else:
@@ -158,15 +158,15 @@ class _ActiveChooser:
 
 def _by_error(
     settings: SamplingSettings,
-    scout: Scout,
+    error_model: ErrorModel,
     dataset: Dataset,
     pool: Scenarios,
     rng: np.random.Generator,
 ) -> Ints:
     if not dataset.stable.any():  # nothing to learn from yet; the pool is in random order
         return np.arange(min(settings.batch, len(pool)))
-    scout.fit(dataset)
-    drop, log_error = scout.outlook(pool)
+    error_model.fit(dataset)
+    drop, log_error = error_model.outlook(pool)
     chosen = likely_wrong(drop, log_error, settings.batch, settings.random_share, len(dataset), rng)
     return rng.permutation(chosen)  # a last batch that the budget cuts short keeps the proportions
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.errors import InputError
+from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
@@ -41,25 +42,24 @@ def draw_scenarios(
 ) -> Scenarios:
     """Samples `start` to `start + count - 1` of a stream, such as "train" or "test".
 
-    The lost unit is any online one (`all`) or the one with the highest output (`largest`). The
-    operating points are the same either way.
+    The contingency is any of those that `contingencies` counts. The operating points do not
+    depend on it.
     """
-    if contingencies not in ("all", "largest"):
-        raise InputError(f"contingencies must be all or largest, not {contingencies!r}")
+    rule = ContingencySet.named(contingencies)
     if start < 0 or count < 0:
         raise ValueError(f"cannot draw {count} samples from position {start}")
     if len(study.grid.units) < 2:
         raise InputError(f"study {study.name}: it takes at least two units to survive losing one")
     first, offset = divmod(start, _BLOCK)
     blocks = [
-        _draw_block(study, generator_for(seed, stream, block), contingencies, load_deviation)
+        _draw_block(study, generator_for(seed, stream, block), rule, load_deviation)
         for block in range(first, first + max(1, math.ceil((offset + count) / _BLOCK)))
     ]
     return Scenarios.concatenate(blocks)[offset : offset + count]
 
 
 def _draw_block(
-    study: Study, rng: np.random.Generator, contingencies: str, load_deviation: float
+    study: Study, rng: np.random.Generator, rule: ContingencySet, load_deviation: float
 ) -> Scenarios:
     grid, parts, found = study.grid, [], 0
     for _ in range(_MAX_DRAWS):
@@ -70,8 +70,9 @@ def _draw_block(
         kept = on.any(axis=1)
         on = on[kept]
         p_mw = _draw_outputs(grid, rng, on, needed_mw[kept])
-        lost = _choose_lost(rng, on, p_mw, contingencies)
-        parts.append(Scenarios(on, p_mw, wind_mw[kept], load_p_mw[kept], load_q_mvar[kept], lost))
+        lost = _choose_lost(grid, rng, on, p_mw, wind_mw[kept], rule)
+        loads = load_p_mw[kept], load_q_mvar[kept]
+        parts.append(Scenarios(on, p_mw, wind_mw[kept], *loads, lost, grid.events))
         found += len(on)
         if found >= _BLOCK:
             return Scenarios.concatenate(parts)[:_BLOCK]
@@ -133,6 +134,17 @@ def _draw_outputs(grid: Grid, rng: np.random.Generator, on: Bools, needed_mw: Fl
     return np.clip(p_mw + short_mw * share, low_mw, high_mw)
 
 
-def _choose_lost(rng: np.random.Generator, on: Bools, p_mw: Floats, contingencies: str) -> Ints:
-    lottery = rng.random(on.shape)  # drawn in either case, to keep the later points the same
-    return np.where(on, p_mw if contingencies == "largest" else lottery, -np.inf).argmax(axis=1)
+def _choose_lost(
+    grid: Grid,
+    rng: np.random.Generator,
+    on: Bools,
+    p_mw: Floats,
+    wind_mw: Floats,
+    rule: ContingencySet,
+) -> Ints:
+    of_units = rng.random(on.shape)  # drawn under every rule, to keep the later points the same
+    if rule is ContingencySet.LARGEST:
+        return np.where(on, p_mw, -np.inf).argmax(axis=1)
+    of_others = rng.spawn(1)[0].random((len(on), len(grid.farms) + len(grid.events)))
+    counted = rule.counted(on, p_mw, wind_mw, grid.events)
+    return np.where(counted, np.hstack([of_units, of_others]), -np.inf).argmax(axis=1)

@@ -2,13 +2,12 @@
 
 | Set      | Adds                                                                          |
 |----------|-------------------------------------------------------------------------------|
-| paper    | commitment, and the lost output at its unit's position                        |
+| paper    | commitment, and the lost output at its resource's position                    |
 | load     | system load                                                                   |
-| headroom | the lost unit, wind, surviving inertia and droop, each governor's headroom    |
+| headroom | what is lost, wind, surviving inertia and droop, each governor's headroom     |
 | full     | each load's active and reactive power                                         |
 
-The stability classifier also reads every unit's output. Up to `load`, the nadir depends on no
-output but the lost one, which is what makes the pattern encoding exact.
+The stability classifier also reads every unit's output.
 """
 
 from dataclasses import dataclass
@@ -75,8 +74,8 @@ def aggregate_features(grid: Grid) -> Features:
     pick = np.eye(layout.size)
     survives = pick[:, layout.on] - pick[:, layout.lost]
     return Features.of_columns(
-        pick[:, layout.lost_mw].sum(axis=1),
-        survives @ [machine.inertia_s * machine.rating_mva for machine in grid.machines],
+        pick[:, layout.lost_mw].sum(axis=1) + pick[:, layout.lost_farm_mw].sum(axis=1),
+        survives @ grid.inertia_mws,
         survives @ [machine.droop_mw_per_hz for machine in grid.machines],
     )
 
@@ -88,10 +87,16 @@ def _columns(grid: Grid, feature_set: FeatureSet) -> list[Floats]:
     surviving_mw = pick[:, layout.p_mw] - pick[:, layout.lost_mw]
     headroom_mw = survives * [machine.governor_max_mw for machine in grid.machines] - surviving_mw
     added = {
-        FeatureSet.PAPER: [pick[:, layout.on], pick[:, layout.lost_mw]],
+        FeatureSet.PAPER: [
+            pick[:, layout.on],
+            pick[:, layout.lost_mw],
+            pick[:, layout.lost_farm_mw],
+            pick[:, layout.event],
+        ],
         FeatureSet.LOAD: [pick[:, layout.load_p_mw].sum(axis=1)],
         FeatureSet.HEADROOM: [
             pick[:, layout.lost],
+            pick[:, layout.lost_farm],
             pick[:, layout.wind_mw],
             aggregate_features(grid).matrix,
             headroom_mw,

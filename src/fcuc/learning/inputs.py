@@ -26,23 +26,29 @@ class InputLayout:
     wind_mw: slice
     load_p_mw: slice
     load_q_mvar: slice
+    lost_farm: slice  # as `lost` and `lost_mw`, for the farms
+    lost_farm_mw: slice
+    event: slice  # 1 for the study's own contingency that happens, if any
 
     @classmethod
     def of(cls, grid: Grid) -> Self:
-        return cls.sized(len(grid.units), len(grid.farms), len(grid.loads))
+        return cls.sized(len(grid.units), len(grid.farms), len(grid.loads), len(grid.events))
 
     @classmethod
-    def sized(cls, units: int, farms: int, loads: int) -> Self:
-        edges = np.cumsum([0, units, units, units, units, farms, loads, loads]).tolist()
+    def sized(cls, units: int, farms: int, loads: int, events: int = 0) -> Self:
+        widths = [units, units, units, units, farms, loads, loads, farms, farms, events]
+        edges = np.cumsum([0, *widths]).tolist()
         return cls(*map(slice, edges, edges[1:]))
 
     @property
     def size(self) -> int:
-        return int(self.load_q_mvar.stop)
+        return int(self.event.stop)
 
 
 def input_vectors(scenarios: Scenarios) -> Floats:
     """One row a scenario, in the order of `InputLayout`."""
-    lost = np.arange(scenarios.on.shape[1]) == scenarios.lost[:, None]
-    units = [scenarios.on, lost, lost * scenarios.p_mw, scenarios.p_mw]
-    return np.hstack([*units, scenarios.wind_mw, scenarios.load_p_mw, scenarios.load_q_mvar])
+    on, p_mw, wind_mw = scenarios.on, scenarios.p_mw, scenarios.wind_mw
+    lost, lost_farm = np.hsplit(scenarios.tripped, [on.shape[1]])
+    event = on.shape[1] + wind_mw.shape[1] + np.arange(len(scenarios.events))
+    blocks = [on, lost, lost * p_mw, p_mw, wind_mw, scenarios.load_p_mw, scenarios.load_q_mvar]
+    return np.hstack([*blocks, lost_farm, lost_farm * wind_mw, event == scenarios.lost[:, None]])

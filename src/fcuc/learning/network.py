@@ -11,7 +11,7 @@ from fcuc.learning.inputs import input_vectors
 
 
 class NadirPredictor(Protocol):
-    """A network, or a rival in its place."""
+    """A network, or a baseline in its place."""
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
         """The lowest bus frequency of each row."""
@@ -30,7 +30,8 @@ class ReluNetwork:
     def __call__(self, inputs: Floats) -> Floats:
         values = inputs
         for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            values = np.maximum(values @ weight + bias, 0.0)
+            values = values @ weight
+            np.maximum(np.add(values, bias, out=values), 0.0, out=values)
         return values @ self.weights[-1] + self.biases[-1]
 
 
@@ -55,6 +56,17 @@ class NadirNetwork:
     def output_of_nadir(self, nadir_hz: Floats) -> Floats:
         drop_hz = self.nominal_hz - nadir_hz
         return np.log(np.maximum(drop_hz + self.shift_hz, 1e-9)) if self.logarithmic else drop_hz
+
+
+@dataclass(frozen=True, eq=False)
+class CriterionNetwork:
+    """Its one output is a measurement other than the nadir, such as the settled voltage."""
+
+    network: ReluNetwork
+    validation_errors: Floats  # predicted less simulated, where either is near the limit
+
+    def __call__(self, scenarios: Scenarios) -> Floats:
+        return self.network(input_vectors(scenarios))[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,6 @@ class StressMeasures:
     def flows(self, scenarios: Scenarios) -> list[State]:
         """Before the trip, and at each stage after it."""
         grid, survives = self._grid, scenarios.survivors
-        wind_pu = self._by_bus(scenarios.wind_mw, grid.farm_bus)
         demand = Demand(
             self._by_bus(scenarios.load_p_mw, grid.load_bus),
             self._by_bus(scenarios.load_q_mvar, grid.load_bus),
@@ -63,11 +62,11 @@ class StressMeasures:
         set_pu = single([machine.v_set_pu for machine in grid.machines])
         reactance, steps = _HELD
         sources = Sources(scenarios.on, reactance / self._rating_pu, set_pu, self._rating_pu)
-        supply_pu = wind_pu + self._by_bus(scenarios.p_mw, grid.unit_bus)
+        supply_pu = self._by_bus(scenarios.output_mw, grid.resource_bus)
         before = self._flow.solve(self._flow.flat(len(survives)), supply_pu, demand, sources, steps)
 
         states, demand = [before], replace(demand, at_voltage_pu=before.voltage_pu)
-        supply_pu = wind_pu + self._by_bus(survives * scenarios.p_mw, grid.unit_bus)
+        supply_pu = self._by_bus(~scenarios.tripped * scenarios.output_mw, grid.resource_bus)
         for reactance, steps in _AFTER_TRIP:
             behind_pu = reactance / self._rating_pu
             emf_pu = set_pu + behind_pu * before.q_pu

@@ -1,8 +1,8 @@
 """What training hands back. Receiving it from a Ray actor imports no torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from fcuc.learning.network import NadirNetwork, StabilityNetwork
+from fcuc.learning.network import CriterionNetwork, NadirNetwork, StabilityNetwork
 
 Curves = dict[str, tuple[float, ...]]  # such as "nadir.train_loss" -> its value in each epoch
 
@@ -19,5 +19,6 @@ class Trained:
     nadir: NadirNetwork
     stability: StabilityNetwork
     curves: Curves
-    seconds: float  # both networks
+    seconds: float  # all networks
     nadir_seconds: float
+    others: dict[str, CriterionNetwork] = field(default_factory=dict)  # by field of `Outcome`

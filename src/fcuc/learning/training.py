@@ -1,8 +1,9 @@
-"""Train the nadir regressor and the stability classifier."""
+"""Train a regressor for the nadir and each other criterion, and the stability classifier."""
 
 import functools
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,19 +11,21 @@ from scipy.special import expit
 from torch.nn import functional
 
 from fcuc.arrays import Floats
+from fcuc.dynamics.criteria import Criterion
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.features import nadir_features, stability_features
 from fcuc.learning.fitting import Fit, RowLoss
-from fcuc.learning.inputs import InputLayout
-from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.learning.inputs import InputLayout, input_vectors
+from fcuc.learning.network import CriterionNetwork, NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.learning.settings import LOG_SHIFT, ROI_DROP_HZ, Loss, NetworkSettings
 from fcuc.learning.teacher import Lesson, Targets, learn
 from fcuc.learning.trained import Curves, Trained, TrainedNadir
 
 FEWEST_STABLE_LABELS = 5
 _CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
+_NEAR_MARGIN = 0.3
 _LOSSES: dict[Loss, RowLoss] = {
     Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.01),
     Loss.MSE: functools.partial(functional.mse_loss, reduction="none"),
@@ -38,14 +41,21 @@ def train_predictors(
     seed: int,
     limit_hz: float,
     roi_drop_hz: float = ROI_DROP_HZ,
+    criteria: Sequence[Criterion] = (),
 ) -> Trained:
-    """Both networks. `validation` only chooses the epoch to keep, and may be empty."""
+    """`criteria` are those besides the nadir. `validation` chooses the epoch, and may be empty."""
     start = time.perf_counter()
     regressor = train_nadir(grid, train, validation, settings, seed, limit_hz, roi_drop_hz)
     stability, curves = _train_stability(grid, train, validation, settings, seed)
+    others = {}
+    for criterion in criteria:
+        if np.isfinite(train.measured(criterion.field)).sum() >= FEWEST_STABLE_LABELS:
+            network, fit = _train_criterion(grid, train, validation, settings, seed, criterion)
+            others[criterion.field] = network
+            curves |= _curves(criterion.name, fit)
     seconds = time.perf_counter() - start
     return Trained(
-        regressor.nadir, stability, regressor.curves | curves, seconds, regressor.seconds
+        regressor.nadir, stability, regressor.curves | curves, seconds, regressor.seconds, others
     )
 
 
@@ -105,6 +115,38 @@ def _weights(
     if settings.logarithmic:  # the same relative error is fewer hertz on a small drop
         weights *= (np.clip(drop_hz / limit_drop_hz, 0, 1) + LOG_SHIFT) / (1 + LOG_SHIFT)
     return weights
+
+
+def _train_criterion(
+    grid: Grid,
+    train: Dataset,
+    validation: Dataset,
+    settings: NetworkSettings,
+    seed: int,
+    criterion: Criterion,
+) -> tuple[CriterionNetwork, Fit]:
+    """It learns the criterion's margin, with most weight near the limit."""
+    train, validation = (d[np.isfinite(d.measured(criterion.field))] for d in (train, validation))
+    known, held_out = (criterion.margin(d.measured(criterion.field)) for d in (train, validation))
+    mean, spread = known.mean(), max(known.std(), 1e-3)
+    targets = (known - mean) / spread
+
+    def weigh(targets: Floats) -> Floats:
+        distance = np.abs(targets * spread + mean) * settings.focus
+        return np.maximum(_NEAR_MARGIN / np.maximum(distance, _NEAR_MARGIN), 0.3) ** 2
+
+    lesson = Lesson(
+        train=Targets(train.scenarios, targets),
+        validation=Targets(validation.scenarios, (held_out - mean) / spread),
+        row_loss=_LOSSES[Loss(settings.loss)],
+        weigh=weigh,
+        target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
+    )
+    network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
+    network = _map_output(network, np.array([spread * criterion.scale]), criterion.value(mean))
+    predicted = network(input_vectors(validation.scenarios))[:, 0]
+    near = np.minimum(np.abs(criterion.margin(predicted)), np.abs(held_out)) < _NEAR_MARGIN
+    return CriterionNetwork(network, (predicted - validation.measured(criterion.field))[near]), fit
 
 
 def _train_stability(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fcuc.arrays import Floats
+from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 
@@ -14,8 +15,8 @@ def draw_variations(
 ) -> Scenarios:
     """Each keeps one known row's commitment and losses, and so its power balance.
 
-    Outputs and wind are jittered, and the loads take their proportions from other rows. The lost
-    unit is drawn anew, unless it is the largest in every known row.
+    Outputs and wind are jittered, and the loads take their proportions from other rows. The
+    contingency is drawn anew from those known, unless it is the largest unit in every known row.
     """
     base = known[rng.integers(len(known), size=count)]
     capacity_mw = np.array([farm.capacity_mw for farm in grid.farms], float)
@@ -30,9 +31,14 @@ def draw_variations(
     load_p_mw, load_q_mvar = shared_out(known.load_p_mw), shared_out(known.load_q_mvar)
     # Solving the power flow moves the outputs a little, so "largest" needs a tolerance.
     only_largest = np.mean(known.lost_mw >= 0.95 * known.p_mw.max(axis=1)) > 0.95
-    priority = p_mw if only_largest else rng.random(p_mw.shape)
-    lost = np.where(base.on, priority, -np.inf).argmax(axis=1)
-    return Scenarios(base.on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost)
+    only_units = known.lost.max() < len(grid.units)
+    rule = ContingencySet.ALL if only_units else ContingencySet.INFEEDS
+    counted = rule.counted(base.on, p_mw, wind_mw, grid.events)
+    if only_units and only_largest:
+        lost = np.where(base.on, p_mw, -np.inf).argmax(axis=1)
+    else:
+        lost = np.where(counted, rng.random(counted.shape), -np.inf).argmax(axis=1)
+    return Scenarios(base.on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost, grid.events)
 
 
 def _jittered(values: Floats, low: Floats, high: Floats, rng: np.random.Generator) -> Floats:

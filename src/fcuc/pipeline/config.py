@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.errors import InputError
+from fcuc.grid.network import Grid
 from fcuc.labeling.audit import AuditSettings
 from fcuc.labeling.jobs import RaySettings
 from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
 from fcuc.labeling.workers import MAX_WORKERS
 from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings
-from fcuc.scheduling.settings import ScheduleSettings
+from fcuc.uc.settings import ScheduleSettings
 
 _DEFAULT_DROP_HZ = 1.0
 # Ignored, these would leave a user believing that another grid, schedule or model was used.
@@ -30,25 +32,51 @@ def _require(key: str, value: float | None, low: float, high: float = math.inf) 
         raise InputError(f"{key} must be {allowed}, not {value}")
 
 
+def _off_nominal(key: str, value_hz: float, nominal_hz: float) -> str:
+    return (
+        f"limits.{key} must be from {0.9 * nominal_hz:g} to below {nominal_hz:g} on this "
+        f"{nominal_hz:g} Hz grid, not {value_hz:g}"
+    )
+
+
 @dataclass(frozen=True)
 class LimitSettings:
     nadir_hz: float | None = None  # 1 Hz below nominal: 59.0 on a 60 Hz grid
     rocof_hz_s: float | None = None
     rocof_window_s: float = 0.5
+    voltage_pu: float | None = 0.9
+    settled_hz: float | None = None
+    damping: float | None = None
+    peak_hz: float | None = None  # 1 Hz above nominal, where the study has events of its own
 
     def __post_init__(self) -> None:
         _require("limits.nadir_hz", self.nadir_hz, 1, 1000)
         _require("limits.rocof_hz_s", self.rocof_hz_s, 0.001)
         _require("limits.rocof_window_s", self.rocof_window_s, 0.25, 2)
+        _require("limits.voltage_pu", self.voltage_pu, 0.65, 1.1)
+        _require("limits.settled_hz", self.settled_hz, 1, 1000)
+        _require("limits.damping", self.damping, 0, 1)
+        _require("limits.peak_hz", self.peak_hz, 1, 1000)
+
+    def on_grid(self, grid: Grid) -> Criteria:
+        nominal_hz, peak_hz = grid.frequency_hz, self.peak_hz
+        if self.settled_hz is not None and not 0.9 * nominal_hz <= self.settled_hz < nominal_hz:
+            raise InputError(_off_nominal("settled_hz", self.settled_hz, nominal_hz))
+        if peak_hz is not None and not nominal_hz < peak_hz <= 1.1 * nominal_hz:
+            raise InputError(
+                f"limits.peak_hz must be above {nominal_hz:g} and at most {1.1 * nominal_hz:g} on "
+                f"this {nominal_hz:g} Hz grid, not {peak_hz:g}"
+            )
+        if peak_hz is None and grid.events:
+            peak_hz = nominal_hz + _DEFAULT_DROP_HZ
+        others = self.rocof_hz_s, self.voltage_pu, self.settled_hz, self.damping, peak_hz
+        return Criteria(self.nadir_on(nominal_hz), *others, nominal_hz)
 
     def nadir_on(self, nominal_hz: float) -> float:
         if self.nadir_hz is None:
             return nominal_hz - _DEFAULT_DROP_HZ
         if not 0.9 * nominal_hz <= self.nadir_hz < nominal_hz:
-            raise InputError(
-                f"limits.nadir_hz must be from {0.9 * nominal_hz:g} to below {nominal_hz:g} on "
-                f"this {nominal_hz:g} Hz grid, not {self.nadir_hz:g}"
-            )
+            raise InputError(_off_nominal("nadir_hz", self.nadir_hz, nominal_hz))
         return self.nadir_hz
 
 
@@ -116,7 +144,7 @@ class Config:
     units: str | None = None
     periods: int | None = None
     workers: int | None = None
-    contingencies: Literal["all", "largest"] | None = None
+    contingencies: Literal["infeeds", "all", "largest"] | None = None
     model: str | None = None
     compare: bool = True
     limits: LimitSettings = field(default_factory=LimitSettings)
@@ -143,9 +171,7 @@ class Config:
         _require("periods", self.periods, 1)
         _require("workers", self.workers, 1, MAX_WORKERS)
         if self.security.mode == "verified" and self.scheduling.encoding == "big_m":
-            raise InputError("scheduling.encoding=big_m needs security=paper: repair uses patterns")
-        if self.limits.rocof_hz_s is not None and self.security.mode == "paper":
-            raise InputError("limits.rocof_hz_s is enforced by simulation: use security=verified")
+            raise InputError("scheduling.encoding=big_m needs security=paper")
 
     def require_keys_of(self, command: str) -> None:
         for key, commands in _COMMANDS_OF_KEY.items():
@@ -156,11 +182,15 @@ class Config:
 
     @property
     def counted_losses(self) -> str:
-        return self.contingencies or ("largest" if self.security.mode == "paper" else "all")
+        return self.contingencies or ("largest" if self.security.mode == "paper" else "infeeds")
 
     @property
     def simulation(self) -> SimulationSettings:
         chosen = self.simulator
         return SimulationSettings(
-            chosen.horizon_s, chosen.step_s, chosen.tolerance, self.limits.rocof_window_s
+            chosen.horizon_s,
+            chosen.step_s,
+            chosen.tolerance,
+            self.limits.rocof_window_s,
+            until_settled=self.limits.settled_hz is not None,
         )

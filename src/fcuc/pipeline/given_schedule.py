@@ -20,10 +20,9 @@ from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.reporting.wording import period_ranges
-from fcuc.scheduling.settings import ScheduleSettings
-from fcuc.scheduling.validator import find_violations
-from fcuc.verification.result import Verification
-from fcuc.verification.verify import DISPATCH_TOLERANCE
+from fcuc.security.verification import DISPATCH_TOLERANCE, Verification
+from fcuc.uc.settings import ScheduleSettings
+from fcuc.uc.validator import find_violations
 
 _IMBALANCE_SHARE = (-0.02, 0.08)  # of the load: a little short, or over by no more than losses
 _WIND_ROUNDING_MW = 1.0
@@ -32,12 +31,17 @@ _FAULTS_NAMED = 3
 
 def require_balance(path: Path, study: Study, given: Schedule) -> None:
     """Refuse a schedule that seems to belong to another forecast."""
-    supply_mw, load_mw = given.p_mw.sum(axis=1) + given.wind_mw.sum(axis=1), study.forecast.load_mw
+    supply_mw, load_mw = (
+        given.p_mw.sum(axis=1) + given.wind_mw.sum(axis=1),
+        given.served_mw(study.forecast),
+    )
     for period, farm in np.argwhere(given.wind_mw > study.forecast.wind_mw + _WIND_ROUNDING_MW):
         raise InputError(
             f"{path}: period {period + 1}: {study.grid.farms[farm].name} delivers more than the "
             f"forecast's {study.forecast.wind_mw[period, farm]:g} MW; is this its own forecast?"
         )
+    for period in np.flatnonzero(load_mw <= 0):
+        raise InputError(f"{path}: period {period + 1}: it sheds all of the forecast load")
     low, high = _IMBALANCE_SHARE
     for period, share in enumerate(supply_mw / load_mw - 1):
         if not low <= share <= high:
@@ -47,7 +51,7 @@ def require_balance(path: Path, study: Study, given: Schedule) -> None:
             )
 
 
-def require_verdict_holds(path: Path, grid: Grid, found: Verification, judge: Labeler) -> None:
+def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference: Labeler) -> None:
     """Refuse a pass that may be owed to a surplus.
 
     A surplus lowers the simulated outputs, which makes the loss smaller and leaves the other units
@@ -65,17 +69,18 @@ def require_verdict_holds(path: Path, grid: Grid, found: Verification, judge: La
     surplus_mw = (scheduled.p_mw - simulated.p_mw).sum(axis=1)
     load_p_mw, load_q_mvar = grid.share_load(scheduled.load_mw + surplus_mw)
     absorbed = replace(scheduled, load_p_mw=load_p_mw, load_q_mvar=load_q_mvar)
-    for row, again in zip(lowered, judge(absorbed[lowered]), strict=True):
+    for row, again in zip(lowered, reference(absorbed[lowered]), strict=True):
         outcome, lost = found.outcomes[row], scheduled.lost[row]
         assert outcome.nadir_hz is not None and outcome.rocof_hz_s is not None
-        ratio = ratios[row, lost]
+        ratio = ratios[row, lost] if lost < len(grid.units) else 1.0
         scaled_hz = grid.frequency_hz - ratio * (grid.frequency_hz - outcome.nadir_hz)
         scaled = replace(outcome, nadir_hz=scaled_hz, rocof_hz_s=ratio * outcome.rocof_hz_s)
         if not (found.limits.met_by(scaled) and found.limits.met_by(again)):
             raise InputError(
                 f"{path}: period {found.period[row] + 1} supplies {surplus_mw[row]:.1f} MW more "
                 "than load and losses, so its units were simulated below their schedule, and the "
-                f"loss of {grid.units[lost].name} passes too narrowly to tell; balance the period"
+                f"loss of {grid.contingencies[lost].name} passes too narrowly to tell; "
+                "balance the period"
             )
 
 

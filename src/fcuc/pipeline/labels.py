@@ -107,12 +107,12 @@ def _collect(session: Session, config: Config) -> Labels:
     grid, scores = study.grid, {}
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
-    roi_hz, discriminator, scout = config.evaluation.roi_drop_hz, None, None
+    roi_hz, discriminator, error_model = config.evaluation.roi_drop_hz, None, None
     if settings.method == "active" and settings.rule == "error":
-        from fcuc.learning.scout import Scout
+        from fcuc.learning.error_model import ErrorModel
 
         typical = _draw(session, config, config.seed, "pool", _TYPICAL_ROWS)
-        scout = Scout(grid, typical, limit_hz, roi_hz, config.seed)
+        error_model = ErrorModel(grid, typical, limit_hz, roi_hz, config.seed)
     elif settings.method == "active":
         from fcuc.learning.discriminator import Discriminator
 
@@ -142,7 +142,7 @@ def _collect(session: Session, config: Config) -> Labels:
         labeler,
         discriminator,
         on_round=reached_target if settings.target_r2 else None,
-        scout=scout,
+        error_model=error_model,
     )
     audit = None
     if not bench.is_slow:

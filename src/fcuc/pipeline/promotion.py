@@ -97,9 +97,9 @@ def _score_hz(session: Session, config: Config, model: Registered) -> float:
 
 
 def _secure_cost(session: Session, config: Config, champion: Registered) -> float | None:
-    """Only the cost is wanted, so the faster simulator may judge."""
+    """Only the cost is wanted, so the faster simulator will do."""
     try:
-        planned = make_plan(session, config, champion, simulators(session, config).for_repair())
+        planned = make_plan(session, config, champion, simulators(session, config).for_search())
     except InfeasibleError:
         return None
     return planned.solution.cost if planned.plan.verification.is_secure else None

@@ -1,7 +1,7 @@
 """Write a verified schedule's files, log them, and say what was found."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,12 +20,12 @@ from fcuc.reporting.page import write_report
 from fcuc.reporting.periods import period_text
 from fcuc.reporting.tables import write_schedule, write_verification
 from fcuc.reporting.verdict import verdict_text
-from fcuc.reporting.worst import worst_row
-from fcuc.scheduling.horizon import units_after
+from fcuc.reporting.wording import lost_name, tightest_words
+from fcuc.reporting.worst import worst_row, worst_row_by_period
+from fcuc.security.verification import Verification, largest_dispatch_mismatch
 from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.run import Run
-from fcuc.verification.result import Verification
-from fcuc.verification.verify import largest_dispatch_mismatch
+from fcuc.uc.horizon import units_after
 
 INSECURE = 4
 
@@ -54,6 +54,7 @@ def publish(
 ) -> Result:
     """`summary` holds what only the caller knows. The verdict is the verification's alone."""
     grid, plan, verification = study.grid, content.plan, content.plan.verification
+    content = replace(content, warnings=(*content.warnings, *_shedding(content)))
     stock = StockSimulator(study, content.provenance.simulation)
     names = ["verification.csv", "report.html"]
     if plan.security is not None:  # anyone else's schedule stays as they gave it
@@ -62,7 +63,7 @@ def publish(
         next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
         write_units(out / "units_next.csv", next_units)
     write_verification(out / "verification.csv", grid, verification)
-    _write_cases(out / "cases", [unit.name for unit in grid.units], stock, verification)
+    _write_cases(out / "cases", [lost.name for lost in grid.contingencies], stock, verification)
     if (worst := worst_row(verification)) is not None:
         content = replace(content, worst_trajectory=stock.trace(verification.scenarios[worst])[1])
     write_report(out / "report.html", content)
@@ -70,7 +71,7 @@ def publish(
         names.append("overview.png")
         save_figure(out / "overview.png", overview(grid, study.forecast, plan, content.ordinary))
 
-    figures = _figures(plan) | summary
+    figures = _figures(plan) | summary | {"shed_mwh": plan.schedule.shed_mwh(study.forecast)}
     if content.ordinary:
         figures["ordinary"] = _figures(content.ordinary)
     run.log_metrics(_numbers(figures))
@@ -86,6 +87,20 @@ def publish(
     more = {"secure": verification.is_secure, "warnings": content.warnings, "mlflow_run_id": run.id}
     more |= {"period_h": study.forecast.period_h, "start": study.forecast.start}
     return finish(out, figures | more, text, INSECURE if failed else 0)
+
+
+def _shedding(content: ReportContent) -> Iterator[str]:
+    """Each period that sheds load, with what holds it back even so."""
+    schedule, verification = content.plan.schedule, content.plan.verification
+    worst = worst_row_by_period(verification)
+    for period, shed_mw in enumerate(() if schedule.shed_mw is None else schedule.shed_mw):
+        if shed_mw > 0 and (row := worst[period]) is not None:
+            yield (
+                f"Period {period + 1} sheds {shed_mw:.1f} MW, with {schedule.on[period].sum()} of "
+                f"{len(content.grid.units)} units on; least margin: "
+                f"{tightest_words(verification.outcomes[row], verification.limits)} after the loss "
+                f"of {lost_name(content.grid, verification, row)}."
+            )
 
 
 def _figures(plan: Plan) -> dict[str, Any]:
@@ -106,12 +121,12 @@ def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write_cases(
-    folder: Path, units: Sequence[str], stock: StockSimulator, verification: Verification
+    folder: Path, names: Sequence[str], stock: StockSimulator, verification: Verification
 ) -> None:
     for row, outcome in enumerate(verification.outcomes):
         scenario = verification.scenarios[row]
         # Only what a file system forbids is escaped, so that most names stay as they are.
-        unit = re.sub(r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), units[scenario.lost[0]])
-        path = folder / f"{verification.period[row] + 1}_{unit}.json"
+        name = re.sub(r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), names[scenario.lost[0]])
+        path = folder / f"{verification.period[row] + 1}_{name}.json"
         if (text := stock.case_json(scenario, outcome)) is not None:
             write_atomically(path, text)

@@ -9,23 +9,24 @@ import numpy as np
 
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.schedule import read_schedule
-from fcuc.pipeline import evidence
+from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.given_schedule import (
     require_balance,
     require_verdict_holds,
     steady_state_warnings,
 )
-from fcuc.pipeline.planning import limits_of, make_plan, model_warnings, ordinary_plan
+from fcuc.pipeline.planning import make_plan, ordinary_plan, ordinary_solution
+from fcuc.pipeline.predictors import model_warnings
 from fcuc.pipeline.publishing import publish, report_content
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
 from fcuc.reporting.content import Plan
-from fcuc.scheduling.validator import operating_cost
+from fcuc.security.verification import verify_schedule
 from fcuc.tracking.registry import CHAMPION, Registered
-from fcuc.verification.verify import verify_schedule
+from fcuc.uc.validator import operating_cost
 
 logger = logging.getLogger(__name__)
 
@@ -62,10 +63,18 @@ def verify(session: Session, config: Config, place: Place) -> Result:
     out = output_folder(config, "verify")
     with session.run(config, "verify", ("schedule", "forecast"), place) as record:
         record.log_file(path, "given")
-        judge = simulators(session, config).judge
-        found = verify_schedule(grid, forecast, given, limits_of(config, study), counted, judge)
-        require_verdict_holds(path, grid, found, judge)
-        plan = Plan(None, given, found, counted, operating_cost(grid, forecast, given))
+        reference = simulators(session, config).reference
+        found = verify_schedule(
+            grid, forecast, given, config.limits.on_grid(grid), counted, reference
+        )
+        require_verdict_holds(path, grid, found, reference)
+        plan = Plan(
+            None,
+            given,
+            found,
+            counted,
+            operating_cost(grid, forecast, given, config.scheduling.shed_cost_per_mwh),
+        )
         warnings += steady_state_warnings(study, given, found, config.scheduling)
         content = replace(report_content(config, study, plan, record, {}), warnings=tuple(warnings))
         summary = {"schedule": str(path.absolute()), "contingencies": counted}
@@ -87,27 +96,35 @@ def _schedule(
     warnings += study.warnings
     with session.run(config, "schedule", ("security", "scheduling", "forecast"), place) as record:
         record.log_params({"models": models})
-        planned = make_plan(session, config, model)
+        ordinary = None
+        if config.compare and config.security.mode != "none":
+            try:
+                ordinary = ordinary_solution(session, config)
+            except InfeasibleError as error:  # no reason to lose the schedule
+                warnings.append(f"There is no ordinary UC to compare with: {error}")
+        planned = make_plan(
+            session, config, model, None, ordinary.schedule.on if ordinary else None
+        )
         solution = planned.solution
         if solution.hit_time_limit:
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
         content = report_content(config, study, planned.plan, record, models)
-        if config.compare and config.security.mode != "none":
-            try:
-                content = replace(content, ordinary=ordinary_plan(session, config))
-            except InfeasibleError as error:  # no reason to lose the schedule
-                warnings.append(f"There is no ordinary UC to compare with: {error}.")
-        if model and (found := evidence.read(session.tracker, model.run_id)):
+        if ordinary:
+            content = replace(content, ordinary=ordinary_plan(session, config, ordinary))
+        if model and (found := training_record.read(session.tracker, model.run_id)):
             content = replace(content, accuracy=found.accuracy, sampling=found.sampling)
         summary = summary | {
             "cost_unrepaired": planned.cost_unrepaired,
             "mip_gap": solution.mip_gap if np.isfinite(solution.mip_gap) else None,
             "solve_seconds": solution.solve_seconds,
-            "round_seconds": planned.round_seconds,
+            "round_seconds": list(solution.round_seconds),
             "margin_hz": planned.margin_hz,
             "encoding": solution.encoding,
             "security": config.security.mode,
             "contingencies": config.counted_losses,
             "models": models,
+            "cost_bound": solution.cost_bound and solution.cost_bound.cost,
+            "cost_bound_assumption": solution.cost_bound and solution.cost_bound.assumption,
+            "simulated_trips": solution.simulated_trips,
         }
         return publish(study, replace(content, warnings=tuple(warnings)), summary, record, out)

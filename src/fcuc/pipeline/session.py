@@ -96,7 +96,7 @@ class Session:
 def study_of(config: Config) -> Study:
     """The study, with the forecast that the config asks for."""
     study = load_study(config.study, config.forecast, config.units)
-    config.limits.nadir_on(study.grid.frequency_hz)
+    config.limits.on_grid(study.grid)
     day, periods = study.forecast, config.periods
     if periods is None:
         return study

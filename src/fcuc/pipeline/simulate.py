@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from fcuc.arrays import Floats
-from fcuc.dynamics.criteria import LOWEST_VOLTAGE_PU
 from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
+from fcuc.dynamics.stability import LOWEST_VOLTAGE_PU
 from fcuc.dynamics.stock import run_trial
 from fcuc.dynamics.trial import Trial, make_trial
 from fcuc.errors import InputError

@@ -1,4 +1,4 @@
-"""The simulators that a command labels, repairs and verifies with."""
+"""The simulators that a command labels, searches and verifies with."""
 
 from dataclasses import dataclass, replace
 
@@ -35,15 +35,15 @@ class Simulators:
         recipe = replace(self.chosen, name=STOCK, side_by_side=side_by_side)
         return self._labeler(recipe, purpose, description)
 
-    def for_repair(self) -> Labeler:
-        return self.judge if self.is_slow else self.fast("repair", "Repairing")
+    def for_search(self) -> Labeler:
+        return self.reference if self.is_slow else self.fast("repair", "Simulating trips")
 
-    def judge(self, scenarios: Scenarios) -> list[Outcome]:
+    def reference(self, scenarios: Scenarios) -> list[Outcome]:
         """Stock ANDES on every row. The compiled simulator only says which can share a run."""
         calm = np.full(len(scenarios), self.side_by_side)
         order = np.arange(len(scenarios))
         if self.side_by_side and not self.is_slow:
-            hints = self.for_repair()(scenarios)
+            hints = self.for_search()(scenarios)
             calm = np.array([self._is_calm(hint) for hint in hints], bool)
             # Long runs share a system, and start first so that no core waits for them at the end.
             order = np.argsort([-hint.end_time_s for hint in hints], kind="stable")

@@ -14,7 +14,7 @@ from fcuc.dynamics.recipe import STOCK, Recipe
 from fcuc.errors import FcucError, InputError, StorageError
 from fcuc.pipeline import labels, schedules, training
 from fcuc.pipeline.config import Config
-from fcuc.pipeline.earlier import inputs_of, set_aside
+from fcuc.pipeline.old_results import inputs_of, set_aside
 from fcuc.pipeline.overrides import Trial
 from fcuc.pipeline.ranking import Finished, rank
 from fcuc.pipeline.result import Result, finish

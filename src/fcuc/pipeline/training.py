@@ -10,12 +10,14 @@ from operator import call
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fcuc.arrays import fingerprint
 from fcuc.errors import FcucError
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning import metrics
 from fcuc.learning.trained import Trained
-from fcuc.pipeline import evidence
+from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.labels import held_out, log_labels, training_labels
 from fcuc.pipeline.result import Result, finish
@@ -83,14 +85,17 @@ def trained_model(session: Session, config: Config, place: Place, out: Path) -> 
             features=config.network.features,
             contingencies=config.counted_losses,
             roi_drop_hz=config.evaluation.roi_drop_hz,
+            others=trained.others,
         )
         scores = _score(run, trained, validation, test, config)
         scores["labels"] = len(dataset)
         true_hz, predicted_hz = test.nadir_hz, trained.nadir.nadir_hz(test.scenarios)
         rounds = labels.collection.rounds
         sampling = Sampling(config.sampling.method, rounds, dataset.nadir_hz, dataset.unstable)
-        found = evidence.Evidence(scores, true_hz[test.stable], predicted_hz[test.stable], sampling)
-        evidence.log(run, found, out, limit_hz, study.grid.frequency_hz)
+        found = training_record.TrainingRecord(
+            scores, true_hz[test.stable], predicted_hz[test.stable], sampling
+        )
+        training_record.log(run, found, out, limit_hz, study.grid.frequency_hz)
 
         figures = {f"roi.{name}": value for name, value in scores["metrics"]["roi"].items()}
         registered = session.registry.register(run.id, pair, figures)
@@ -116,9 +121,17 @@ def _training(session: Session, config: Config) -> partial[Trained]:
 
     grid, dataset = session.study(config).grid, training_labels(session, config).collection.dataset
     validation, roi_hz = held_out(session, config, "validation"), config.evaluation.roi_drop_hz
-    limit_hz = config.limits.nadir_on(grid.frequency_hz)
+    nadir, *others = config.limits.on_grid(grid).limited
     return partial(
-        train_predictors, grid, dataset, validation, config.network, config.seed, limit_hz, roi_hz
+        train_predictors,
+        grid,
+        dataset,
+        validation,
+        config.network,
+        config.seed,
+        nadir.limit,
+        roi_hz,
+        others,
     )
 
 
@@ -129,7 +142,7 @@ def _work_key(session: Session, config: Config) -> str:
         (version("fcuc"), study.name, simulators(session, config).chosen.fingerprint),
         (study.load_range_mw, study.min_online_share, config.counted_losses),
         (config.sampling, config.audit, config.network, config.seed),
-        (config.limits.nadir_on(study.grid.frequency_hz), evaluation.roi_drop_hz),
+        (config.limits.on_grid(study.grid), evaluation.roi_drop_hz),
         (evaluation.seed, evaluation.validation, evaluation.test),
     )
 
@@ -137,7 +150,7 @@ def _work_key(session: Session, config: Config) -> str:
 def _finished(session: Session, config: Config) -> TrainedModel | None:
     record = session.tracker.find({"work_key": _work_key(session, config)})
     registered = session.registry.reuse(session.study(config), record.id) if record else None
-    found = evidence.read(session.tracker, registered.run_id) if registered else None
+    found = training_record.read(session.tracker, registered.run_id) if registered else None
     return TrainedModel(registered, found.scores) if registered and found else None
 
 
@@ -152,6 +165,10 @@ def _score(
         "train_seconds": trained.seconds,
         "nadir_train_seconds": trained.nadir_seconds,
     }
+    for field, network in trained.others.items():
+        measured = np.isfinite(test.measured(field))
+        pair = network(test.scenarios[measured]), test.measured(field)[measured]
+        on_test[field] = asdict(metrics.Accuracy.of(*pair))
     run.log_dataset(validation, "validation")
     run.log_dataset(test, "test")
     run.log_curves(trained.curves)

@@ -71,7 +71,7 @@ def security_charts(content: ReportContent) -> list[Chart]:
         ),
         _chart(
             maps.nadir_map(content.grid, forecast, content.plan),
-            f"{content.plan.label}: nadir by {noun} and lost unit",
+            f"{content.plan.label}: nadir by {noun} and loss",
             f"Heat map of {counted(len(verification.outcomes), 'trip')}, {failed:,} not secure.",
         ),
     ]
@@ -106,6 +106,11 @@ def trajectory_charts(content: ReportContent) -> list[Chart]:
             trajectories.machine_powers(trajectory),
             "Output of the remaining units",
             f"Electrical output of {counted(len(trajectory.machines), 'unit')} after the trip.",
+        ),
+        _chart(
+            trajectories.turbine_loadings(trajectory, content.grid),
+            "Turbine power against each unit's maximum",
+            "Mechanical power of the remaining units after the trip, as a share of their maximum.",
         ),
     ]
 

@@ -9,7 +9,8 @@ from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
-from fcuc.verification.result import Verification
+from fcuc.methods.solution import CostBound
+from fcuc.security.verification import Verification
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,11 @@ class Plan:
     security: str | None
     schedule: Schedule
     verification: Verification
-    contingencies: str = "all"  # or largest
+    contingencies: str = "all"  # a `ContingencySet`
     cost: float | None = None
     mip_gap: float | None = None  # a fraction: 0.001 is 0.1 %
+    cost_bound: CostBound | None = None
+    reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by period and unit
 
     @property
     def label(self) -> str:

@@ -6,21 +6,22 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fcuc.dynamics.measurements import BLANKING_S
+from fcuc.dynamics.outcome import Status
 from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
-from fcuc.reporting.periods import Cell, Table, period_table
+from fcuc.reporting.periods import period_table
+from fcuc.reporting.trips import extra_unit_table, trip_table
 from fcuc.reporting.verdict import Fact, case_words, verdict_of
 from fcuc.reporting.wording import (
-    beside_limit,
-    lost_unit,
     outcome_words,
-    period_heading,
     period_noun,
+    tightest_words,
 )
-from fcuc.reporting.worst import rows_worst_first, worst_row
+from fcuc.reporting.worst import rows_worst_first, worst_row, worst_row_by_period
 
 _MOST_FAILURES_LISTED = 12
+_MOST_TRIPS_LISTED = 1500
 
 
 def write_report(path: Path, content: ReportContent) -> None:
@@ -36,13 +37,20 @@ def render_report(content: ReportContent) -> str:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = _figure_or_dash
+    verification, secure = content.plan.verification, content.plan.verification.row_is_secure
+    failed = [row for row in rows_worst_first(verification) if not secure[row]]
     page = environment.get_template("report.html.j2").render(
         content=content,
         blanking_s=BLANKING_S,
         noun=period_noun(content.forecast),
         verdict=verdict_of(content),
-        failures=_failures(content),
-        failure_count=content.plan.verification.row_is_secure.count(False),
+        failures=trip_table(content, failed[:_MOST_FAILURES_LISTED]),
+        binding=trip_table(
+            content, [row for row in worst_row_by_period(verification) if row is not None]
+        ),
+        trips=trip_table(content, range(min(len(secure), _MOST_TRIPS_LISTED))),
+        extra_units=extra_unit_table(content),
+        failure_count=len(failed),
         periods=period_table(content),
         worst_case=_worst_case(content),
         provenance=_provenance(content),
@@ -59,27 +67,6 @@ def _figure_or_dash(value: float | None, spec: str) -> str:
     return format(value, spec) if value is not None and math.isfinite(value) else "-"
 
 
-def _failures(content: ReportContent) -> Table:
-    verification = content.plan.verification
-    limits, secure = verification.limits, verification.row_is_secure
-    lost_mw = verification.scenarios.lost_mw
-    failed = [row for row in rows_worst_first(verification) if not secure[row]]
-
-    def cells(row: int) -> tuple[Cell, ...]:
-        outcome = verification.outcomes[row]
-        rocof = outcome.rocof_hz_s
-        return (
-            Cell(str(verification.period[row] + 1)),
-            Cell(lost_unit(content.grid, verification, row)),
-            Cell(f"{lost_mw[row]:,.0f}"),
-            Cell(outcome_words(outcome, limits.nadir_hz)),
-            Cell("-" if rocof is None else beside_limit(rocof, limits.rocof_hz_s)),
-        )
-
-    header = (period_heading(content.forecast), "Lost unit", "Loss (MW)", "Nadir", "RoCoF (Hz/s)")
-    return Table(header, tuple(map(cells, failed[:_MOST_FAILURES_LISTED])))
-
-
 def _worst_case(content: ReportContent) -> str:
     verification = content.plan.verification
     if (row := worst_row(verification)) is None:
@@ -88,6 +75,11 @@ def _worst_case(content: ReportContent) -> str:
     words = outcome_words(outcome, verification.limits.nadir_hz)
     if outcome.nadir_bus is not None and outcome.nadir_time_s is not None:
         words += f" at bus {outcome.nadir_bus}, {outcome.nadir_time_s:.1f} s after the trip"
+    if (
+        outcome.status is Status.STABLE
+        and len(verification.limits.limited) + bool(outcome.breach) > 1
+    ):
+        words += f"; least margin: {tightest_words(outcome, verification.limits)}"
     if outcome.detail:
         words += f"; {outcome.detail.rstrip('.')}"
     return f"In {case_words(content, row)}: {words}."

@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fcuc.reporting.content import Plan, ReportContent
-from fcuc.reporting.wording import beside_limit, lost_unit, period_heading
+from fcuc.reporting.wording import beside_limit, lost_name, period_heading, tightest_words
 from fcuc.reporting.worst import stable_nadir_hz, worst_row_by_period
+
+_SHORT_WORDS = {"rocof": "RoCoF", "plant_limit": "a plant's limit"}
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,10 @@ class Table:
 
 
 def period_table(content: ReportContent) -> Table:
-    """The lost unit and the prediction are those of the main plan's worst row."""
+    """The loss and the prediction are those of the main plan's lowest nadir."""
     verification = content.plan.verification
-    worst = worst_row_by_period(verification)
-    units = ["-" if row is None else lost_unit(content.grid, verification, row) for row in worst]
+    worst = worst_row_by_period(verification, nadir_only=True)
+    units = ["-" if row is None else lost_name(content.grid, verification, row) for row in worst]
     columns = [
         (period_heading(content.forecast), [Cell(str(n + 1)) for n in range(len(worst))]),
         ("Worst loss", [Cell(unit) for unit in units]),
@@ -33,6 +37,8 @@ def period_table(content: ReportContent) -> Table:
         cells = [Cell("-" if value is None else f"{value:.3f}") for value in predicted_hz]
         columns.append(("Predicted (Hz)", cells))
     columns += [(f"{plan.label} (Hz)", _simulated(plan)) for plan in content.plans]
+    if len(verification.limits.limited) > 1:
+        columns.append(("Least margin", _tightest(content)))
     header, by_column = zip(*columns, strict=True)
     return Table(header, tuple(zip(*by_column, strict=True)))
 
@@ -49,6 +55,16 @@ def period_text(content: ReportContent) -> str:
     return "\n".join(text)
 
 
+def _tightest(content: ReportContent) -> list[Cell]:
+    verification = content.plan.verification
+
+    def words(row: int) -> str:
+        tightest = tightest_words(verification.outcomes[row], verification.limits)
+        return f"{lost_name(content.grid, verification, row)}: {tightest}"
+
+    return [Cell("-" if row is None else words(row)) for row in worst_row_by_period(verification)]
+
+
 def _simulated(plan: Plan) -> list[Cell]:
     verification = plan.verification
     limit_hz, insecure = verification.limits.nadir_hz, set(verification.insecure_periods)
@@ -60,8 +76,13 @@ def _simulated(plan: Plan) -> list[Cell]:
         if (nadir_hz := stable_nadir_hz(outcome)) is None:
             status = outcome.status.value.replace("_", " ")
             return f"unstable ({status})" if outcome.status.is_unstable else status
-        only_rocof_fails = period in insecure and nadir_hz >= limit_hz
-        return beside_limit(nadir_hz, limit_hz) + (" (RoCoF)" if only_rocof_fails else "")
+        missed = dict.fromkeys(
+            _SHORT_WORDS.get(name, name)
+            for other in np.flatnonzero(verification.period == period)
+            for name in verification.limits.failed(verification.outcomes[other])
+        )
+        others = f" ({', '.join(missed)})" if missed and nadir_hz >= limit_hz else ""
+        return beside_limit(nadir_hz, limit_hz) + others
 
-    rows = enumerate(worst_row_by_period(verification))
+    rows = enumerate(worst_row_by_period(verification, nadir_only=True))
     return [Cell(words(period, row), period in insecure) for period, row in rows]

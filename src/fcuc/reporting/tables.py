@@ -7,10 +7,10 @@ import numpy as np
 from fcuc.dynamics.outcome import Trajectory
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import NO_TRIP
-from fcuc.grid.schedule import Schedule
+from fcuc.grid.schedule import SHED_ROW, Schedule
 from fcuc.reporting.worst import stable_nadir_hz
+from fcuc.security.verification import Verification, surviving_strength
 from fcuc.spreadsheet import write_csv
-from fcuc.verification.result import Verification
 
 FORMAT_VERSION = 1
 
@@ -24,15 +24,32 @@ _VERIFICATION_HEADER = (
     "rocof_hz_s",
     "secure",
     "format_version",
+    "scenario",
+    "voltage_pu",
+    "settled_hz",
+    "damping",
+    "failed",
+    "peak_hz",
+    "headroom_mw",
+    "inertia_mws",
+    "detail",
 )
 
 
 def write_schedule(path: Path, grid: Grid, schedule: Schedule) -> None:
-    """Each period has its units, then its wind farms, which are always on and give no Mvar."""
+    """Each period has its units, then its wind farms, which are always on and give no Mvar.
+
+    If any load is shed, each period ends with a row for that.
+    """
     names = [plant.name for plant in grid.units] + [plant.name for plant in grid.farms]
     on = np.hstack([schedule.on, np.ones_like(schedule.wind_mw)]).astype(int).tolist()
     p_mw = np.hstack([schedule.p_mw, schedule.wind_mw]).tolist()
     q_mvar = np.hstack([schedule.q_mvar, np.zeros_like(schedule.wind_mw)]).tolist()
+    if schedule.shed_mw is not None:
+        names.append(SHED_ROW)
+        for period, shed_mw in enumerate(schedule.shed_mw.tolist()):
+            for column, value in ((on, int(shed_mw > 0)), (p_mw, shed_mw), (q_mvar, 0.0)):
+                column[period].append(value)
     rows = [
         (period + 1, *plant, FORMAT_VERSION)
         for period in range(len(on))
@@ -47,21 +64,30 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
         verification.scenarios.lost.tolist(),
         verification.outcomes,
         verification.predicted_nadir_hz,
-        verification.row_is_secure,
+        *surviving_strength(grid, verification),
         strict=True,
     )
     rows = [
         (
             period + 1,
-            "" if lost == NO_TRIP else grid.units[lost].name,
+            "" if lost == NO_TRIP else grid.contingencies[lost].name,
             outcome.status.value,
             stable_nadir_hz(outcome),
             predicted_hz,
             outcome.rocof_hz_s,
-            "true" if secure else "false",
+            "true" if verification.limits.met_by(outcome) else "false",
             FORMAT_VERSION,
+            "forecast",
+            outcome.voltage_pu,
+            outcome.settled_hz,
+            outcome.damping,
+            " ".join(verification.limits.failed(outcome)),
+            outcome.peak_hz,
+            headroom_mw,
+            inertia_mws,
+            outcome.breach or outcome.detail,
         )
-        for period, lost, outcome, predicted_hz, secure in columns
+        for period, lost, outcome, predicted_hz, headroom_mw, inertia_mws in columns
     ]
     write_csv(path, _VERIFICATION_HEADER, rows)
 

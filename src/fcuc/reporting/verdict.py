@@ -1,25 +1,29 @@
 """The verdict in words. It rests on the simulated rows alone, never on a prediction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fcuc.arrays import Bools
+from fcuc.dynamics.criteria import Criterion
+from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.wording import (
     beside_limit,
     counted,
-    lost_unit,
+    lost_name,
     outcome_words,
     period_noun,
     period_ranges,
+    printable,
 )
 from fcuc.reporting.worst import worst_row
 
 _NOT_COVERED = (
-    "faults; the loss of a line, a load, a wind farm or two units at once; errors in the forecast "
-    "or the dynamic data; protection and load shedding; anything after the simulated seconds"
+    "faults; the loss of a line, a load or several plants at once, unless the study lists it; "
+    "errors in the forecast or the dynamic data; protection; anything after the simulated seconds"
 )
 
 
@@ -42,9 +46,11 @@ class Verdict:
 def verdict_of(content: ReportContent) -> Verdict:
     facts = (
         _cost(content.plan),
+        _cost_bound(content.plan),
         _cost_of_security(content),
         _worst_case(content),
-        _steepest_fall(content),
+        *(_closest(content, c) for c in content.plan.verification.limits.limited[1:]),
+        _breach(content),
         _ordinary_uc(content),
     )
     return Verdict(
@@ -67,19 +73,26 @@ def verdict_text(content: ReportContent) -> str:
 
 
 def unsimulated_losses(plan: Plan) -> Bools:
-    """By period and unit: online, yet its loss is in no row of the verification."""
-    lost = plan.verification.scenarios.lost
-    missing = np.array(plan.schedule.on, bool)
-    missing[plan.verification.period[lost != NO_TRIP], lost[lost != NO_TRIP]] = False
+    """By period and contingency: it could happen, yet it is in no row of the verification."""
+    schedule, scenarios = plan.schedule, plan.verification.scenarios
+    outputs = np.array(schedule.on, bool), schedule.p_mw, schedule.wind_mw
+    missing = ContingencySet.INFEEDS.counted(*outputs, scenarios.events)
+    trips = scenarios.lost != NO_TRIP
+    missing[plan.verification.period[trips], scenarios.lost[trips]] = False
     return missing
 
 
 def covered_losses(plan: Plan) -> str:
     """Counted from the rows, so that a setting cannot claim more than was simulated."""
     missing, p_mw = unsimulated_losses(plan), plan.schedule.p_mw
-    if plan.contingencies == "all":  # one failed loss settles a period
+    if plan.contingencies != "largest":  # one failed loss settles a period
         missing[plan.verification.insecure_periods] = False
-    if not missing.any():
+    if plan.contingencies == "infeeds" and not missing.any():
+        events = len(plan.verification.scenarios.events)
+        return "the loss of any one infeed" + f" and {counted(events, 'listed event')}" * bool(
+            events
+        )
+    if not (missing := missing[:, : p_mw.shape[1]]).any():
         return "the loss of any one unit"
     largest_is_covered = np.allclose((p_mw * ~missing).max(axis=1), p_mw.max(axis=1))
     if plan.contingencies == "largest" and largest_is_covered:
@@ -91,9 +104,11 @@ def _headline(content: ReportContent) -> str:
     verification, noun = content.plan.verification, period_noun(content.forecast)
     periods = counted(verification.periods, noun)
     if verification.is_secure:
-        return (
+        shed_mwh = content.plan.schedule.shed_mwh(content.forecast)
+        text = (
             f"Secure in {verification.periods} of {periods}, against {covered_losses(content.plan)}"
         )
+        return text + (f", by shedding {shed_mwh:,.1f} MWh of load" if shed_mwh else "")
     return f"Not secure in {len(verification.insecure_periods)} of {periods}"
 
 
@@ -102,6 +117,14 @@ def _cost(plan: Plan) -> Fact | None:
         return None
     gap_known = plan.mip_gap is not None and np.isfinite(plan.mip_gap)
     return Fact("Cost", f"{plan.cost:,.0f}", f"MIP gap {plan.mip_gap:.3%}" if gap_known else "")
+
+
+def _cost_bound(plan: Plan) -> Fact | None:
+    if plan.cost_bound is None or plan.cost is None or plan.security == "none":
+        return None
+    below = 1 - plan.cost_bound.cost / plan.cost if plan.cost > 0 else 0.0
+    note = f"{below:.2%} less; {plan.cost_bound.assumption}"
+    return Fact("No secure schedule costs under", f"{plan.cost_bound.cost:,.0f}", note)
 
 
 def _cost_of_security(content: ReportContent) -> Fact | None:
@@ -115,22 +138,36 @@ def _cost_of_security(content: ReportContent) -> Fact | None:
 
 def _worst_case(content: ReportContent) -> Fact | None:
     verification = content.plan.verification
-    if (row := worst_row(verification)) is None:
+    if (row := worst_row(verification, nadir_only=True)) is None:
         return None
     limit_hz = verification.limits.nadir_hz
     words = outcome_words(verification.outcomes[row], limit_hz)
     return Fact("Worst case", words, f"{case_words(content, row)}; limit {limit_hz:.10g} Hz")
 
 
-def _steepest_fall(content: ReportContent) -> Fact | None:
-    verification = content.plan.verification
-    limit = verification.limits.rocof_hz_s
-    rocof_hz_s = np.array([outcome.rocof_hz_s for outcome in verification.outcomes], float)
-    if limit is None or np.isnan(rocof_hz_s).all():
+def _closest(content: ReportContent, criterion: Criterion) -> Fact | None:
+    values = np.array(
+        [getattr(o, criterion.field) for o in content.plan.verification.outcomes], float
+    )
+    if np.isnan(values).all():
         return None
-    row = int(np.nanargmax(rocof_hz_s))
-    note = f"{case_words(content, row)}; limit {limit:.10g} Hz/s"
-    return Fact("Highest RoCoF", f"{beside_limit(float(rocof_hz_s[row]), limit)} Hz/s", note)
+    row = int(np.nanargmin(criterion.margin(values)))
+    name = f"{'Lowest' if criterion.scale > 0 else 'Highest'} {criterion.words}"
+    value = f"{beside_limit(float(values[row]), criterion.limit)} {criterion.unit}".strip()
+    return Fact(name, value, f"{case_words(content, row)}; limit {_limit_words(criterion)}")
+
+
+def _limit_words(criterion: Criterion) -> str:
+    return f"{criterion.limit:.10g} {criterion.unit}".strip()
+
+
+def _breach(content: ReportContent) -> Fact | None:
+    for row, outcome in enumerate(content.plan.verification.outcomes):
+        if outcome.breach:
+            return Fact(
+                "Beyond a plant's limit", printable(outcome.breach), case_words(content, row)
+            )
+    return None
 
 
 def _ordinary_uc(content: ReportContent) -> Fact | None:
@@ -139,18 +176,18 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
     verification = content.ordinary.verification
     periods = counted(verification.periods, period_noun(content.forecast))
     note = f"against {covered_losses(content.ordinary)}"
-    if (row := worst_row(verification)) is not None:
+    if (row := worst_row(verification, nadir_only=True)) is not None:
         worst = outcome_words(verification.outcomes[row], verification.limits.nadir_hz)
         note += f"; worst simulated case {worst}"
     return Fact("Ordinary UC", f"secure in {verification.secure_periods} of {periods}", note)
 
 
 def case_words(content: ReportContent, row: int) -> str:
-    """Which period and unit a row of the main verification stands for."""
+    """Which period and contingency a row of the main verification stands for."""
     verification = content.plan.verification
     return (
         f"{period_noun(content.forecast)} {verification.period[row] + 1}, "
-        f"loss of {lost_unit(content.grid, verification, row)} "
+        f"loss of {lost_name(content.grid, verification, row)} "
         f"at {verification.scenarios.lost_mw[row]:,.0f} MW"
     )
 
@@ -164,22 +201,50 @@ def _covers(content: ReportContent) -> str:
             f" and none falling faster than {limits.rocof_hz_s:.10g} Hz/s, "
             f"measured over {provenance.simulation.rocof_window_s:g} s"
         )
+    for criterion in limits.limited[1:]:
+        if criterion.name != "rocof":
+            side = "least" if criterion.scale > 0 else "most"
+            rule += f", a {criterion.words} of at {side} {_limit_words(criterion)}"
+    rule += " and no plant beyond its limits"
     text = (
         f"Secure means that the grid {rule}, after {covered_losses(content.plan)}. "
         f"Checked by {counted(len(verification.outcomes), 'trip')} in {provenance.simulator}."
     )
     if failed := verification.insecure_periods:
         text += f" Not met in {noun}{'s' if len(failed) > 1 else ''} {period_ranges(failed)}."
-    return text
+    return " ".join([text, *_defaults_in_the_way(content)])
+
+
+def _defaults_in_the_way(content: ReportContent) -> Iterator[str]:
+    """Where a period fails on nothing but a default that a user may not know of."""
+    verification, noun = content.plan.verification, period_noun(content.forecast)
+    failed = [verification.limits.failed(outcome) for outcome in verification.outcomes]
+    fails = np.array(list(map(bool, failed)), bool)
+    for cause, key, explained in (
+        ("the settled voltage", "limits.voltage_pu", [names == ("voltage",) for names in failed]),
+        ("the peak frequency", "limits.peak_hz", [names == ("peak",) for names in failed]),
+        (
+            "the loss of something other than a unit",
+            "contingencies=all",
+            verification.scenarios.lost >= len(content.grid.units),
+        ),
+    ):
+        otherwise = verification.period[fails & ~np.array(explained, bool)]
+        if periods := sorted(set(verification.period[fails].tolist()) - set(otherwise.tolist())):
+            named = f"{noun}{'s' * (len(periods) > 1)} {period_ranges(periods)}"
+            yield f"In {named}, only {cause} is in the way; {key} relaxes that."
 
 
 def _does_not_cover(content: ReportContent) -> str:
     gaps = []
-    if missing := int(unsimulated_losses(content.plan).sum()):
+    of_units, of_others = np.hsplit(unsimulated_losses(content.plan), [len(content.grid.units)])
+    if missing := int(of_units.sum()):
         gaps.append(
             f"{missing:,} of the {int(content.plan.schedule.on.sum()):,} possible losses of a "
             "unit, which were not simulated and may be worse"
         )
+    if of_others.any() and content.plan.contingencies != "infeeds":
+        gaps.append("the loss of a wind farm")
     if content.plan.verification.limits.rocof_hz_s is None:
         gaps.append("the rate of change of frequency (RoCoF), for which no limit was set")
     return f"Not covered: {'; '.join([*gaps, _NOT_COVERED])}."

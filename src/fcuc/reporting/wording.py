@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.reporting.worst import stable_nadir_hz
-from fcuc.verification.result import Verification
+from fcuc.security.verification import Verification
 
 _STATUS_WORDS = {
     Status.NO_POWER_FLOW: "no power flow before the trip",
@@ -37,6 +38,18 @@ def outcome_words(outcome: Outcome, limit_hz: float) -> str:
     return _STATUS_WORDS.get(outcome.status, outcome.status.value)
 
 
+def tightest_words(outcome: Outcome, criteria: Criteria) -> str:
+    """The criterion with the least margin and its value, or else what went wrong."""
+    if outcome.status is not Status.STABLE:
+        return outcome_words(outcome, criteria.nadir_hz)
+    if outcome.breach:
+        return printable(outcome.breach)
+    criterion = criteria.limited[int(criteria.margins(outcome).argmin())]
+    value = getattr(outcome, criterion.field)
+    shown = "not measured" if value is None else beside_limit(value, criterion.limit)
+    return f"{criterion.words} {shown} {criterion.unit}".strip()
+
+
 def trip_sentence(outcome: Outcome) -> str:
     if outcome.status is not Status.STABLE:
         return f"{outcome.status}, {outcome.end_time_s:.2f} s into the run."
@@ -51,9 +64,9 @@ def printable(name: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
 
 
-def lost_unit(grid: Grid, verification: Verification, row: int) -> str:
+def lost_name(grid: Grid, verification: Verification, row: int) -> str:
     position = verification.scenarios.lost[row]
-    return "no unit" if position == NO_TRIP else printable(grid.units[position].name)
+    return "nothing" if position == NO_TRIP else printable(grid.contingencies[position].name)
 
 
 def period_noun(forecast: Forecast) -> str:

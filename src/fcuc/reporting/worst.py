@@ -1,7 +1,7 @@
 """Find the worst rows of a verification."""
 
 from fcuc.dynamics.outcome import Outcome, Status
-from fcuc.verification.result import Verification
+from fcuc.security.verification import Verification
 
 
 def stable_nadir_hz(outcome: Outcome) -> float | None:
@@ -9,8 +9,8 @@ def stable_nadir_hz(outcome: Outcome) -> float | None:
     return outcome.nadir_hz if outcome.status is Status.STABLE else None
 
 
-def rows_worst_first(verification: Verification) -> list[int]:
-    """Unstable rows, then rows that could not be simulated, then the rest by rising nadir.
+def rows_worst_first(verification: Verification, nadir_only: bool = False) -> list[int]:
+    """Unstable rows, then rows that could not be simulated, then the rest by rising margin.
 
     Among rows with no nadir, the larger loss comes first.
     """
@@ -19,20 +19,20 @@ def rows_worst_first(verification: Verification) -> list[int]:
     def rank(row: int) -> tuple[int, float]:
         outcome = verification.outcomes[row]
         if (nadir_hz := stable_nadir_hz(outcome)) is not None:
-            return 2, nadir_hz
+            return 2, nadir_hz if nadir_only else float(verification.limits.margins(outcome).min())
         return (0 if outcome.status.is_unstable else 1), -lost_mw[row]
 
     return sorted(range(len(verification.outcomes)), key=rank)
 
 
-def worst_row(verification: Verification) -> int | None:
+def worst_row(verification: Verification, nadir_only: bool = False) -> int | None:
     """The row that the report shows as the worst case, or None if there are no rows."""
-    return next(iter(rows_worst_first(verification)), None)
+    return next(iter(rows_worst_first(verification, nadir_only)), None)
 
 
-def worst_row_by_period(verification: Verification) -> list[int | None]:
+def worst_row_by_period(verification: Verification, nadir_only: bool = False) -> list[int | None]:
     """An entry for each period: its worst row, or None if it has no rows."""
     worst: dict[int, int] = {}
-    for row in rows_worst_first(verification):
+    for row in rows_worst_first(verification, nadir_only):
         worst.setdefault(int(verification.period[row]), row)
     return [worst.get(period) for period in range(verification.periods)]

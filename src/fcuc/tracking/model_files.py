@@ -3,7 +3,8 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
@@ -12,10 +13,10 @@ from pydantic import TypeAdapter
 from fcuc.arrays import Floats
 from fcuc.errors import StorageError
 from fcuc.learning.inputs import InputLayout
-from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.learning.network import CriterionNetwork, NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.tracking.pair import ModelCard, ModelPair
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "network.npz"
 _HEADER = "header.json"
 
@@ -34,6 +35,7 @@ class Header:
     logarithmic: bool  # of the pair's nadir network
     card: ModelCard
     shift_hz: float = 0.0  # format 1 had none
+    others: dict[str, int] = field(default_factory=dict)  # the layers of each, from format 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class StoredNetwork:
     header: Header
     network: ReluNetwork
     validation_errors_hz: Floats
+    others: dict[str, CriterionNetwork]  # kept in the nadir's file
 
     def as_nadir(self) -> NadirNetwork:
         header = self.header
@@ -56,13 +59,20 @@ def network_of(pair: ModelPair, role: Role) -> ReluNetwork:
 
 def encode(pair: ModelPair, role: Role) -> bytes:
     network, nadir = network_of(pair, role), pair.nadir
-    layers = len(network.weights)
+    others = pair.others if role is Role.NADIR else {}
     header = Header(
-        FORMAT_VERSION, role, layers, nadir.nominal_hz, nadir.logarithmic, pair.card, nadir.shift_hz
+        FORMAT_VERSION,
+        role,
+        len(network.weights),
+        nadir.nominal_hz,
+        nadir.logarithmic,
+        pair.card,
+        nadir.shift_hz,
+        {name: len(other.network.weights) for name, other in others.items()},
     )
-    arrays = {"validation_errors_hz": pair.validation_errors_hz}
-    for layer in range(layers):
-        arrays |= {f"weight{layer}": network.weights[layer], f"bias{layer}": network.biases[layer]}
+    arrays = {"validation_errors_hz": pair.validation_errors_hz} | _layers(network, "")
+    for name, other in others.items():
+        arrays |= {f"{name}.errors": other.validation_errors} | _layers(other.network, f"{name}.")
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, **arrays)
     with zipfile.ZipFile(content, "a") as archive:
@@ -75,21 +85,41 @@ def decode(content: bytes, source: str) -> StoredNetwork:
     try:
         with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as archive:
             header = _header(bytes(archive[_HEADER]), source)
-            weights, biases = (
-                tuple(
-                    np.asarray(archive[f"{kind}{layer}"], float) for layer in range(header.layers)
-                )
-                for kind in ("weight", "bias")
-            )
+            network = _network(archive, "", header.layers)
             errors_hz = np.asarray(archive["validation_errors_hz"], float)
-        stored = StoredNetwork(header, ReluNetwork(weights, biases), errors_hz)
-        _check(stored)
+            others = {
+                name: CriterionNetwork(
+                    _network(archive, f"{name}.", layers),
+                    np.asarray(archive[f"{name}.errors"], float),
+                )
+                for name, layers in header.others.items()
+            }
+        if header.format_version < 3:  # its inputs end before those of a farm's loss
+            first = np.pad(network.weights[0], ((0, 2 * len(header.card.farms)), (0, 0)))
+            network = ReluNetwork((first, *network.weights[1:]), network.biases)
+        stored = StoredNetwork(header, network, errors_hz, others)
+        _check(header.card, network, 1 if header.role is Role.NADIR else 2, errors_hz)
+        for other in others.values():
+            _check(header.card, other.network, 1, other.validation_errors)
     except StorageError:
         raise
     except Exception as error:  # zipfile, numpy and json have a dozen ways to object
         cause = str(error).partition("\n")[0]
         raise StorageError(f"{source}: the stored network is damaged ({cause})") from error
     return stored
+
+
+def _layers(network: ReluNetwork, prefix: str) -> dict[str, Floats]:
+    kinds = (("weight", network.weights), ("bias", network.biases))
+    return {f"{prefix}{kind}{k}": array for kind, arrays in kinds for k, array in enumerate(arrays)}
+
+
+def _network(archive: Mapping[str, Floats], prefix: str, layers: int) -> ReluNetwork:
+    weights, biases = (
+        tuple(np.asarray(archive[f"{prefix}{kind}{layer}"], float) for layer in range(layers))
+        for kind in ("weight", "bias")
+    )
+    return ReluNetwork(weights, biases)
 
 
 def _header(text: bytes, source: str) -> Header:
@@ -101,15 +131,14 @@ def _header(text: bytes, source: str) -> Header:
     return TypeAdapter(Header).validate_json(text)
 
 
-def _check(stored: StoredNetwork) -> None:
-    card, network = stored.header.card, stored.network
-    width = InputLayout.sized(len(card.units), len(card.farms), len(card.loads)).size
+def _check(card: ModelCard, network: ReluNetwork, outputs: int, errors: Floats) -> None:
+    width = InputLayout.sized(*map(len, (card.units, card.farms, card.loads, card.events))).size
     for weight, bias in zip(network.weights, network.biases, strict=True):
         if bias.ndim != 1 or weight.shape != (width, len(bias)):
             raise ValueError("its layers do not fit together")
         width = len(bias)
-    if width != (1 if stored.header.role is Role.NADIR else 2):
+    if width != outputs:
         raise ValueError(f"it has {width} outputs")
-    arrays = (*network.weights, *network.biases, stored.validation_errors_hz)
+    arrays = (*network.weights, *network.biases, errors)
     if not all(np.isfinite(array).all() for array in arrays):
         raise ValueError("it holds numbers that are not finite")

@@ -1,7 +1,7 @@
-"""The two networks that are trained, registered and promoted together."""
+"""The networks that are trained, registered and promoted together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from fcuc.arrays import Floats
@@ -9,7 +9,7 @@ from fcuc.grid.study import PLANT_LIMITS, Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.domain import InputDomain
 from fcuc.learning.metrics import held_out_errors_hz
-from fcuc.learning.network import NadirNetwork, StabilityNetwork
+from fcuc.learning.network import CriterionNetwork, NadirNetwork, StabilityNetwork
 from fcuc.learning.settings import ROI_DROP_HZ
 
 
@@ -23,8 +23,9 @@ class ModelCard:
     farms: tuple[str, ...]
     loads: tuple[str, ...]
     domain: InputDomain
-    contingencies: str  # `largest` or `all`
+    contingencies: str  # a `ContingencySet`
     features: str
+    events: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class ModelPair:
     stability: StabilityNetwork
     card: ModelCard
     validation_errors_hz: Floats  # for `fcuc.learning.metrics.margin_hz`
+    others: Mapping[str, CriterionNetwork] = field(default_factory=dict)  # by field of `Outcome`
 
     @classmethod
     def of(
@@ -46,6 +48,7 @@ class ModelPair:
         features: str,
         contingencies: str,
         roi_drop_hz: float = ROI_DROP_HZ,
+        others: Mapping[str, CriterionNetwork] | None = None,
     ) -> Self:
         grid = study.grid
         card = ModelCard(
@@ -57,9 +60,10 @@ class ModelPair:
             domain=InputDomain.of(train.scenarios[train.stable]),
             contingencies=str(contingencies),
             features=str(features),
+            events=tuple(event.name for event in grid.events),
         )
         errors_hz = held_out_errors_hz(nadir, validation, grid.frequency_hz, roi_drop_hz)
-        return cls(nadir, stability, card, errors_hz)
+        return cls(nadir, stability, card, errors_hz, others or {})
 
 
 def predates_plant_limits(identity: Mapping[str, str]) -> bool:

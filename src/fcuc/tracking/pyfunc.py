@@ -1,7 +1,8 @@
 """Registered networks as `mlflow.pyfunc` models.
 
-The input is a table with a row for each scenario: `lost_unit` (a name), `on.<unit>` (boolean),
-`p_mw.<unit>`, `wind_mw.<farm>`, `load_p_mw.<load>` and `load_q_mvar.<load>`.
+The input is a table with a row for each scenario: `lost_unit` (the name of a unit or farm),
+`on.<unit>` (boolean), `p_mw.<unit>`, `wind_mw.<farm>`, `load_p_mw.<load>` and
+`load_q_mvar.<load>`.
 """
 
 import importlib.metadata
@@ -16,6 +17,7 @@ import pandas as pd
 from scipy.special import expit
 
 from fcuc.errors import InputError
+from fcuc.grid.contingency import Contingency, ContingencySet
 from fcuc.grid.scenarios import Scenarios
 from fcuc.tracking.library import mlflow
 from fcuc.tracking.model_files import FILE_NAME, Role, StoredNetwork, decode
@@ -79,11 +81,15 @@ def _columns(card: ModelCard) -> dict[str, list[str]]:
 
 
 def _scenarios(card: ModelCard, frame: pd.DataFrame) -> Scenarios:
-    if unknown := sorted({str(name) for name in frame[_LOST]} - set(card.units)):
-        raise InputError(f"{_LOST} '{unknown[0]}' is none of {', '.join(card.units)}")
-    lost = np.array([card.units.index(name) for name in frame[_LOST]], np.int64)
-    blocks = {field: frame[names].to_numpy(float) for field, names in _columns(card).items()}
+    names = card.units + (card.farms if card.contingencies == ContingencySet.INFEEDS else ())
+    if unknown := sorted({str(name) for name in frame[_LOST]} - set(names)):
+        raise InputError(f"{_LOST} '{unknown[0]}' is none of {', '.join(names)}")
+    lost = np.array([names.index(name) for name in frame[_LOST]], np.int64)
+    blocks = {field: frame[columns].to_numpy(float) for field, columns in _columns(card).items()}
     on = blocks.pop("on").astype(bool)
-    if len(offline := np.flatnonzero(~on[np.arange(len(lost)), lost])):
+    if len(
+        offline := np.flatnonzero((~on & (np.arange(on.shape[1]) == lost[:, None])).any(axis=1))
+    ):
         raise InputError(f"row {offline[0] + 1}: {_LOST} '{card.units[lost[offline[0]]]}' is off")
-    return Scenarios(on=on, p_mw=on * blocks.pop("p_mw"), lost=lost, **blocks)
+    events = tuple(map(Contingency, card.events))  # none of them happens; they only fill the input
+    return Scenarios(on=on, p_mw=on * blocks.pop("p_mw"), lost=lost, events=events, **blocks)

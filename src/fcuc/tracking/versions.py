@@ -118,6 +118,7 @@ class Versions:
             stability.as_stability(),
             nadir.header.card,
             nadir.validation_errors_hz,
+            nadir.others,
         )
 
     def numbered(self, number: int) -> PairVersion:

@@ -8,7 +8,7 @@ from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.recipe import Recipe, choose_recipe
 from fcuc.grid.readers.study import load_study
 from fcuc.labeling.space import draw_scenarios
-from tests.studies import island_copy, losing, scenario, study_of_case
+from tests.studies import island_copy, losing, scenario, study_of_case, with_column
 
 SETTINGS = SimulationSettings(horizon_s=6)
 
@@ -47,12 +47,16 @@ def test_39_buses_with_a_governor_at_its_limit(ieee39):
 
 def test_anti_windup_limits_of_valves_and_exciters(tmp_path):
     edits = [{"model": "SEXS", "where": {"idx": "GasB"}, "set": {"EMAX": 1.75}}]
-    limited = load_study(island_copy(tmp_path, edits=edits))
+    path = island_copy(tmp_path, edits=edits)
+    with_column(tmp_path, "overload_mw", 30)
+    limited = load_study(path)
     point = scenario(limited, [90, 118, 90, 30, 30], [40], 0)
     stock = agree(limited, point)
     assert stock.mechanical_mw[:, 0].max() < 140  # GasA's valve is at VMAX
 
-    free = load_study(island_copy(tmp_path))
+    path = island_copy(tmp_path)
+    with_column(tmp_path, "overload_mw", 30)
+    free = load_study(path)
     _, unlimited = Recipe(free, SETTINGS, "compiled").build().trace(point)
     assert unlimited.voltage_pu[-1, 1] > stock.voltage_pu[-1, 1] + 0.002  # GasB's is at EMAX
 

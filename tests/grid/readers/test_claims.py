@@ -40,6 +40,14 @@ def test_dc_lines_and_held_plants_keep_their_power_and_can_be_lost(tmp_path):
     assert 59.9 < outcome.nadir_hz < 60
 
 
+def test_an_event_names_a_parallel_branch_by_its_circuit(tmp_path):
+    raw = town(branch="4,5,'A',0.004,0.04,0.08,400,0,0,0,0,0,0,1,1")
+    events = [{"name": name, "lose": [f"line:4:5:{name}"]} for name in ("A", "1")]
+    grid = load_study(study_with(tmp_path, raw, contingencies=events)).grid
+    [added], [first] = (event.branches for event in grid.events)
+    assert (first, added) == (0, 3)
+
+
 def test_a_machine_swings_where_the_slack_is_held(tmp_path):
     raw = changed(town(), "1,'1',242", "1,'S',0,0,9,-9,1.03\n1,'1',242")
     case = load_study(study_with(tmp_path, raw, constant_power=[{"bus": 1, "id": "S"}])).case

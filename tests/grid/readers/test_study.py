@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from fcuc.errors import InputError
@@ -34,7 +36,8 @@ def test_costs_do_not_change_a_studys_identity_but_dynamic_data_do(small_study, 
 
 def test_a_replaced_machine_keeps_its_rating_and_inertia(small_study, tmp_path):
     path = island_copy(tmp_path, edits=[{"model": "GENROU", "replace_with": "GENCLS"}])
-    assert load_study(path).grid.machines == small_study.grid.machines
+    classical = tuple(replace(m, xd_pu=0.0, xq_pu=0.0) for m in small_study.grid.machines)
+    assert load_study(path).grid.machines == classical
 
 
 def test_a_missing_inertia_is_refused_and_a_missing_droop_is_noted(tmp_path):

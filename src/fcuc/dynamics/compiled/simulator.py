@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from fcuc.arrays import Bools, Floats
-from fcuc.dynamics import criteria
+from fcuc.dynamics import stability
 from fcuc.dynamics.compiled import integrator, layout
 from fcuc.dynamics.compiled.cache import compile_loop
 from fcuc.dynamics.compiled.sparse_lu import empty_factors
@@ -93,7 +93,7 @@ class CompiledSimulator:
             table = np.vstack(rows)
             return readout.trajectory(TRIP_TIME_S, table[:, 0], table[:, 1:]), stopped
 
-        return criteria.run_until_clear(run_to, TRIP_TIME_S, settings)
+        return stability.run_until_clear(run_to, TRIP_TIME_S, settings)
 
     def _unsteady_start(self, address: int) -> Outcome:
         outcome = unsteady_start(self._template.system.dae.xy_name[address])
@@ -108,10 +108,10 @@ class CompiledSimulator:
         """Whether the run stopped short, and its rows: the time, then the readout."""
         watched, (angles, speeds) = readout.addresses, readout.machine_addresses[:2]
         floor = np.full(len(sample.xy), -np.inf)
-        floor[readout.bus_addresses[1]] = criteria.LOWEST_VOLTAGE_PU
-        floor[speeds] = criteria.LOWEST_SPEED_PU
+        floor[readout.bus_addresses[1]] = stability.LOWEST_VOLTAGE_PU
+        floor[speeds] = stability.LOWEST_SPEED_PU
         bounds = integrator.Bounds(
-            watched, floor[watched], angles.copy(), criteria.WIDEST_ANGLE_RAD
+            watched, floor[watched], angles.copy(), stability.WIDEST_ANGLE_RAD
         )
         record = np.empty((len(grid_s) - 1, 1 + len(watched)))
         tolerance = self._settings.tolerance

@@ -9,7 +9,7 @@ import numpy as np
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.grid.readers.table import Row, Table, Warn, log_warning, name_key, read_table
-from fcuc.grid.schedule import Schedule
+from fcuc.grid.schedule import SHED_ROW, Schedule
 
 FORMAT_VERSION = 1
 
@@ -29,14 +29,19 @@ def read_schedule(path: Path, grid: Grid, periods: int, warn: Warn = log_warning
     table.require(_REQUIRED)
     table.warn_of_unread((*_REQUIRED, *_OPTIONAL), warn)
 
-    units = len(grid.units)
+    units, resources = len(grid.units), len(names)
+    named = {name_key(row.text("unit")) for row in table.rows} - set(map(name_key, names))
+    names += [SHED_ROW] * (name_key(SHED_ROW) in named)
     on = np.zeros((periods, len(names)), bool)
     p_mw, q_mvar = np.zeros(on.shape), np.zeros(on.shape)
     for (period, plant), row in _rows_by_place(table, names, periods).items():
         running = (plant >= units and not row.has("on")) or row.flag("on")
         on[period, plant] = running
         p_mw[period, plant], q_mvar[period, plant] = _output(row, running)
-    return Schedule(on[:, :units], p_mw[:, :units], q_mvar[:, :units], p_mw[:, units:])
+    shed_mw = p_mw[:, resources] if p_mw[:, resources:].any() else None
+    return Schedule(
+        on[:, :units], p_mw[:, :units], q_mvar[:, :units], p_mw[:, units:resources], shed_mw
+    )
 
 
 def _refuse_newer_format(table: Table) -> None:

@@ -19,7 +19,7 @@ from fcuc.grid.readers.records import INFINITE_M_S
 
 MAX_BUSES = 2000
 _UNDERSTOOD = {"Bus", "Area", "Line", "PQ", "PV", "Slack", "Shunt"}
-_PLAUSIBLE_LOADING = 1.25  # a larger p_max_mw shows that the MVA base is no nameplate rating
+_PLAUSIBLE_LOADING = 1.25  # above it, the MVA base is no nameplate rating
 _ANDES_IMPEDANCE_OFFSET_PU = 1e-8 + 1e-8j
 
 
@@ -124,6 +124,8 @@ def _machine(
     )
     if q_min_mvar >= q_max_mvar:  # how a case fixes a saved output; it says nothing of capability
         q_min_mvar, q_max_mvar = -math.inf, math.inf
+    saved_mva = math.hypot(*(system.StaticGen.get(k, generator) * base_mva for k in ("p0", "q0")))
+    is_nameplate = max(unit.p_max_mw, saved_mva) <= _PLAUSIBLE_LOADING * rating_mva
     return Machine(
         rating_mva=rating_mva,
         inertia_s=float(system.SynGen.get("M", record["idx"])) * base_mva / rating_mva / 2,
@@ -133,7 +135,7 @@ def _machine(
         own_max_mw=response.max_mw,
         q_min_mvar=q_min_mvar if unit.q_min_mvar is None else unit.q_min_mvar,
         q_max_mvar=q_max_mvar if unit.q_max_mvar is None else unit.q_max_mvar,
-        max_mva=rating_mva if unit.p_max_mw <= _PLAUSIBLE_LOADING * rating_mva else math.inf,
+        max_mva=rating_mva if is_nameplate else math.inf,
         field_ceiling_pu=field_ceilings_pu.get(record["idx"], math.inf),
         xd_pu=record.get("xd", 0.0),
         xq_pu=record.get("xq", 0.0),

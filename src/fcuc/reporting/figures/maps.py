@@ -32,7 +32,7 @@ def commitment(grid: Grid, forecast: Forecast, plan: Plan, other: Plan | None = 
 
 
 def draw_commitment(axes: Axes, grid: Grid, plan: Plan, other: Plan | None) -> list[Artist]:
-    _rule(axes, grid, len(plan.schedule.on))
+    _rule(axes, [unit.name for unit in grid.units], len(plan.schedule.on))
     handles = _fill(axes, plan.schedule.on, canvas.BLUE, "Online")
     handles.append(_offline())
     if other is not None:
@@ -43,9 +43,10 @@ def draw_commitment(axes: Axes, grid: Grid, plan: Plan, other: Plan | None) -> l
 
 @styled
 def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
-    """The simulated nadir by period and lost unit. Every insecure cell carries a mark."""
+    """The simulated nadir by period and contingency. Every insecure cell carries a mark."""
     verification, limit_hz = plan.verification, plan.verification.limits.nadir_hz
-    nadir_hz = np.full(plan.schedule.on.shape, np.nan)
+    shown = grid.contingencies[: None if plan.contingencies == "infeeds" else len(grid.units)]
+    nadir_hz = np.full((forecast.periods, len(shown)), np.nan)
     insecure = np.zeros(nadir_hz.shape, bool)
     trips = verification.scenarios.lost != NO_TRIP
     cells = verification.period[trips], verification.scenarios.lost[trips]
@@ -53,9 +54,9 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
     insecure[cells] = ~np.array(verification.row_is_secure, bool)[trips]
     no_nadir = insecure & np.isnan(nadir_hz)
 
-    figure, axes = canvas.period_panel(forecast, max(map_height_in(grid), canvas.HEIGHT_IN))
-    _rule(axes, grid, forecast.periods)
-    axes.set_ylabel("Lost unit")
+    figure, axes = canvas.period_panel(forecast, max(_height_in(len(shown)), canvas.HEIGHT_IN))
+    _rule(axes, [contingency.name for contingency in shown], forecast.periods)
+    axes.set_ylabel("Lost")
     if np.isfinite(nadir_hz).any():
         image = _paint(axes, nadir_hz, "viridis")
         pad_hz = 0.02  # keeps the limit's line inside the bar
@@ -67,7 +68,9 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
     _fill(axes, no_nadir, canvas.VERMILION, "")
     handles = [
         _offline(),
-        *_fill(axes, unsimulated_losses(plan), canvas.PALE, "Online, not simulated"),
+        *_fill(
+            axes, unsimulated_losses(plan)[:, : len(shown)], canvas.PALE, "Online, not simulated"
+        ),
         *_mark(axes, insecure & ~no_nadir, "X", "Breaks a limit"),
         *_mark(axes, no_nadir, "v", "Unstable or no result"),
     ]
@@ -76,14 +79,18 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
 
 
 def map_height_in(grid: Grid) -> float:
-    return 1.2 + _ROW_IN * min(max(len(grid.units), 4), _MOST_NAMED_ROWS)
+    return _height_in(len(grid.units))
 
 
-def _rule(axes: Axes, grid: Grid, periods: int) -> None:
+def _height_in(rows: int) -> float:
+    return 1.2 + _ROW_IN * min(max(rows, 4), _MOST_NAMED_ROWS)
+
+
+def _rule(axes: Axes, names: list[str], periods: int) -> None:
     """Name the rows and draw white lines between the cells. The first unit is lowest."""
-    units = len(grid.units)
+    units = len(names)
     named = range(0, units, -(-units // _MOST_NAMED_ROWS))
-    axes.set_yticks(named, [literal(grid.units[row].name, 16) for row in named], size=9.5)
+    axes.set_yticks(named, [literal(names[row], 16) for row in named], size=9.5)
     axes.set(ylabel="Unit", ylim=(-0.5, units - 0.5))
     axes.tick_params(axis="y", length=0)
     axes.grid(visible=False)

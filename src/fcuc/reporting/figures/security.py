@@ -28,7 +28,7 @@ def nadir_by_period(forecast: Forecast, plans: Sequence[Plan]) -> Figure:
     figure, axes = canvas.period_panel(forecast, 3.6)
     handles = _draw_nadirs(axes, plans)
     verification = plans[0].verification
-    rows = worst_row_by_period(verification)
+    rows = worst_row_by_period(verification, nadir_only=True)
     predicted_hz = np.array(
         [None if row is None else verification.predicted_nadir_hz[row] for row in rows], float
     )
@@ -83,7 +83,10 @@ def overview(grid: Grid, forecast: Forecast, plan: Plan, ordinary: Plan) -> Figu
 
 def _worst_nadir_hz(plan: Plan) -> Floats:
     """NaN where the period's worst row has no nadir: a milder row must not stand in for it."""
-    outcomes, rows = plan.verification.outcomes, worst_row_by_period(plan.verification)
+    outcomes, rows = (
+        plan.verification.outcomes,
+        worst_row_by_period(plan.verification, nadir_only=True),
+    )
     return np.array(
         [None if row is None else stable_nadir_hz(outcomes[row]) for row in rows], float
     )

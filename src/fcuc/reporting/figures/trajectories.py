@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fcuc.arrays import Floats
 from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.dynamics.outcome import Trajectory
+from fcuc.grid.network import Grid
 from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled
 
@@ -54,16 +55,29 @@ def bus_voltages(trajectory: Trajectory) -> Figure:
 @styled
 def machine_powers(trajectory: Trajectory) -> Figure:
     """Electrical output of the machines that stay. In a large fleet the largest are named."""
-    figure, axes = canvas.panel(_TIME_LABEL, "Electrical output (MW)")
-    time_s, power_mw = trajectory.time_s - trajectory.trip_time_s, trajectory.electrical_mw
-    largest_first = np.argsort(-power_mw[0], kind="stable")
+    return _by_machine(trajectory, trajectory.electrical_mw, "Electrical output (MW)")
+
+
+@styled
+def turbine_loadings(trajectory: Trajectory, grid: Grid) -> Figure:
+    max_mw = {unit.name: max(unit.p_max_mw, 1e-3) for unit in grid.units}
+    loading = 100 * trajectory.mechanical_mw / [max_mw[name] for name in trajectory.machines]
+    figure = _by_machine(trajectory, loading.clip(-150, 150), "Turbine power (% of p_max_mw)")
+    figure.axes[0].axhline(100, color=canvas.INK, linewidth=0.8, linestyle="--", zorder=1)
+    return figure
+
+
+def _by_machine(trajectory: Trajectory, values: Floats, quantity: str) -> Figure:
+    figure, axes = canvas.panel(_TIME_LABEL, quantity)
+    time_s = trajectory.time_s - trajectory.trip_time_s
+    largest_first = np.argsort(-trajectory.electrical_mw[0], kind="stable")
     named, others = np.split(largest_first, [_MOST_NAMED_MACHINES])
     handles: list[Artist] = []
     for position, column in enumerate(named):
         label, style = literal(trajectory.machines[column], 14), canvas.series_style(position)
-        handles += axes.plot(time_s, power_mw[:, column], lw=1.3, label=label, **style)
+        handles += axes.plot(time_s, values[:, column], lw=1.3, label=label, **style)
     if len(others):
-        lines = axes.plot(time_s, power_mw[:, others], color="#B8BFC8", lw=0.6, zorder=1)
+        lines = axes.plot(time_s, values[:, others], color="#B8BFC8", lw=0.6, zorder=1)
         lines[0].set_label(f"{len(others)} more")
         handles.append(lines[0])
     longest = max((len(str(handle.get_label())) for handle in handles), default=0)

@@ -1,6 +1,6 @@
 # The NPCC 140-bus system, with 48 machines. The 21 classical ones stand for whole
-# areas, so they must run. So must ten others, at buses 21 to 36 and 57 to 61: with them off, the
-# exciters of G24 and G56 cannot give the field that holds their voltage.
+# areas, so they must run, and keep the case's reactive limits. The others' reactive limits are
+# those of a power factor of 0.85 lagging and 0.95 leading, at the machine's rating.
 # Network and dynamic data are ANDES's. The wind farms, the limits and economics in units.csv and
 # the day in forecast.csv are INVENTED: larger units are cheaper, and ranges follow the case's dispatch.
 format_version: 1

@@ -1,0 +1,1 @@
+"""The ways to make a schedule: ordinary, open loop and verified. All share one loop."""

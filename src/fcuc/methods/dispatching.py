@@ -1,0 +1,143 @@
+"""At one commitment: dispatch, assess and cut, until the dispatch stops moving."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats
+from fcuc.grid.schedule import Schedule
+from fcuc.security.assessor import Assessor
+from fcuc.security.cuts import Cuts
+from fcuc.security.linearisation import revise_cuts
+from fcuc.security.points import SHED, Points
+from fcuc.security.steady_state import Balance, SteadyState
+from fcuc.uc.dispatch import Dispatcher
+from fcuc.uc.formulation.embedding import BigM
+from fcuc.uc.problem import Problem
+from fcuc.uc.validator import find_violations, operating_cost
+
+_BALANCED_MW = 0.03
+_NEARLY_BALANCED = 2e-4  # of the load: close enough for a simulation to tell something
+_STEPS = 50
+_STRIKES = 3  # steps in which a period both lacks a dispatch and fails, before it is given up
+# The price of moving one MW, over the mean marginal cost. It grows from step to step, so that the
+# dispatch cannot swing between two corners, and a period that passes stays where it is.
+_FIRST_MOVE_PRICE, _MOVE_PRICE_GROWTH, _HOLDING_PRICE = 0.002, 1.6, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """An assessed schedule. Margins have a row for each period, as their assessor gives them."""
+
+    points: Points
+    schedule: Schedule
+    cuts: tuple[Cuts, ...]
+    steady_margins: Floats
+    trip_margins: Floats
+    failing: Bools
+    cost: float
+    penalty: float  # for the classifier's objections, in open loop
+    unsettled: Bools  # the periods that do not yet balance, or whose trips were not assessed
+    incurable: Bools  # the periods whose cuts leave no dispatch at this commitment
+
+    @property
+    def passes(self) -> bool:
+        return not self.failing.any()
+
+    @property
+    def missed(self) -> Floats:
+        """The most margin that each failing period lacks, up to 1."""
+        margins = np.hstack([self.steady_margins, self.trip_margins]).clip(-1, 0)
+        return -np.fmin.reduce(margins, axis=1, initial=0.0) * self.failing
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better."""
+        failures = self.incurable.sum() + self.missed.sum() + self.unsettled.sum()
+        failures += 1e-3 * self.failing.sum()
+        return float(failures), self.cost + self.penalty
+
+
+def settle_dispatch(
+    problem: Problem,
+    points: Points,
+    cuts: Sequence[Cuts],
+    steady: SteadyState,
+    assessor: Assessor | None,
+    big_m: BigM | None = None,
+    hold: bool = False,
+) -> Dispatch:
+    """The best dispatch that was seen, with all the cuts. With `hold`, only what fails may move."""
+    scale = max(float(np.abs(problem.marginal_cost).mean()), 1e-2)
+    dispatcher, strikes = Dispatcher(problem, points, big_m), np.zeros(len(points), int)
+    best, short = None, np.zeros(len(points), bool)
+    for step in range(_STEPS):
+        if step or not hold:
+            price = _HOLDING_PRICE if hold else _FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step
+            price = scale * min(price, _HOLDING_PRICE) * (step > 0)
+            solved = dispatcher.solve(points, _balance(steady, points), cuts, price)
+            short = solved.shortfall > 0
+            if best and np.array_equal(solved.points.mw, points.mw):
+                break
+            points = solved.points
+        dispatch, changed = _assess(problem, points, cuts, steady, assessor)
+        cuts, best = dispatch.cuts, min(dispatch, best or dispatch, key=lambda d: d.rank)
+        strikes = (strikes + (dispatch.missed > 0)) * short
+        if not changed or strikes.max() >= _STRIKES:
+            break
+    assert best is not None
+    if best.passes and (
+        faults := find_violations(problem.grid, problem.forecast, best.schedule, problem.settings)
+    ):
+        raise RuntimeError(f"the model's solution is invalid: {'; '.join(map(str, faults))}")
+    return replace(best, cuts=tuple(cuts), incurable=short & best.failing)
+
+
+def _balance(steady: SteadyState, points: Points) -> Balance:
+    """A period that balances closely enough is taken as it stands, so that it need not move."""
+    balance = steady.balance(points)
+    standing_mw = (balance.delivered * points.mw).sum(axis=1)
+    close = np.abs(balance.surplus_mw) <= _BALANCED_MW
+    return replace(balance, needed_mw=np.where(close, standing_mw, balance.needed_mw))
+
+
+def _assess(
+    problem: Problem,
+    points: Points,
+    cuts: Sequence[Cuts],
+    steady: SteadyState,
+    assessor: Assessor | None,
+) -> tuple[Dispatch, bool]:
+    """The power flow first, and then the trips of the periods that it leaves standing."""
+    before = revise_cuts(points, cuts, steady)
+    surplus_mw, cuts = np.abs(steady.balance(points).surplus_mw), before.cuts
+    unbalanced = ~(surplus_mw <= _BALANCED_MW)
+    failing = unbalanced | (before.margins < -steady.precision.tolerance).any(axis=1)
+    changed, penalty = before.changed | (surplus_mw > _BALANCED_MW), 0.0
+    margins = np.full((len(points), len(assessor.checks) if assessor else 0), np.nan)
+    unsettled = unbalanced
+    if assessor:
+        ready = ~before.changed & (surplus_mw <= _BALANCED_MW + _NEARLY_BALANCED * points.load_mw)
+        if len(rows := np.flatnonzero(ready)):
+            after = revise_cuts(points[rows], [cuts[row] for row in rows], assessor)
+            margins[rows], changed[rows] = after.margins, changed[rows] | after.changed
+            for row, own in zip(rows, after.cuts, strict=True):
+                cuts[row] = own
+        unsettled = unbalanced | ~ready
+        soft = np.array([problem.is_soft(check.kind) for check in assessor.checks])
+        failing |= ~ready | (margins[:, ~soft] < -assessor.precision.tolerance).any(axis=1)
+        if soft.any():
+            missed = -np.fmin.reduce(margins[:, soft], axis=1, initial=0.0).sum()
+            penalty = problem.price_of(assessor.checks[soft.argmax()].kind) * float(missed)
+
+    q_mvar = np.array(
+        [flow.q_mvar if flow else 0.0 * points.p_mw[0] for flow in steady.flows(points)]
+    )
+    shed_mw = points.mw[:, SHED] if points.mw[:, SHED].any() else None
+    schedule = Schedule(points.on, points.p_mw, q_mvar, points.wind_mw, shed_mw)
+    price = problem.settings.shed_cost_per_mwh
+    cost = operating_cost(problem.grid, problem.forecast, schedule, price)
+    found = before.margins, margins, failing, cost, penalty, unsettled
+    dispatch = Dispatch(points, schedule, tuple(cuts), *found, incurable=failing)
+    return dispatch, bool(changed.any())

@@ -1,0 +1,88 @@
+"""Schedules that no simulation corrects: the ordinary UC, and the paper's method."""
+
+from dataclasses import replace
+
+from fcuc.dynamics.criteria import Criteria
+from fcuc.errors import InputError
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.methods.explanation import failure
+from fcuc.methods.search import Search
+from fcuc.methods.solution import Solution, solution_of
+from fcuc.security.prediction import Prediction, Predictors
+from fcuc.uc.commitment import DirectProposer, Knowledge, Proposer, solve_ordinary
+from fcuc.uc.diagnosis import check_capacity
+from fcuc.uc.formulation.embedding import BigM
+from fcuc.uc.formulation.relu import ReluEncoder, big_m
+from fcuc.uc.patterns.pool import lists_every_pattern
+from fcuc.uc.patterns.proposer import PatternProposer
+from fcuc.uc.problem import Problem
+from fcuc.uc.settings import ScheduleSettings
+from fcuc.uc.solver import Deadline
+
+
+def schedule_ordinary(grid: Grid, forecast: Forecast, settings: ScheduleSettings) -> Solution:
+    """The cheapest schedule within the units' and the network's limits."""
+    problem = checked(Problem(grid, forecast, replace(settings, encoding="auto")))
+    by_patterns = lists_every_pattern(problem) and _network_binds(problem)
+    proposer: Proposer = PatternProposer(problem, None) if by_patterns else DirectProposer(problem)
+    return replace(_solve(problem, proposer, None, None), encoding="none")
+
+
+def schedule_open_loop(
+    grid: Grid,
+    forecast: Forecast,
+    settings: ScheduleSettings,
+    criteria: Criteria,
+    contingencies: str,
+    predictors: Predictors,
+    relu_encoder: ReluEncoder = big_m,
+) -> Solution:
+    """The cheapest schedule that the predictors accept. `relu_encoder` serves `encoding=big_m`."""
+    rule = ContingencySet.named(contingencies)
+    problem = Problem(grid, forecast, settings, rule is ContingencySet.LARGEST, open_loop=True)
+    if not settings.stability_penalty:
+        predictors = replace(predictors, stability=None)
+    prediction = Prediction(
+        grid, checked(problem, criteria).forecast.periods, rule, criteria, predictors
+    )
+    if settings.encoding != "big_m":
+        return _solve(problem, PatternProposer(problem, prediction), prediction, criteria)
+    prediction.precision = replace(prediction.precision, near=-1.0)  # the embedding needs no help
+    proposer = DirectProposer(problem, BigM(prediction, relu_encoder))
+    return _solve(problem, proposer, prediction, criteria)
+
+
+def checked(problem: Problem, criteria: Criteria | None = None) -> Problem:
+    """Refuse what cannot work."""
+    grid, forecast = problem.grid, problem.forecast
+    if forecast.periods == 0 or forecast.wind_mw.shape != (forecast.periods, len(grid.farms)):
+        raise InputError(f"the forecast needs periods, each with wind for {len(grid.farms)} farms")
+    if criteria is not None and criteria.nadir_hz >= grid.frequency_hz:
+        raise InputError(
+            f"the nadir limit of {criteria.nadir_hz:g} Hz, with any margin, must be below the "
+            f"grid's {grid.frequency_hz:g} Hz"
+        )
+    if problem.settings.line_limits and not any(branch.rating_mva for branch in grid.branches):
+        raise InputError("line_limits is set, but no branch of the case has a rating")
+    check_capacity(problem)
+    return problem
+
+
+def _network_binds(problem: Problem) -> bool:
+    """If it does, patterns are far quicker than cuts on the commitment."""
+    deadline = Deadline(problem.settings.time_limit_s)
+    free = solve_ordinary(problem, problem.guessed_loss_mw, 0.01, deadline)
+    return free is not None and bool((problem.steady_state().assess(free.points) < 0).any())
+
+
+def _solve(
+    problem: Problem, proposer: Proposer, prediction: Prediction | None, criteria: Criteria | None
+) -> Solution:
+    nothing = Knowledge(((),) * problem.forecast.periods, prediction)
+    search = Search(problem, proposer, nothing, problem.settings.time_limit_s)
+    found = search.run(prediction)
+    if found is None or not found.passes:
+        raise failure(search, found, prediction, criteria)
+    return solution_of(search, found)

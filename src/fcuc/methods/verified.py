@@ -1,0 +1,111 @@
+"""The predictors propose, simulation corrects them, and the reference has the last word."""
+
+from dataclasses import dataclass, replace
+
+from fcuc.arrays import Bools
+from fcuc.dynamics.criteria import Criteria
+from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.methods.dispatching import Dispatch, settle_dispatch
+from fcuc.methods.explanation import failure, need_words
+from fcuc.methods.open_loop import checked
+from fcuc.methods.search import Search
+from fcuc.methods.solution import CostBound, Solution, solution_of
+from fcuc.security.cuts import Source
+from fcuc.security.prediction import Prediction, Predictors
+from fcuc.security.simulation import Simulation
+from fcuc.security.verification import verify_schedule
+from fcuc.uc.commitment import Knowledge
+from fcuc.uc.patterns.proposer import PatternProposer
+from fcuc.uc.problem import Problem
+from fcuc.uc.settings import ScheduleSettings
+from fcuc.uc.solver import Deadline, OutOfTimeError
+
+_GUARDS = (2e-4, 0.05)  # the least and the most margin aimed at
+_MOST_SIMULATED_SLOPES = 24  # each resource takes a trip for each cut
+_BOUND_MARGIN = 0.01  # for the guard, and for cuts that are tangents to a curved limit
+
+
+@dataclass(frozen=True)
+class Simulators:
+    fast: Labeler
+    reference: Labeler
+    fast_is_slow: bool = False  # then slopes are predicted, not simulated
+
+
+def schedule_verified(
+    grid: Grid,
+    forecast: Forecast,
+    settings: ScheduleSettings,
+    criteria: Criteria,
+    contingencies: str,
+    predictors: Predictors,
+    simulators: Simulators,
+    ordinary_on: Bools | None = None,
+) -> Solution:
+    """The verification may say insecure. Units beyond `ordinary_on` get a reason for running."""
+    rule = ContingencySet.named(contingencies)
+    problem = checked(Problem(grid, forecast, settings, rule is ContingencySet.LARGEST), criteria)
+    prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, hopeful=True)
+    guard = min(max(settings.guard_hz / criteria.limited[0].scale, _GUARDS[0]), _GUARDS[1])
+    too_dear = simulators.fast_is_slow or len(grid.resources) > _MOST_SIMULATED_SLOPES
+    slopes_from = prediction if too_dear else None
+    fast = Simulation(grid, rule, criteria, simulators.fast, guard, Source.SIMULATOR, slopes_from)
+    reference = Simulation(
+        grid, rule, criteria, simulators.reference, guard, Source.REFERENCE, fast
+    )
+
+    proposer = PatternProposer(problem, prediction)
+    nothing = Knowledge(((),) * forecast.periods, prediction)
+    search = Search(problem, proposer, nothing, settings.repair_time_limit_s)
+    found = search.run(fast)
+    if found is None or (not found.passes and not search.was_cut_short):
+        raise failure(search, found, fast, criteria)
+    if found.passes:
+        found = _confirmed(search, found, reference)
+
+    verification = verify_schedule(
+        grid, forecast, found.schedule, criteria, rule, reference.simulate, predictors.nadir
+    )
+    extra = found.points.on & ~(found.points.on if ordinary_on is None else ordinary_on)
+    needs = proposer.needs(found.points, extra)
+    return replace(
+        solution_of(search, found, _bound(search, proposer, prediction, criteria)),
+        verification=verification,
+        simulated_trips=fast.trips,
+        reasons={place: need_words(grid, criteria, need) for place, need in needs.items()},
+    )
+
+
+def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispatch:
+    """Where the reference objects, move as little as will do, or else commit again."""
+    start = found.points, search.known.cuts
+    held = settle_dispatch(search.problem, *start, search.steady, reference, hold=True)
+    if held.passes:
+        return held
+    search.learn(held, reference)
+    return min(held, search.run(reference) or held, key=lambda dispatch: dispatch.rank)
+
+
+def _bound(
+    search: Search, proposer: PatternProposer, prediction: Prediction, criteria: Criteria
+) -> CostBound | None:
+    """It takes every pattern, and held-out errors that the search made full allowance for."""
+    allowed = prediction.predictors.allowances(criteria)
+    assumed = dict(zip(prediction.kinds, -prediction.aims, strict=False))
+    if proposer.name != "patterns" or not allowed or any(allowed[k] > assumed[k] for k in allowed):
+        return None
+    settings = search.problem.settings
+    try:
+        cost = proposer.relaxed_bound(
+            search.known, _BOUND_MARGIN, settings.mip_gap, Deadline(settings.time_limit_s)
+        )
+    except OutOfTimeError:
+        return None
+    errors = " or ".join(
+        f"{abs(c.scale) * (assumed[c.name] + _BOUND_MARGIN):.2g} {c.unit} in the {c.words}"
+        for c in prediction.criteria
+    )
+    return CostBound(cost, f"it assumes that no prediction is too cautious by over {errors}")

@@ -1,0 +1,101 @@
+"""The predictors that a schedule is made with, and what a user should know about them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fcuc.errors import InputError
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.network import Grid
+from fcuc.grid.study import Study
+from fcuc.labeling.dataset import Dataset
+from fcuc.learning.baselines.ramp import fit_ramped_governor
+from fcuc.learning.baselines.sfr import UnitsOnly, fit_aggregated_sfr
+from fcuc.learning.baselines.tree import fit_security_tree
+from fcuc.learning.domain import outside_domain
+from fcuc.learning.metrics import held_out_errors_hz, margin_hz
+from fcuc.learning.network import NadirPredictor
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.labels import held_out, training_labels
+from fcuc.pipeline.session import Session
+from fcuc.security.prediction import Predictors
+from fcuc.tracking.pair import predates_plant_limits
+from fcuc.tracking.registry import Registered
+
+_BASELINES: dict[str, Callable[[Grid, Dataset, float], NadirPredictor]] = {
+    "ramp": fit_ramped_governor,
+    "sfr": fit_aggregated_sfr,
+    "tree": fit_security_tree,
+}
+_EXCURSIONS_NAMED = 3
+
+
+def predictors_of(session: Session, config: Config, model: Registered | None) -> Predictors:
+    """The registered networks, or else the baseline that the settings name, fitted now."""
+    grid, name = session.study(config).grid, config.security.predictor
+    if model is None:
+        labels = training_labels(session, config)
+        if labels.audit:
+            labels.audit.check()
+        limit_hz = config.limits.nadir_on(grid.frequency_hz)
+        baseline = _BASELINES[name](grid, labels.collection.dataset, limit_hz)
+        return Predictors(baseline, is_verdict_only=name == "tree")
+    pair, card = model.pair, model.pair.card
+    if len(card.loads) != len(grid.loads):
+        raise InputError(f"version {model.version} was trained on other loads; run `fcuc train`")
+    open_loop = config.security.mode == "paper"
+    if _covers(model, config) and not predates_plant_limits(card.identity):
+        return Predictors(pair.nadir, pair.stability, pair.others, pair.validation_errors_hz)
+    # Its errors say nothing about the losses, or the plants, that it never saw.
+    nadir = pair.nadir if _covers(model, config) else UnitsOnly(pair.nadir, grid)
+    stability = pair.stability if open_loop and _covers(model, config) else None
+    return Predictors(nadir, stability)
+
+
+def margin_for(session: Session, config: Config, predictors: Predictors) -> float:
+    """In Hz, for the open loop: as given, or taken from held-out errors."""
+    settings, errors_hz = config.security, predictors.nadir_errors_hz
+    if not settings.coverage:
+        return settings.margin_hz
+    if errors_hz is None:
+        nominal_hz = session.study(config).grid.frequency_hz
+        validation = held_out(session, config, "validation")
+        errors_hz = held_out_errors_hz(predictors.nadir, validation, nominal_hz)
+    return margin_hz(errors_hz, settings.coverage)
+
+
+def model_warnings(config: Config, study: Study, model: Registered) -> list[str]:
+    card, warnings = model.pair.card, []
+    if predates_plant_limits(card.identity):
+        warnings.append(
+            f"Version {model.version} learnt from turbines that could pass their p_max_mw, so it "
+            "is too hopeful. Retrain the champion with `fcuc train`."
+        )
+    if excursions := outside_domain(card.domain, study.grid, study.forecast):
+        periods = np.unique([excursion.period for excursion in excursions])
+        named = "; ".join(map(str, excursions[:_EXCURSIONS_NAMED]))
+        warnings.append(
+            f"The forecast lies outside the models' training domain in {len(periods)} of its "
+            f"periods ({named})."
+        )
+    if card.contingencies == "largest" and config.counted_losses != "largest":
+        warnings.append("The models were trained on the largest unit's loss only.")
+    elif not _covers(model, config):
+        warnings.append("The models were trained on units' losses only; a formula predicts others.")
+    unpredicted = [
+        criterion.words
+        for criterion in config.limits.on_grid(study.grid).limited
+        if criterion.field not in ("nadir_hz", "rocof_hz_s", *model.pair.others)
+    ]
+    if unpredicted and config.security.mode == "paper":
+        warnings.append(
+            f"The models do not predict the {' or '.join(unpredicted)}, so in open loop nothing "
+            "keeps that limit. Train again with it set."
+        )
+    return warnings
+
+
+def _covers(model: Registered, config: Config) -> bool:
+    """Whether its training saw the loss of something other than a unit, if that is guarded."""
+    card, infeeds = model.pair.card, ContingencySet.INFEEDS
+    return config.counted_losses != infeeds or card.contingencies == infeeds

@@ -1,1 +1,0 @@
-"""The unit-commitment MILP, its security encodings and its validator."""

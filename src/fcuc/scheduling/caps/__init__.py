@@ -1,1 +1,0 @@
-"""Secure outputs of each commitment pattern, worked out before the solver starts."""

@@ -1,1 +1,0 @@
-"""Ways to put a predictor into the model."""

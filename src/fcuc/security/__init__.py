@@ -1,0 +1,1 @@
+"""Assess operating points, and turn what fails into cuts."""

@@ -1,0 +1,101 @@
+"""Assess operating points by dynamic simulation."""
+
+import time
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.dynamics.criteria import Criteria
+from fcuc.dynamics.outcome import Outcome
+from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.security.assessor import Assessor, Precision, TripAssessor
+from fcuc.security.cuts import Source
+from fcuc.security.points import Pattern, Points
+
+_NEAR = 0.02
+_AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
+
+
+class Simulation(TripAssessor):
+    """`guard` is the margin aimed at. A slow simulator takes its slopes from `slopes_from`.
+
+    The reference simulator passes whatever keeps the limits, and simulates every trip. The fast
+    one wants half the guard, so that the reference will agree, and skips trips that cannot bind.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        rule: ContingencySet,
+        criteria: Criteria,
+        labeler: Labeler,
+        guard: float,
+        source: Source = Source.SIMULATOR,
+        slopes_from: Assessor | None = None,
+    ) -> None:
+        kinds = tuple(criterion.name for criterion in criteria.limited)
+        super().__init__(grid, rule, kinds, np.full(len(kinds), guard))
+        self.source, self.criteria = source, criteria
+        is_reference = source is Source.REFERENCE
+        self.precision = Precision(guard) if is_reference else Precision(guard / 2, _NEAR)
+        self._labeler, self._slopes_from = labeler, slopes_from
+        self._outcomes: dict[bytes, Outcome] = {}
+        self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
+        self.seconds = 0.0
+
+    @property
+    def trips(self) -> int:
+        """How many have been simulated."""
+        return len(self._outcomes)
+
+    def simulate(self, scenarios: Scenarios) -> list[Outcome]:
+        """A `Labeler` that asks for each scenario once."""
+        began = time.perf_counter()
+        table = [scenarios.lost, scenarios.load_mw, scenarios.on, scenarios.output_mw]
+        keys = [row.tobytes() for row in np.column_stack(table) + 0.0]
+        if new := {key: row for row, key in enumerate(keys) if key not in self._outcomes}:
+            outcomes = self._labeler(scenarios[list(new.values())])
+            self._outcomes.update(zip(new, outcomes, strict=True))
+        self.seconds += time.perf_counter() - began
+        return [self._outcomes[key] for key in keys]
+
+    def assess(self, points: Points) -> Floats:
+        wanted = self.counted(points)
+        keys = [(int(points.period[row]), points.pattern(row)) for row in range(len(points))]
+        for row, key in enumerate(keys):
+            if key in self._last_full:
+                then_mw, margins = self._last_full[key]
+                move = np.abs(points.mw[row] - then_mw).max() / then_mw.max()
+                wanted[row] &= ~(margins - 2 * move > _AMPLE)
+        found = self._assess(points, wanted)
+        if self.source is not Source.REFERENCE:
+            least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
+            for row in np.flatnonzero((wanted == self.counted(points)).all(axis=1)).tolist():
+                self._last_full[keys[row]] = points.mw[row], least[row]
+        return found
+
+    def margins(self, points: Points, checks: Ints) -> Floats:
+        lost, kinds = np.divmod(checks, len(self.kinds))
+        pairs = zip(self.simulate(points.scenarios(lost)), kinds, strict=True)
+        return np.array([self.criteria.margins(o)[kind] for o, kind in pairs]) - self.aims[checks]
+
+    def slopes(self, points: Points, checks: Ints) -> Floats:
+        """Those that `slopes_from` lacks, or finds flat, are simulated."""
+        slopes = np.zeros(points.mw.shape)
+        if other := self._slopes_from:
+            theirs = np.array([other.position.get(self.checks[check], -1) for check in checks])
+            if (known := theirs >= 0).any():
+                slopes[known] = other.slopes(points[known], theirs[known])
+        if len(flat := np.flatnonzero(~slopes.any(axis=1))):
+            slopes[flat] = super().slopes(points[flat], checks[flat])
+        return slopes
+
+    def suspects(self, points: Points, checks: Ints) -> list[Bools]:
+        """First comes the machine that swings, or that cannot start steadily."""
+        names = np.array([*(resource.name for resource in self.grid.resources), None])
+        outcomes = self.simulate(points.scenarios(checks // len(self.kinds)))
+        culprits = np.array([names == (o.swinging_unit or o.strained_unit or "") for o in outcomes])
+        return [culprits, *super().suspects(points, checks)]

@@ -1,0 +1,100 @@
+"""The verdict on a schedule: every contingency that counts, simulated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.dynamics.criteria import Criteria
+from fcuc.dynamics.outcome import Outcome
+from fcuc.dynamics.protocol import Labeler
+from fcuc.errors import InputError
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.schedule import Schedule
+from fcuc.learning.network import NadirPredictor
+
+DISPATCH_TOLERANCE = 0.01  # above this mismatch, the point simulated is not the one scheduled
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """A row for each period and contingency. `period` counts from 0."""
+
+    limits: Criteria
+    periods: int
+    period: Ints
+    scenarios: Scenarios
+    outcomes: tuple[Outcome, ...]
+    predicted_nadir_hz: tuple[float | None, ...]
+
+    @property
+    def row_is_secure(self) -> list[bool]:
+        return [self.limits.met_by(outcome) for outcome in self.outcomes]
+
+    @property
+    def insecure_periods(self) -> list[int]:
+        """Counted from 0. A period with no row was not shown to be secure."""
+        rows = list(zip(self.period.tolist(), self.row_is_secure, strict=True))
+        failed = {period for period, secure in rows if not secure}
+        return sorted(failed | (set(range(self.periods)) - {period for period, _ in rows}))
+
+    @property
+    def secure_periods(self) -> int:
+        return self.periods - len(self.insecure_periods)
+
+    @property
+    def is_secure(self) -> bool:
+        return not self.insecure_periods
+
+
+def counted_contingencies(grid: Grid, schedule: Schedule, rule: str) -> Bools:
+    """By period and contingency. Under `largest`, every unit tied for the largest output counts."""
+    outputs = schedule.on, schedule.p_mw, schedule.wind_mw
+    return ContingencySet.named(rule).counted(*outputs, grid.events)
+
+
+def verify_schedule(
+    grid: Grid,
+    forecast: Forecast,
+    schedule: Schedule,
+    limits: Criteria,
+    contingencies: str,
+    labeler: Labeler,
+    predictor: NadirPredictor | None = None,
+) -> Verification:
+    if schedule.on.shape != (forecast.periods, len(grid.units)):
+        raise InputError(
+            f"the schedule has {len(schedule.on)} periods of {schedule.on.shape[1]} units, but the "
+            f"forecast has {forecast.periods} periods and the study {len(grid.units)} units"
+        )
+    periods, lost = np.nonzero(counted_contingencies(grid, schedule, contingencies))
+    scenarios = schedule.scenarios(grid, forecast, periods, lost)
+    outcomes = tuple(labeler(scenarios)) if len(lost) else ()
+    predicted: list[float | None] = [None] * len(lost)
+    if predictor is not None and len(lost):
+        predicted = predictor.nadir_hz(scenarios).tolist()
+    return Verification(limits, forecast.periods, periods, scenarios, outcomes, tuple(predicted))
+
+
+def largest_dispatch_mismatch(verification: Verification) -> float:
+    """The largest gap between a unit's simulated and scheduled output, as a share of the latter.
+
+    Outputs under 1 MW count as 1 MW. Rows with no power flow have nothing to compare.
+    """
+    pairs = zip(verification.outcomes, verification.scenarios.p_mw, strict=True)
+    mismatches = [
+        float((np.abs(np.array(outcome.p_mw) - planned_mw) / np.maximum(planned_mw, 1.0)).max())
+        for outcome, planned_mw in pairs
+        if outcome.p_mw is not None
+    ]
+    return max(mismatches, default=0.0)
+
+
+def surviving_strength(grid: Grid, verification: Verification) -> tuple[Floats, Floats]:
+    """For each row, the governors' headroom in MW and the inertia in MW s that the trip leaves."""
+    scenarios = verification.scenarios
+    headroom_mw = (scenarios.survivors * grid.headroom_mw(scenarios.p_mw)).sum(axis=1)
+    return headroom_mw, scenarios.survivors @ grid.inertia_mws

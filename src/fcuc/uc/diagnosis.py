@@ -1,0 +1,67 @@
+"""Say which periods stand in the way when the units' own limits leave no schedule."""
+
+import numpy as np
+
+from fcuc.errors import InfeasibleError
+from fcuc.uc.commitment import solve_ordinary
+from fcuc.uc.problem import Problem
+from fcuc.uc.solver import Deadline, OutOfTimeError
+
+_SEARCH_S = 30.0
+
+
+def infeasible(headline: str, reasons: dict[int, str], advice: str = "") -> InfeasibleError:
+    """`reasons` are keyed by period, counted from 0."""
+    lines = [f"  period {period + 1}: {reason}" for period, reason in sorted(reasons.items())]
+    periods = tuple(period + 1 for period in sorted(reasons))
+    listed = f" in period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
+    text = "\n".join([headline + (listed if periods else ""), *lines, advice])
+    return InfeasibleError(text.rstrip(), periods)
+
+
+def check_capacity(problem: Problem) -> None:
+    """Refuse the periods that no commitment could serve, whatever the other periods do."""
+    grid, reasons = problem.grid, {}
+    for t, load_mw in enumerate(problem.forecast.load_mw):
+        capacity_mw = grid.p_max_mw[~problem.forced_off[t]].sum() + problem.available_wind_mw[t]
+        least_mw = max(grid.p_min_mw[problem.forced_on[t]].sum(), grid.p_min_mw.min())
+        least_mw += np.minimum(grid.p_min_mw, 0.0)[~problem.forced_on[t]].sum()  # pumps
+        needed_mw = load_mw * (not problem.shed_cost) + problem.reserve_mw[t]
+        if capacity_mw < needed_mw:
+            reasons[t] = (
+                f"load and reserve need {needed_mw:.0f} MW, of {capacity_mw:.0f} MW at hand"
+            )
+        elif least_mw > load_mw + problem.guessed_loss_mw[t]:
+            reasons[t] = f"the units give at least {least_mw:.0f} MW, to a load of {load_mw:.0f} MW"
+        elif (problem.forced_on[t] & problem.forced_off[t]).any():
+            name = grid.units[np.argmax(problem.forced_on[t] & problem.forced_off[t])].name
+            reasons[t] = f"{name} must run, but is still within its minimum down time"
+    if reasons:
+        raise infeasible("the units' limits leave no schedule", reasons)
+
+
+def no_commitment(problem: Problem, unserved: list[int]) -> InfeasibleError:
+    """Why the MILP has no solution. `unserved` are the periods that have no pattern."""
+    if unserved:
+        reason = "no set of two or more units can serve the load"
+        return infeasible("no schedule can survive a loss", dict.fromkeys(unserved, reason))
+    reason = "the units cannot follow the load and its losses from the periods before"
+    return infeasible(
+        "output limits, ramps and minimum up and down times leave no schedule",
+        dict.fromkeys(_first_blocked_period(problem), reason),
+    )
+
+
+def _first_blocked_period(problem: Problem) -> list[int]:
+    """The end of the shortest horizon that has no solution; nothing if none is found in time."""
+    solvable, blocked, deadline = 0, problem.forecast.periods + 1, Deadline(_SEARCH_S)
+    try:
+        while blocked - solvable > 1:
+            middle = (solvable + blocked) // 2
+            if solve_ordinary(problem, problem.guessed_loss_mw, 1.0, deadline, middle) is None:
+                blocked = middle
+            else:
+                solvable = middle
+    except OutOfTimeError:
+        return []
+    return [blocked - 1] * (blocked <= problem.forecast.periods)

@@ -1,0 +1,116 @@
+"""The dispatch of many operating points as one linear program, with a block for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from fcuc.arrays import Floats, Ints
+from fcuc.security.cuts import Cuts, Source
+from fcuc.security.points import NO_LEADER, Points
+from fcuc.security.steady_state import Balance
+from fcuc.uc.problem import Problem
+from fcuc.uc.solver import Program
+
+_BALANCE = "balance"
+_BALANCE_WEIGHT = 100.0  # the margin that missing the whole load would be: never worth a check
+_SCALE = 1e3  # of margins, to bring the prices of slack nearer the costs
+
+
+class Blocks:
+    """A block holds a point's `mw`, then a slack for each kind of check. Its rows are:
+
+        |delivered . mw - needed| <= slack          the balance, with the losses' tangent
+        constant + slopes . mw + slack >= 0         each cut of the point's own pattern
+        sum (Pmax u - P) + slack >= reserve         and `P <= P[leader] + slack`, where asked
+
+    Each MW away from the point costs `move_price`, which has an entry for each of `mw`. Cuts that
+    follow a contingency are eased by the margin `relaxed`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        points: Points,
+        balance: Balance,
+        cuts: Sequence[Cuts],
+        move_price: Floats,
+        relaxed: float = 0.0,
+    ) -> None:
+        own = [(k, cut) for k, of in enumerate(cuts) for cut in of if cut.belongs_to(points, k)]
+        kinds = list(dict.fromkeys([_BALANCE, *(cut.check.kind for _, cut in own)]))
+        self._problem, self._points = problem, points
+        self._prices = np.array([problem.price_of(kind) for kind in kinds])
+        self._soft = np.array([problem.is_soft(kind) for kind in kinds])
+
+        # A family of rows: each one's block, slopes, constant and slack.
+        families = [
+            (block, *rows, 0 * block) for block, *rows in _balance_rows(problem, points, balance)
+        ]
+        if own:
+            eased = [
+                cut.constant + relaxed * (cut.source is not Source.POWER_FLOW) for _, cut in own
+            ]
+            slack = [kinds.index(cut.check.kind) for _, cut in own]
+            families.append(([k for k, _ in own], [cut.slopes for _, cut in own], eased, slack))
+        block, slopes, constants, slacks = map(np.concatenate, zip(*families, strict=True))
+        dense = np.hstack([_SCALE * slopes, np.eye(len(kinds))[slacks]])
+        rows, columns = np.nonzero(np.abs(dense) > 1e-8)
+        width, padding = dense.shape[1], ((0, 0), (0, len(kinds)))
+        entries = dense[rows, columns], (rows, block[rows] * width + columns)
+        upper = np.pad(points.high_mw, padding, constant_values=np.inf)
+        held = Program(
+            cost=np.tile(np.append(problem.mw_cost, self._prices / _SCALE), len(points)),
+            matrix=sparse.coo_array(entries, (len(dense), len(points) * width)),
+            row_bounds=np.array([-_SCALE * constants, np.full(len(dense), np.inf)]),
+            bounds=np.array([np.pad(points.low_mw, padding).ravel(), upper.ravel()]),
+        )
+        self._columns = len(held.cost)
+        self.mw_columns = np.arange(len(points))[:, None] * width + np.arange(points.mw.shape[1])
+        prices = move_price * (points.high_mw > points.low_mw)
+        priced = prices > 0
+        self.program = _with_moves(held, self.mw_columns[priced], points.mw[priced], prices[priced])
+
+    def read(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each point's `mw`, its cost with that of soft checks missed, and its shortfall."""
+        problem, points = self._problem, self._points
+        by_block = x[: self._columns].reshape(len(points), -1)
+        mw, missed = np.hsplit(by_block, [points.mw.shape[1]])
+        missed = missed / _SCALE
+        cost = points.on @ problem.no_load_cost + mw @ problem.mw_cost
+        shortfall = missed @ ~self._soft
+        cost += missed @ (self._soft * self._prices)
+        return np.clip(mw, points.low_mw, points.high_mw), cost, shortfall * (shortfall > 1e-7)
+
+
+def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats) -> Program:
+    """`x[columns] = from_mw + up - down`, with a price on both."""
+    chosen, step = (
+        sparse.eye_array(len(program.cost), format="csr")[columns],
+        sparse.eye_array(len(columns)),
+    )
+    return Program(
+        cost=np.concatenate([program.cost, prices, prices]),
+        matrix=sparse.block_array([[program.matrix, None], [chosen, sparse.hstack([-step, step])]]),
+        row_bounds=np.hstack([program.row_bounds, [from_mw, from_mw]]),
+        bounds=np.hstack([program.bounds, np.tile([[0.0], [np.inf]], 2 * len(columns))]),
+    )
+
+
+def _balance_rows(
+    problem: Problem, points: Points, balance: Balance
+) -> list[tuple[np.ndarray, ...]]:
+    each, width = np.arange(len(points)), points.mw.shape[1]
+    weight = _BALANCE_WEIGHT / points.load_mw
+    rows: list[tuple[np.ndarray, ...]] = [
+        (each, sign * weight[:, None] * balance.delivered, -sign * weight * balance.needed_mw)
+        for sign in (1, -1)
+    ]
+    blocks, below = np.nonzero(points.on & (points.leader != NO_LEADER)[:, None])
+    lead = np.eye(width)[points.leader[blocks]] - np.eye(width)[below]
+    rows.append((blocks, weight[blocks, None] * lead, 0.0 * blocks))
+    if problem.reserve_mw.any():
+        spare_mw = points.on @ problem.grid.p_max_mw - problem.reserve_mw[points.period]
+        units = np.arange(width) < points.on.shape[1]
+        rows.append((each, -np.outer(weight, units), weight * spare_mw))
+    return rows

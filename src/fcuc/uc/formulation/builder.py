@@ -1,0 +1,20 @@
+"""The unit commitment, family by family. Its callers add the balance and the security limits."""
+
+from fcuc.security.points import Points
+from fcuc.uc.formulation import balance, commitment, largest_unit, output
+from fcuc.uc.formulation.variables import Model
+from fcuc.uc.problem import Problem
+
+
+def build_model(problem: Problem, fixed: Points | None = None, periods: int | None = None) -> Model:
+    model = Model(problem, periods or problem.forecast.periods, fixed)
+    commitment.add_transitions(model)
+    if fixed is None:  # a fixed commitment has met these already
+        commitment.add_forced_states(model)
+        commitment.add_minimum_times(model)
+        balance.add_reserve(model)  # a dispatch has it in its blocks
+    output.add_output_limits(model)
+    output.add_ramps(model)
+    if problem.by_leader:
+        largest_unit.add_largest_unit(model)
+    return model

@@ -1,0 +1,183 @@
+"""Propose a commitment by choosing a pattern for each period."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.arrays import Bools, Ints
+from fcuc.security.cuts import Cut, Cuts, Source
+from fcuc.security.points import Points
+from fcuc.security.prediction import Prediction
+from fcuc.uc.commitment import Knowledge, Proposal, solve_ordinary
+from fcuc.uc.dispatch import Dispatcher
+from fcuc.uc.formulation.builder import build_model
+from fcuc.uc.formulation.embedding import BigM
+from fcuc.uc.formulation.pattern_choice import add_pattern_choice
+from fcuc.uc.formulation.security import add_cuts
+from fcuc.uc.patterns import pool
+from fcuc.uc.patterns.table import PatternTable
+from fcuc.uc.problem import Problem
+from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap, solve
+
+logger = logging.getLogger(__name__)
+
+_FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the first solve
+_WIDENING = 2.5
+_MOST_SOLVES = 25
+
+
+@dataclass(frozen=True)
+class Need:
+    """What the period would come to without a unit: a cut that is missed, or a higher cost."""
+
+    cut: Cut | None
+    extra_cost: float = 0.0
+
+
+class PatternProposer:
+    """The MILP gets only the patterns that could beat its answer, and their cuts as needed."""
+
+    big_m: BigM | None = None
+
+    def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
+        self._problem, self.table = problem, PatternTable(problem, prediction)
+        self.name = "patterns" if pool.lists_every_pattern(problem) else "generated"
+        self._width = _FIRST_WIDTH
+        self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
+        if self.name == "patterns":
+            self.table.add(*pool.every_pattern(problem))
+
+    def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
+        problem, table, start = self._problem, self.table, known.latest
+        self._learn(known)
+        if self.name == "generated":
+            if start is None:
+                ordinary = solve_ordinary(problem, problem.guessed_loss_mw, 0.01, deadline)
+                if ordinary is None:
+                    return None
+                table.add(*pool.chains(problem, ordinary.points.on))
+            else:
+                table.add(*pool.neighbours(problem, start.on))
+        best = self._best_of_table(known, gap, deadline, start)
+        growing = Deadline(deadline.remaining_s / 2)
+        for _ in range(problem.settings.pool_rounds * (self.name == "generated" and start is None)):
+            if not best or growing.has_passed:
+                break
+            table.add(*pool.neighbours(problem, best.solved.points.on))
+            before = best
+            best = self._best_of_table(known, gap, deadline, best.solved.points) or best
+            if relative_gap(before.solved.objective, best.solved.objective) <= gap:
+                break
+        return best
+
+    def relaxed_bound(
+        self, known: Knowledge, margin: float, gap: float, deadline: Deadline
+    ) -> float:
+        """The MILP's bound with each limit after a loss eased by `margin`. Call it last."""
+        self._learn(known)
+        self.table.relax(margin)
+        self._with_cuts.clear()
+
+        def eased(cut: Cut) -> Cut:
+            return replace(
+                cut, margin=cut.margin + margin * (cut.source is not Source.POWER_FLOW), relief=None
+            )
+
+        cuts = tuple(tuple(map(eased, own)) for own in known.cuts)
+        found = self._best_of_table(replace(known, cuts=cuts), gap, deadline, known.latest, False)
+        return found.solved.bound if found else -np.inf
+
+    def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
+        """By period and unit, for those `asked` about: what switching it off alone would do."""
+        table, (periods, units) = self.table, np.nonzero(asked)
+        without = points.on[periods] & (np.arange(asked.shape[1]) != units[:, None])
+        table.add(periods, without)
+        choices = [table.rows_with(t, on) for t, on in zip(periods.tolist(), without, strict=True)]
+        table.settle(np.array([row for rows in choices for row in rows], int))
+        own, needs = table.shortlist(table.rows_of(points)).floor, {}
+        for t, unit, rows in zip(periods.tolist(), units.tolist(), choices, strict=True):
+            needs[t, unit] = Need(None, np.inf)  # too little capacity is left
+            if rows:
+                found = table.shortlist(np.array(rows))
+                k = int(np.lexsort((found.floor, found.shortfall))[0])
+                (cuts,) = table.cuts(np.array([rows[k]]))
+                worst = min(cuts, key=lambda cut: cut.margin_at(found.points, k), default=None)
+                missed = found.shortfall[k] > 0
+                needs[t, unit] = Need(worst, np.inf if missed else float(found.floor[k] - own[t]))
+        return needs
+
+    def _learn(self, known: Knowledge) -> None:
+        if known.prediction is not None:
+            self.table.follow(known.prediction)
+        if known.latest is not None:
+            self.table.adopt(known.latest, known.cuts)
+
+    def _best_of_table(
+        self,
+        known: Knowledge,
+        gap: float,
+        deadline: Deadline,
+        start: Points | None,
+        checked: bool = True,
+    ) -> Proposal | None:
+        """Solve, and again while a pattern left out, or a cut left out, could change the answer."""
+        best: Proposal | None = None
+        for _ in range(_MOST_SOLVES * (not self.table.unserved_periods())):
+            bounds, wanted = self.table.bounds(self._width)
+            omitted = float(bounds[~wanted].min(initial=np.inf))
+            try:
+                solved = self._solve(known, np.flatnonzero(wanted), gap, deadline, start)
+            except OutOfTimeError:
+                if best is None:
+                    raise
+                return replace(best, solved=replace(best.solved, hit_time_limit=True))
+            objective, least = solved.objective if solved else np.inf, abs(bounds.min()) + 1.0
+            logger.debug("%d patterns, width %.3f: %.0f", wanted.sum(), self._width, objective)
+            if solved:
+                best, start = self._with_predicted_cuts(known, solved, omitted), solved.points
+            if omitted < objective * (1 - gap * np.sign(objective)):
+                needed = (objective - bounds.min()) / least
+                next_in = (omitted - bounds.min()) / least + 1e-9
+                self._width = max(min(_WIDENING * self._width, needed + gap), next_in)
+            elif not best or not checked or not self._lacked_cuts(best, gap):
+                break
+        return best
+
+    def _solve(
+        self, known: Knowledge, rows: Ints, gap: float, deadline: Deadline, start: Points | None
+    ) -> Solved | None:
+        model, points = build_model(self._problem), self.table.points(rows)
+        cuts: list[Cuts] = []
+        for t, own in enumerate(known.cuts):
+            of_period = rows[points.period == t]
+            add_pattern_choice(model, t, self.table.shortlist(of_period))
+            listed = {on.tobytes() for on in points.on[points.period == t]}
+            predicted = self.table.cuts(of_period[np.isin(of_period, list(self._with_cuts))])
+            every = dict.fromkeys((*(cut for cuts in predicted for cut in cuts), *own))
+            cuts.append(tuple(c for c in every if c.relief is not None or c.on.tobytes() in listed))
+        add_cuts(model, cuts)
+        if start is not None:
+            model.suggest(start)
+        return solve(model, gap, deadline)
+
+    def _with_predicted_cuts(self, known: Knowledge, solved: Solved, omitted: float) -> Proposal:
+        """It starts from each pattern's own cheapest dispatch."""
+        rows = self.table.rows_of(solved.points)
+        pairs = zip(known.cuts, self.table.cuts(rows), strict=True)
+        cuts = [tuple(dict.fromkeys((*predicted, *own))) for own, predicted in pairs]
+        bound = min(solved.bound, omitted)
+        return Proposal(replace(solved, points=self.table.points(rows), bound=bound), cuts)
+
+    def _lacked_cuts(self, proposal: Proposal, gap: float) -> bool:
+        """Whether ramps and the patterns' cuts together cost more than the floors told the MILP."""
+        solved = proposal.solved
+        rows = self.table.rows_of(solved.points)
+        if self._with_cuts.issuperset(rows.tolist()):
+            return False
+        dispatcher = Dispatcher(self._problem, solved.points)
+        found = dispatcher.solve(solved.points, self.table.balance(rows), proposal.cuts)
+        if relative_gap(found.objective, solved.objective) <= gap:
+            return False
+        self._with_cuts |= set(rows.tolist())
+        return True

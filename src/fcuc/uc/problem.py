@@ -1,0 +1,155 @@
+"""The data of one scheduling problem, prepared for the algebra."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.plants import Unit
+from fcuc.security.cuts import CLASSIFIER
+from fcuc.security.points import NO_LEADER, Points
+from fcuc.security.prediction import LOGITS_PER_MARGIN
+from fcuc.security.steady_state import OperatingLimits, SteadyState
+from fcuc.uc.settings import ScheduleSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    grid: Grid
+    forecast: Forecast
+    settings: ScheduleSettings
+    by_leader: bool = False  # only the largest unit's loss is guarded
+    open_loop: bool = False  # no simulation follows, so the classifier's objections have a price
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Periods by units."""
+        return self.forecast.periods, len(self.grid.units)
+
+    @cached_property
+    def fixed_cost(self) -> Floats:
+        """Of one period at minimum output."""
+        return np.array([u.fixed_cost_per_h for u in self.grid.units]) * self.forecast.period_h
+
+    @cached_property
+    def marginal_cost(self) -> Floats:
+        """Of one MW above the minimum for one period."""
+        return np.array([u.marginal_cost_per_mwh for u in self.grid.units]) * self.forecast.period_h
+
+    @cached_property
+    def startup_cost(self) -> Floats:
+        return np.array([unit.startup_cost for unit in self.grid.units], float)
+
+    @cached_property
+    def available_wind_mw(self) -> Floats:
+        return self.forecast.wind_mw.sum(axis=1)
+
+    @cached_property
+    def reserve_mw(self) -> Floats:
+        return self.settings.reserve_mw + self.settings.reserve_share * self.forecast.load_mw
+
+    @cached_property
+    def forced_on(self) -> Bools:
+        """Must-run units, and those still serving a minimum up time from before the horizon."""
+        forced = np.zeros(self.shape, bool)
+        for index, unit in enumerate(self.grid.units):
+            if unit.must_run:
+                forced[:, index] = True
+            elif unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
+                forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
+        return forced
+
+    @cached_property
+    def forced_off(self) -> Bools:
+        forced = np.zeros(self.shape, bool)
+        for index, unit in enumerate(self.grid.units):
+            if not unit.in_service:
+                forced[:, index] = True
+            elif unit.initial_h is not None and unit.initial_h < 0:
+                forced[: self.periods_in(unit.min_down_h + unit.initial_h), index] = True
+        return forced
+
+    def periods_in(self, hours: float) -> int:
+        """The fewest whole periods that last this long."""
+        return max(math.ceil(hours / self.forecast.period_h - 1e-9), 0)
+
+    @cached_property
+    def shed_cost(self) -> float:
+        """Of one MW for one period."""
+        return (self.settings.shed_cost_per_mwh or 0.0) * self.forecast.period_h
+
+    @cached_property
+    def mw_cost(self) -> Floats:
+        """Of each entry of `Points.mw`."""
+        return np.concatenate(
+            [self.marginal_cost, np.zeros(len(self.grid.farms)), [self.shed_cost]]
+        )
+
+    @cached_property
+    def no_load_cost(self) -> Floats:
+        """So that a period costs `no_load_cost . on + mw_cost . mw`."""
+        return self.fixed_cost - self.marginal_cost * self.grid.p_min_mw
+
+    @cached_property
+    def shortfall_price(self) -> float:
+        """For a whole margin missed: so high that no saving is worth missing a limit."""
+        hourly = np.abs(self.fixed_cost) + np.abs(self.marginal_cost) * self.grid.p_max_mw
+        shedding = self.shed_cost * self.forecast.load_mw.max()
+        return float(1000 * (hourly.sum() + 1) + 100 * self.startup_cost.sum() + 20 * shedding)
+
+    def is_soft(self, kind: str) -> bool:
+        """Whether a check of this kind may be missed at a price."""
+        return kind == CLASSIFIER and self.open_loop
+
+    def price_of(self, kind: str) -> float:
+        soft_price = self.settings.stability_penalty * LOGITS_PER_MARGIN
+        return soft_price if self.is_soft(kind) else self.shortfall_price
+
+    def points(self, period: Ints, on: Bools, leader: Ints, mw: Floats) -> Points:
+        may_shed = self.settings.shed_cost_per_mwh is not None
+        return Points(self.grid, self.forecast, may_shed, period, on, leader, mw)
+
+    def even_points(self, period: Ints, on: Bools, leader: Ints, loss_mw: Floats) -> Points:
+        """All the wind that fits, and every unit at the same share of its range."""
+        empty = self.points(period, on, leader, np.zeros((len(period), len(self.mw_cost))))
+        lowest = empty.at(
+            np.hstack(
+                [on * self.grid.p_min_mw, self.forecast.wind_mw[period], 0.0 * period[:, None]]
+            )
+        )
+        surplus_mw = lowest.mw.sum(axis=1) - lowest.load_mw - loss_mw
+        return lowest.balanced(surplus_mw, np.zeros(lowest.mw.shape, bool))
+
+    def steady_state(self) -> SteadyState:
+        settings = self.settings
+        voltages_pu = settings.v_min_pu, settings.v_max_pu
+        limits = OperatingLimits(*voltages_pu, settings.reactive_limits, settings.line_limits)
+        return SteadyState(self.grid, limits)
+
+    @cached_property
+    def guessed_loss_mw(self) -> Floats:
+        """Those of the whole fleet, evenly loaded: a guess that needs no schedule."""
+        periods, load_mw = np.arange(self.forecast.periods), self.forecast.load_mw
+        thermal_mw = np.maximum(load_mw - self.available_wind_mw, 0.4 * load_mw)
+        p_mw = np.outer(thermal_mw, self.grid.p_max_mw / self.grid.p_max_mw.sum())
+        used = (load_mw - thermal_mw) / np.maximum(self.available_wind_mw, 1e-9)
+        mw = np.column_stack([p_mw, self.forecast.wind_mw * used[:, None], 0 * load_mw])
+        points = self.points(
+            periods, np.ones(self.shape, bool), np.full(len(periods), NO_LEADER), mw
+        )
+        return np.array(
+            [flow.loss_mw if flow else 0.0 for flow in self.steady_state().flows(points)]
+        )
+
+
+def initially_on(unit: Unit) -> bool | None:
+    """None if the unit has no initial state, so that its first period is free."""
+    if not unit.in_service:
+        return False  # an outage waits for no ramp or minimum up time
+    if unit.initial_h:
+        return unit.initial_h > 0
+    return None if unit.initial_p_mw is None else unit.initial_p_mw > 0

@@ -1,0 +1,144 @@
+"""Check a schedule against the rules, by plain loops that share nothing with the model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.plants import Unit
+from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.scenarios import NO_TRIP
+from fcuc.grid.schedule import Schedule
+from fcuc.uc.settings import ScheduleSettings
+
+_MW = 0.01
+_MVAR = 0.5
+_PU = 5e-4
+_SHARE = 0.005  # of a unit's output or a branch's rating
+
+
+@dataclass(frozen=True)
+class Violation:
+    period: int  # from 1
+    message: str
+
+    def __str__(self) -> str:
+        return f"period {self.period}: {self.message}"
+
+
+def find_violations(
+    grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings
+) -> list[Violation]:
+    found: list[Violation] = []
+    for index, unit in enumerate(grid.units):
+        on, p_mw = schedule.on[:, index].tolist(), schedule.p_mw[:, index].tolist()
+        found += _unit_violations(unit, on, p_mw, forecast.period_h)
+    for period in range(forecast.periods):
+        messages = [
+            *_supply_violations(grid, forecast, schedule, settings, period),
+            *_network_violations(grid, forecast, schedule, settings, period),
+        ]
+        found += [Violation(period + 1, message) for message in messages]
+    return sorted(found, key=lambda violation: violation.period)
+
+
+def operating_cost(
+    grid: Grid, forecast: Forecast, schedule: Schedule, shed_cost_per_mwh: float | None = None
+) -> float:
+    """Fixed, marginal and start-up costs, and the price of any load shed."""
+    shed_mwh = (forecast.load_mw - schedule.served_mw(forecast)).sum() * forecast.period_h
+    cost = float(shed_mwh * (shed_cost_per_mwh or 0.0))
+    for unit, states, outputs in zip(grid.units, schedule.on.T, schedule.p_mw.T, strict=True):
+        was_on = _state_before(unit)
+        for on, p_mw in zip(states.tolist(), outputs.tolist(), strict=True):
+            if on:
+                hourly = unit.fixed_cost_per_h + unit.marginal_cost_per_mwh * (p_mw - unit.p_min_mw)
+                cost += hourly * forecast.period_h + (unit.startup_cost if was_on is False else 0)
+            was_on = on
+    return cost
+
+
+def _state_before(unit: Unit) -> bool | None:
+    if not unit.in_service:
+        return False
+    known = unit.initial_h or unit.initial_p_mw
+    return None if known is None else bool(known > 0)
+
+
+def _unit_violations(
+    unit: Unit, states: list[bool], outputs: list[float], period_h: float
+) -> Iterator[Violation]:
+    was_on, before_mw = _state_before(unit), unit.initial_p_mw
+    held_h = abs(unit.initial_h) if unit.initial_h else np.inf
+    for period, (on, p_mw) in enumerate(zip(states, outputs, strict=True), start=1):
+        faults = []
+        low_mw, high_mw = (unit.p_min_mw, unit.p_max_mw) if on else (0, 0)
+        if not low_mw - _MW <= p_mw <= high_mw + _MW:
+            faults.append(f"gives {p_mw:.2f} MW, outside {low_mw:g} to {high_mw:g} MW")
+        if unit.must_run and not on:
+            faults.append("must run but is off")
+        if on and not unit.in_service:
+            faults.append("is out of service but on")
+        if was_on is not None and on != was_on:
+            if held_h < (unit.min_up_h if was_on else unit.min_down_h) - 1e-6:
+                faults.append(f"breaks its minimum {'up' if was_on else 'down'} time")
+            edge_mw = p_mw if on else before_mw
+            if edge_mw is not None and edge_mw > unit.p_min_mw + _MW:
+                faults.append(f"{'starts' if on else 'stops'} above its minimum output")
+            held_h = 0
+        elif on and was_on and before_mw is not None:
+            if p_mw - before_mw > unit.ramp_up_mw_per_h * period_h + _MW:
+                faults.append("ramps up too fast")
+            if before_mw - p_mw > unit.ramp_down_mw_per_h * period_h + _MW:
+                faults.append("ramps down too fast")
+        yield from (Violation(period, f"{unit.name} {fault}") for fault in faults)
+        was_on, before_mw, held_h = on, p_mw, held_h + period_h
+
+
+def _supply_violations(
+    grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings, period: int
+) -> Iterator[str]:
+    farms = zip(grid.farms, schedule.wind_mw[period], forecast.wind_mw[period], strict=True)
+    for farm, wind_mw, available_mw in farms:
+        if not -_MW <= wind_mw <= available_mw + _MW:
+            yield f"{farm.name} delivers {wind_mw:.2f} MW of {available_mw:.2f} MW available"
+    shed_mw = forecast.load_mw[period] - schedule.served_mw(forecast)[period]
+    if shed_mw > _MW and settings.shed_cost_per_mwh is None:
+        yield f"{shed_mw:.1f} MW of load is shed, but scheduling.shed_cost_per_mwh is not set"
+    spare_mw = (grid.p_max_mw - schedule.p_mw[period])[schedule.on[period]].sum()
+    needed_mw = settings.reserve_mw + settings.reserve_share * forecast.load_mw[period]
+    if needed_mw > 0 and spare_mw < needed_mw - _MW:
+        yield f"the spinning reserve is {spare_mw:.1f} MW, short of {needed_mw:.1f} MW"
+
+
+def _network_violations(
+    grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings, period: int
+) -> Iterator[str]:
+    point = schedule.scenarios(grid, forecast, np.array([period]), np.array([NO_TRIP]))
+    flow = solve_power_flow(grid, point)
+    if flow is None:
+        yield "the AC power flow has no solution that balances load and losses"
+        return
+    for index in np.flatnonzero(schedule.on[period]):
+        unit, p_mw, q_mvar = grid.units[index], schedule.p_mw[period, index], flow.q_mvar[index]
+        if abs(flow.p_mw[index] - p_mw) > max(_SHARE * p_mw, 5 * _MW):
+            yield f"{unit.name} must give {flow.p_mw[index]:.2f} MW to balance, not {p_mw:.2f} MW"
+        if not settings.reactive_limits:
+            continue
+        machine, apparent_mva = grid.machines[index], np.hypot(p_mw, q_mvar)
+        if not machine.q_min_mvar - _MVAR <= q_mvar <= machine.q_max_mvar + _MVAR:
+            yield f"{unit.name} gives {q_mvar:.1f} Mvar, outside its reactive limits"
+        if apparent_mva > machine.max_mva + _MVAR:
+            yield f"{unit.name} gives {apparent_mva:.1f} MVA, above its rating"
+    for bus, voltage_pu in zip(grid.buses, np.abs(flow.voltage_pu), strict=True):
+        if not settings.v_min_pu - _PU <= voltage_pu <= settings.v_max_pu + _PU:
+            yield f"bus {bus} is at {voltage_pu:.3f} pu, outside the voltage limits"
+    for branch in grid.branches if settings.line_limits else ():
+        start, end = flow.voltage_pu[branch.from_bus], flow.voltage_pu[branch.to_bus]
+        sent = abs(start * (branch.y_ff_pu * start + branch.y_ft_pu * end))
+        received = abs(end * (branch.y_tf_pu * start + branch.y_tt_pu * end))
+        loading_mva = max(sent, received) * grid.base_mva
+        if branch.rating_mva and loading_mva > branch.rating_mva * (1 + _SHARE):
+            yield f"branch {branch.name} carries {loading_mva:.0f} MVA, above its rating"

@@ -1,1 +1,0 @@
-"""Simulate a schedule, and repair it until simulation agrees."""
