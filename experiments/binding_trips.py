@@ -1,0 +1,79 @@
+"""Plot a schedule's tightest trips as an operator would, to ask whether real plants could do that.
+
+Give the folder that `schedule` or `run` wrote as `--day`, and the same keys.
+"""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+import fcuc
+from experiments.common import parser
+from fcuc.dynamics.stock import StockSimulator
+from fcuc.grid.readers.schedule import read_schedule
+from fcuc.pipeline.session import Session
+from fcuc.reporting.figures.canvas import new_figure, save_figure
+
+LOAD_EXPONENT = {"power": 0, "current": 1, "impedance": 2}
+
+
+def tightest(rows, unit_names):
+    """The lowest nadir after a unit's loss and after any other, and the lowest voltage."""
+    stable = [row for row in rows if row["status"] == "stable"]
+    of_units = [row for row in stable if row["tripped_unit"] in unit_names]
+    others = [row for row in stable if row["tripped_unit"] not in unit_names]
+    for group, column in ((of_units, "nadir_hz"), (others, "nadir_hz"), (stable, "voltage_pu")):
+        if group:
+            yield group[np.argmin([float(row[column]) for row in group])]
+
+
+def quantities(study, scenario, run):
+    """By title: the curves, and the limit that they must keep."""
+    grid = study.grid
+    units = [[unit.name for unit in grid.units].index(name) for name in run.machines]
+    farms = [[farm.name for farm in grid.farms].index(name) for name in run.converters]
+    farm_pu = run.voltage_pu[:, grid.resource_bus[len(grid.units) :][farms]]
+    capacity_mw = np.array([grid.farms[k].capacity_mw for k in farms])
+    current_pu = np.hypot(run.converter_mw, run.converter_mvar) / farm_pu / capacity_mw
+    ceiling_pu = [grid.machines[k].field_ceiling_pu for k in units]
+    sag = (run.voltage_pu / run.voltage_pu[0])[:, grid.load_bus] ** LOAD_EXPONENT[study.load_model]
+    return {
+        "Frequency (Hz)": (run.frequency_hz, None),
+        "Turbine power / p_max_mw": (run.mechanical_mw / grid.p_max_mw[units], 1),
+        "Field voltage / ceiling": (run.field_pu / ceiling_pu, 1),
+        "Converter current (pu of capacity)": (current_pu, None),
+        "Bus voltage (pu)": (run.voltage_pu, None),
+        "Load served / scheduled": (sag @ scenario.load_p_mw[0] / scenario.load_mw[0], 1),
+    }
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--day", type=Path, required=True)
+    options = arguments.parse_intermixed_args()
+    config = fcuc.configure(*options.overrides)
+    study = Session(config).study(config)
+    grid, forecast = study.grid, study.forecast
+    schedule = read_schedule(options.day / "schedule.csv", grid, forecast.periods, print)
+    rows = list(csv.DictReader((options.day / "verification.csv").open()))
+    trips = list(tightest(rows, [unit.name for unit in grid.units]))
+    figure = new_figure(20, 3.2 * len(trips))
+    for panels, trip in zip(figure.subplots(len(trips), 6, squeeze=False), trips, strict=True):
+        lost = [contingency.name for contingency in grid.contingencies].index(trip["tripped_unit"])
+        where = np.array([int(trip["period"]) - 1]), np.array([lost])
+        scenario = schedule.scenarios(grid, forecast, *where)
+        _, run = StockSimulator(study, config.simulation).trace(scenario)
+        panels[0].set_ylabel(f"Period {trip['period']}, loss of {trip['tripped_unit']}")
+        shown = quantities(study, scenario, run).items()
+        for axes, (title, (curves, limit)) in zip(panels, shown, strict=True):
+            axes.plot(run.time_s, curves, linewidth=0.8)
+            axes.set(title=title, xlabel="Time (s)")
+            if limit:
+                axes.axhline(limit, color="black", linestyle="--")
+    save_figure(path := options.out / f"binding_trips_{options.day.name}.png", figure)
+    print(path)
+
+
+if __name__ == "__main__":
+    main()
