@@ -1,4 +1,4 @@
-"""The default schedule on the study's own day and on every forecast in a folder. Train first."""
+"""The default schedule on every forecast in a folder, or on the study's own. Train first."""
 
 from pathlib import Path
 
@@ -9,18 +9,29 @@ from experiments.common import execute, parser, table
 from fcuc.pipeline.schedules import schedule
 from fcuc.pipeline.session import Session
 
+SHEDDING = "scheduling.shed_cost_per_mwh=10000"
+
+
+def scheduled(session: Session, keys: list[str]) -> dict:
+    """A day that has no secure schedule may shed load."""
+    try:
+        return execute(schedule, session, fcuc.configure(*keys)).summary
+    except fcuc.InfeasibleError as error:
+        print(error, flush=True)
+        return execute(schedule, session, fcuc.configure(*keys, SHEDDING)).summary
+
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--forecasts", type=Path, help="a folder of CSV files")
     options = arguments.parse_intermixed_args()
     files = sorted(options.forecasts.glob("*.csv")) if options.forecasts else []
-    days = {"own": []} | {path.stem: [f"forecast={path}"] for path in files}
+    days = {path.stem: [f"forecast={path}"] for path in files} or {"own": []}
     rows, solves_s = [], []
     with Session(fcuc.configure(*options.overrides)) as session:
         for name, forecast in days.items():
             keys = ["compare=false", f"out={options.out / 'days' / name}", *forecast]
-            found = execute(schedule, session, fcuc.configure(*keys, *options.overrides)).summary
+            found = scheduled(session, [*keys, *options.overrides])
             solves_s += found["round_seconds"]
             rows.append(
                 [

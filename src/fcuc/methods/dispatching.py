@@ -67,8 +67,12 @@ def settle_dispatch(
     assessor: Assessor | None,
     big_m: BigM | None = None,
     hold: bool = False,
+    thorough: bool = False,
 ) -> Dispatch:
-    """The best dispatch that was seen, with all the cuts. With `hold`, only what fails may move."""
+    """The best dispatch that was seen, with all the cuts. With `hold`, only what fails may move.
+
+    One period that cannot be cured ends the work, unless `thorough` asks for the others' cuts.
+    """
     scale = max(float(np.abs(problem.marginal_cost).mean()), 1e-2)
     dispatcher, strikes = Dispatcher(problem, points, big_m), np.zeros(len(points), int)
     best, short = None, np.zeros(len(points), bool)
@@ -82,9 +86,11 @@ def settle_dispatch(
                 break
             points = solved.points
         dispatch, changed = _assess(problem, points, cuts, steady, assessor)
-        cuts, best = dispatch.cuts, min(dispatch, best or dispatch, key=lambda d: d.rank)
+        best = min(dispatch, best or dispatch, key=lambda d: d.rank)
+        cuts = [(cuts if strikes[t] >= _STRIKES else dispatch.cuts)[t] for t in range(len(points))]
         strikes = (strikes + (dispatch.missed > 0)) * short
-        if not changed or strikes.max() >= _STRIKES:
+        given_up = strikes >= _STRIKES
+        if not (changed & ~given_up).any() or (given_up.any() and not thorough):
             break
     assert best is not None
     if best.passes and (
@@ -108,7 +114,7 @@ def _assess(
     cuts: Sequence[Cuts],
     steady: SteadyState,
     assessor: Assessor | None,
-) -> tuple[Dispatch, bool]:
+) -> tuple[Dispatch, Bools]:
     """The power flow first, and then the trips of the periods that it leaves standing."""
     before = revise_cuts(points, cuts, steady)
     surplus_mw, cuts = np.abs(steady.balance(points).surplus_mw), before.cuts
@@ -140,4 +146,4 @@ def _assess(
     cost = operating_cost(problem.grid, problem.forecast, schedule, price)
     found = before.margins, margins, failing, cost, penalty, unsettled
     dispatch = Dispatch(points, schedule, tuple(cuts), *found, incurable=failing)
-    return dispatch, bool(changed.any())
+    return dispatch, changed

@@ -60,10 +60,7 @@ class Search:
             if key in tried:  # it failed, yet the cuts do not show why
                 self.known = replace(self.known, cuts=_ruled_out(self.known.cuts, tried[key]))
                 continue
-            start = solved.points, proposal.cuts
-            tried[key] = settle_dispatch(
-                self.problem, *start, self.steady, assessor, self.proposer.big_m
-            )
+            tried[key] = self._settle(proposal, assessor)
             self.learn(tried[key], assessor)
             best = min(tried.values(), key=lambda dispatch: dispatch.rank)
             self.round_seconds[-1] = _clock(assessor) - began
@@ -108,6 +105,13 @@ class Search:
             self.out_of_time |= proposal.solved.hit_time_limit
             self.first_cost = self.first_cost or proposal.solved.objective
         return proposal
+
+    def _settle(self, proposal: Proposal, assessor: Assessor | None) -> Dispatch:
+        start, big_m = (proposal.solved.points, proposal.cuts), self.proposer.big_m
+        keeps_patterns = self.proposer.name == "generated"
+        return settle_dispatch(
+            self.problem, *start, self.steady, assessor, big_m, thorough=keeps_patterns
+        )
 
     def _may_go_on(self, best: Dispatch | None) -> bool:
         settings, spent_s = self.problem.settings, sum(self.round_seconds)

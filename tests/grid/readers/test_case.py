@@ -90,7 +90,7 @@ MACHINE = SMALL["GENCLS"][0]
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"GGOV1": [{"syn": 1}]}, "no model named GGOV1"),
+        ({"GGOV3": [{"syn": 1}]}, "no model named GGOV3"),
         ({"PLBVFU1": [{"bus": 1}]}, "recorded frequency"),
         ({"Bus": [{"idx": 1}, {"idx": 1}]}, "Bus, device 2: idx 1 is used twice"),
         ({"Bus": {"idx": 1}}, "Bus must be a list"),

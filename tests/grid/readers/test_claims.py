@@ -42,7 +42,7 @@ def test_dc_lines_and_held_plants_keep_their_power_and_can_be_lost(tmp_path):
 
 def test_an_event_names_a_parallel_branch_by_its_circuit(tmp_path):
     raw = town(branch="4,5,'A',0.004,0.04,0.08,400,0,0,0,0,0,0,1,1")
-    events = [{"name": name, "lose": [f"line:4:5:{name}"]} for name in ("A", "1")]
+    events = [{"name": f"circuit_{name}", "lose": [f"line:4:5:{name}"]} for name in ("A", "1")]
     grid = load_study(study_with(tmp_path, raw, contingencies=events)).grid
     [added], [first] = (event.branches for event in grid.events)
     assert (first, added) == (0, 3)

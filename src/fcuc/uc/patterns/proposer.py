@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 _FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the first solve
 _WIDENING = 2.5
 _MOST_SOLVES = 25
+_DOUBT = 2.0  # a large fleet has more hopeful patterns than could ever be simulated
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,9 @@ class PatternProposer:
     big_m: BigM | None = None
 
     def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
-        self._problem, self.table = problem, PatternTable(problem, prediction)
         self.name = "patterns" if pool.lists_every_pattern(problem) else "generated"
+        doubt = _DOUBT * (self.name == "generated")
+        self._problem, self.table = problem, PatternTable(problem, prediction, doubt)
         self._width = _FIRST_WIDTH
         self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
         if self.name == "patterns":
@@ -151,7 +153,7 @@ class PatternProposer:
         cuts: list[Cuts] = []
         for t, own in enumerate(known.cuts):
             of_period = rows[points.period == t]
-            add_pattern_choice(model, t, self.table.shortlist(of_period))
+            add_pattern_choice(model, t, self.table.shortlist(of_period, surcharged=True))
             listed = {on.tobytes() for on in points.on[points.period == t]}
             predicted = self.table.cuts(of_period[np.isin(of_period, list(self._with_cuts))])
             every = dict.fromkeys((*(cut for cuts in predicted for cut in cuts), *own))

@@ -41,9 +41,13 @@ class Shortlist:
 
 
 class PatternTable:
-    """A row for each period and pattern. Where one unit leads, for each leader too."""
+    """A row for each period and pattern. Where one unit leads, for each leader too.
 
-    def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
+    A pattern that was never assessed pays `doubt` times what assessment added to another's floor.
+    """
+
+    def __init__(self, problem: Problem, prediction: Prediction | None, doubt: float = 0.0) -> None:
+        self._doubt, self._surcharges = doubt, np.zeros(problem.forecast.periods)
         self._problem, self._prediction = problem, prediction
         self._steady, self._relaxed = problem.steady_state(), 0.0
         units, width = len(problem.grid.units), len(problem.mw_cost)
@@ -105,9 +109,9 @@ class PatternTable:
         none_mw = np.zeros(len(rows))
         return Balance(self._rows["delivered"][rows], self._rows["needed_mw"][rows], none_mw)
 
-    def shortlist(self, rows: Ints) -> Shortlist:
-        columns = (self._rows[name][rows] for name in ("floor", "shortfall", "loss_mw"))
-        return Shortlist(self.points(rows), *columns)
+    def shortlist(self, rows: Ints, surcharged: bool = False) -> Shortlist:
+        floor, *others = (self._rows[name][rows] for name in ("floor", "shortfall", "loss_mw"))
+        return Shortlist(self.points(rows), floor + surcharged * self._surcharge()[rows], *others)
 
     def follow(self, prediction: Prediction) -> None:
         """Start afresh in the periods whose predictions have been corrected."""
@@ -123,7 +127,10 @@ class PatternTable:
             table["cuts"][row] = tuple(cut for cut in cuts[k] if cut.belongs_to(points, k))
         table["settled"][rows] = table["assessed"][rows] = True
         self._take_losses(rows, self._steady.balance(points))
+        predicted = table["floor"][rows]
         self._solve(rows)
+        added = self._doubt * (table["floor"][rows] - predicted)
+        self._surcharges = np.maximum(self._surcharges, added)
         table["loss_mw"][rows] = points.mw.sum(axis=1) - points.load_mw
 
     def relax(self, margin: float) -> None:
@@ -141,7 +148,7 @@ class PatternTable:
         table = self._rows
         self._paths = self._paths or Paths(self._problem, table["period"], table["on"])
         while True:
-            bounds = self._paths.bounds(table["estimate"])
+            bounds = self._paths.bounds(table["estimate"] + self._surcharge())
             wanted = bounds <= bounds.min() + width * (abs(bounds.min()) + 1.0) + 1e-3
             open_periods = np.unique(table["period"][wanted & ~table["settled"]])
             if not len(open_periods):
@@ -156,6 +163,9 @@ class PatternTable:
     def settle(self, rows: Ints) -> None:
         while len(rows := rows[~self._rows["settled"][rows]]):
             self._refine(rows)
+
+    def _surcharge(self) -> Floats:
+        return self._surcharges[self._rows["period"]] * ~self._rows["assessed"]
 
     def _refine(self, rows: Ints) -> None:
         """One step: assess each pattern's cheapest dispatch so far, add cuts, and solve again."""
