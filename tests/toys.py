@@ -8,7 +8,7 @@ import numpy as np
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Branch, Grid, Load
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork
@@ -59,7 +59,7 @@ def star_grid(units=FLEET, impedance=0.02j, farms=0, ratings=None, load_q_share=
         loads=(Load("L", "hub", 100.0, 100.0 * load_q_share),),
         units=tuple(units),
         machines=tuple(map(machine_of, units)),
-        farms=tuple(WindFarm(f"W{index}", "hub", 500.0) for index in range(farms)),
+        farms=tuple(Farm(f"W{index}", "hub", 500.0) for index in range(farms)),
     )
 
 

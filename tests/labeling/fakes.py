@@ -14,7 +14,7 @@ import psutil
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid, Load
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.study import Study
 from fcuc.labeling.space import draw_scenarios
 
@@ -34,7 +34,7 @@ def toy_study(units=6, farms=3, load_range_mw=(700.0, 1500.0), min_online_share=
             for i in range(units)
         ),
         machines=(Machine(400.0, 4.0, 100.0, 400.0, 1.0),) * units,
-        farms=tuple(WindFarm(f"W{i}", "1", 150.0) for i in range(farms)),
+        farms=tuple(Farm(f"W{i}", "1", 150.0) for i in range(farms)),
     )
     forecast = Forecast(np.array([1000.0]), np.zeros((1, farms)))
     return Study("toy", grid, {}, (), (), forecast, load_range_mw, "current", min_online_share)

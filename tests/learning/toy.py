@@ -5,7 +5,7 @@ import numpy as np
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid, Load
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
@@ -29,7 +29,7 @@ GRID = Grid(
         Machine(mva, inertia_s, 0.4 * mva, mva, 1.0)
         for mva, inertia_s in zip(RATING_MVA, [3.0, 6.0, 4.0, 5.0], strict=True)
     ),
-    farms=(WindFarm("W", "1", 200.0),),
+    farms=(Farm("W", "1", 200.0),),
 )
 
 

@@ -9,7 +9,7 @@ from fcuc.dynamics.outcome import Governors, Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid, Load
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.schedule import Schedule
 from fcuc.reporting.content import Accuracy, Plan, Provenance, ReportContent, Sampling, Score
 from fcuc.security.verification import Verification
@@ -29,7 +29,7 @@ def make_grid(names, farms=2, frequency_hz=60.0):
         loads=(Load("L", "1", 100.0, 20.0),),
         units=units,
         machines=(Machine(1000, 4, 300, 1000, 1.0),) * len(units),
-        farms=tuple(WindFarm(f"W{n + 1}", "1", 900.0) for n in range(farms)),
+        farms=tuple(Farm(f"W{n + 1}", "1", 900.0) for n in range(farms)),
     )
 
 

@@ -23,7 +23,7 @@ class Contingency:
 
 
 class ContingencySet(StrEnum):
-    INFEEDS = "infeeds"  # every running unit and farm, and the study's own events
+    INFEEDS = "infeeds"  # every running unit and farm, discharging battery, and own event
     ALL = "all"  # every running unit
     LARGEST = "largest"  # the unit with the largest output
 
@@ -37,15 +37,15 @@ class ContingencySet(StrEnum):
             ) from None
 
     def counted(
-        self, on: Bools, p_mw: Floats, wind_mw: Floats, events: tuple[Contingency, ...] = ()
+        self, on: Bools, p_mw: Floats, converter_mw: Floats, events: tuple[Contingency, ...] = ()
     ) -> Bools:
         """A row for each operating point, and a column for each of `Grid.contingencies`."""
-        running = np.hstack([on, wind_mw > IDLE_FARM_MW])
+        active = np.hstack([on, np.abs(converter_mw) > IDLE_FARM_MW])
         happens = [
-            running[:, list(event.resources)].any(axis=1) | bool(event.branches or event.loads)
+            active[:, list(event.resources)].any(axis=1) | bool(event.branches or event.loads)
             for event in events
         ]
-        counted = np.column_stack([running, *happens])
+        counted = np.column_stack([on, converter_mw > IDLE_FARM_MW, *happens])
         if self is not ContingencySet.INFEEDS:
             counted[:, on.shape[1] :] = False
         if self is ContingencySet.LARGEST:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fcuc.arrays import Complexes, Floats, Ints
+from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.grid.contingency import Contingency
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Battery, Farm, Machine, Unit
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,27 @@ class Grid:
     loads: tuple[Load, ...]
     units: tuple[Unit, ...]
     machines: tuple[Machine, ...]
-    farms: tuple[WindFarm, ...]
+    farms: tuple[Farm, ...]
     start_voltage_pu: Complexes | None = None  # a solved state, where a flat start is too far off
     events: tuple[Contingency, ...] = ()  # the study's own contingencies
+    batteries: tuple[Battery, ...] = ()
 
     @cached_property
-    def resources(self) -> tuple[Unit | WindFarm, ...]:
-        return (*self.units, *self.farms)
+    def converters(self) -> tuple[Farm | Battery, ...]:
+        return (*self.farms, *self.batteries)
+
+    @cached_property
+    def resources(self) -> tuple[Unit | Farm | Battery, ...]:
+        return (*self.units, *self.converters)
+
+    @cached_property
+    def responds(self) -> Bools:
+        """Which of the converters answer a fall in frequency."""
+        return np.array([converter.response is not None for converter in self.converters], bool)
+
+    @cached_property
+    def battery_power_mw(self) -> Floats:
+        return np.array([battery.power_mw for battery in self.batteries], float)
 
     @cached_property
     def contingencies(self) -> tuple[Contingency, ...]:
@@ -89,6 +103,10 @@ class Grid:
         return self._positions(self.farms)
 
     @cached_property
+    def converter_bus(self) -> Ints:
+        return self._positions(self.converters)
+
+    @cached_property
     def load_bus(self) -> Ints:
         return self._positions(self.loads)
 
@@ -118,6 +136,6 @@ class Grid:
         scale = np.where(fixed, 1.0, shared_mw / p_mw[~fixed].sum())
         return scale * p_mw, scale * q_mvar
 
-    def _positions(self, devices: tuple[Unit | WindFarm | Load, ...]) -> Ints:
+    def _positions(self, devices: tuple[Unit | Farm | Battery | Load, ...]) -> Ints:
         position = {bus: index for index, bus in enumerate(self.buses)}
         return np.array([position[device.bus] for device in devices], dtype=np.int64)

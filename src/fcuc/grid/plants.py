@@ -1,4 +1,4 @@
-"""Generating units and wind farms."""
+"""Generating units, wind and solar farms, and batteries."""
 
 import math
 from dataclasses import dataclass, field
@@ -49,9 +49,41 @@ class Machine:
 
 
 @dataclass(frozen=True)
-class WindFarm:
-    """A curtailable plant at unity power factor, with no frequency response."""
+class FastResponse:
+    """How a converter answers a fall in frequency, with the power that is held back for it."""
+
+    droop: float = 0.01  # the share of nominal frequency, past the dead band, for its whole rating
+    dead_band_hz: float = 0.05
+    delay_s: float = 0.2  # the time constant of its power
+    inertia_s: float = 0.0  # synthetic H, on its rating
+
+
+@dataclass(frozen=True)
+class Farm:
+    """A curtailable wind or solar plant, at unity power factor until something is lost."""
 
     name: str
     bus: str
     capacity_mw: float
+    solar: bool = False
+    response: FastResponse | None = None  # from what it is curtailed by
+    supports_voltage: bool = False
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Its output is negative while it charges. It runs at unity power factor, as a farm does."""
+
+    name: str
+    bus: str
+    power_mw: float
+    energy_mwh: float
+    initial_mwh: float
+    final_mwh: float  # the least that the last period leaves
+    charge_efficiency: float = 0.95
+    discharge_efficiency: float = 0.95
+    wear_cost_per_mwh: float = 2.0  # of what it discharges
+    response: FastResponse | None = FastResponse()
+    sustain_h: float = 0.25  # how long the energy held back must keep the response up
+    grid_forming: bool = False
+    supports_voltage: bool = False

@@ -20,7 +20,7 @@ _OVERLOAD_SHARE = 1e-3  # of each unit's range, so that a fleet at its limits ca
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """A solved point. Online units hold their voltage set-point; farms give no reactive power."""
+    """A solved point. Online units hold their voltage set-point, and converters give no Mvar."""
 
     voltage_pu: Complexes
     p_mw: Floats
@@ -36,7 +36,7 @@ def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlo
     load_mva = scenarios.load_p_mw[row] + 1j * scenarios.load_q_mvar[row]
     fixed_mva = np.zeros(len(grid.buses), complex)
     np.subtract.at(fixed_mva, grid.load_bus, load_mva)
-    np.add.at(fixed_mva, grid.farm_bus, scenarios.wind_mw[row])
+    np.add.at(fixed_mva, grid.converter_bus, scenarios.converter_mw[row])
 
     solution = _newton(grid, on, planned_mw, fixed_mva)
     if solution is None:

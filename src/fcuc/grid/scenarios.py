@@ -1,7 +1,7 @@
 """Operating points, each with its contingency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,23 +10,44 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.contingency import IDLE_FARM_MW, Contingency
 
 NO_TRIP = -1
-_BY_ROW = ("on", "p_mw", "wind_mw", "load_p_mw", "load_q_mvar", "lost")
+_BY_ROW = (
+    *("on", "p_mw", "wind_mw", "load_p_mw", "load_q_mvar", "lost"),
+    *("battery_mw", "reserve_mw", "derating_mw"),
+)
+
+
+def _none() -> Floats:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """A batch, one scenario a row. Columns follow the grid's units, farms and loads.
+    """A batch, one scenario a row. Columns follow the grid's units, farms, batteries and loads.
 
-    `running`, `output_mw` and `tripped` have a column for each of the grid's resources.
+    `running`, `output_mw` and `tripped` have a column for each of the grid's resources. The last
+    three fields may be left out: there are then no batteries, no reserve and no derating.
     """
 
     on: Bools
     p_mw: Floats  # zero where off
-    wind_mw: Floats  # delivered, after curtailment
+    wind_mw: Floats  # what each wind or solar farm delivers, after curtailment
     load_p_mw: Floats
     load_q_mvar: Floats
     lost: Ints  # position in `Grid.contingencies`, or NO_TRIP
     events: tuple[Contingency, ...] = ()  # `Grid.events`
+    battery_mw: Floats = field(default_factory=_none)  # negative while charging
+    reserve_mw: Floats = field(default_factory=_none)  # the most that each converter may add
+    derating_mw: Floats = field(default_factory=_none)  # what each unit lacks of its `p_max_mw`
+
+    def __post_init__(self) -> None:
+        widths = {
+            "battery_mw": self.battery_mw.shape[1],
+            "reserve_mw": self.wind_mw.shape[1] + self.battery_mw.shape[1],
+            "derating_mw": self.on.shape[1],
+        }
+        for name, width in widths.items():
+            if not getattr(self, name).size:
+                object.__setattr__(self, name, np.zeros((len(self), width)))
 
     def __len__(self) -> int:
         return len(self.lost)
@@ -47,16 +68,22 @@ class Scenarios:
         return self.load_p_mw.sum(axis=1)
 
     @property
+    def converter_mw(self) -> Floats:
+        return np.hstack([self.wind_mw, self.battery_mw])
+
+    @property
     def output_mw(self) -> Floats:
-        return np.hstack([self.p_mw, self.wind_mw])
+        return np.hstack([self.p_mw, self.wind_mw, self.battery_mw])
 
     @property
     def running(self) -> Bools:
-        return np.hstack([self.on, self.wind_mw > IDLE_FARM_MW])
+        """A battery stays connected when it is idle."""
+        batteries = np.ones(self.battery_mw.shape, bool)
+        return np.hstack([self.on, self.wind_mw > IDLE_FARM_MW, batteries])
 
     @property
     def tripped(self) -> Bools:
-        resources = np.arange(self.on.shape[1] + self.wind_mw.shape[1])
+        resources = np.arange(self.on.shape[1] + self.reserve_mw.shape[1])
         tripped = resources == self.lost[:, None]
         for position, event in enumerate(self.events, len(resources)):
             tripped[self.lost == position] = np.isin(resources, event.resources)
@@ -70,3 +97,8 @@ class Scenarios:
     @property
     def lost_mw(self) -> Floats:
         return (self.output_mw * self.tripped).sum(axis=1)
+
+    @property
+    def surviving_reserve_mw(self) -> Floats:
+        """By converter: the fast response that is still there after the loss."""
+        return self.reserve_mw * (self.running & ~self.tripped)[:, self.on.shape[1] :]

@@ -54,13 +54,16 @@ class Study:
         Costs, ramps and the forecast are left out: they decide no label.
         """
         units = [(u.name, u.bus, u.p_min_mw, u.p_max_mw) for u in self.grid.units]
+        farms = [
+            {key: vars(f)[key] for key in ("name", "bus", "capacity_mw")} for f in self.grid.farms
+        ]
         own_events = {"contingencies": fingerprint(self.grid.events)} if self.grid.events else {}
         return (
             own_events
             | {
                 PLANT_LIMITS: fingerprint([unit.overload_mw for unit in self.grid.units]),
                 "units": fingerprint(units, self.unit_generators),
-                "wind farms": fingerprint(self.grid.farms, self.farm_generators),
+                "wind farms": fingerprint(farms, self.farm_generators),
                 "load model": self.load_model,
                 "turbine torque": "power over speed" if self.psse_torque else "power",
                 "frequency": f"{self.grid.frequency_hz:g} Hz",

@@ -8,6 +8,7 @@ from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
+from fcuc.grid.uncertainty import Uncertainty
 from fcuc.labeling.audit import AuditSettings
 from fcuc.labeling.jobs import RaySettings
 from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
@@ -22,6 +23,7 @@ _COMMANDS_OF_KEY = {
     **dict.fromkeys(("trip", "load_model"), ("simulate",)),
     **dict.fromkeys(("force", "rollback"), ("promote",)),
     "schedule": ("verify",),
+    "commitment": ("schedule",),
     "model": ("schedule", "promote"),
 }
 
@@ -155,6 +157,7 @@ class Config:
     evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)
     security: SecuritySettings = field(default_factory=SecuritySettings)
     scheduling: ScheduleSettings = field(default_factory=ScheduleSettings)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     ray: RaySettings = field(default_factory=RaySettings)
 
     schedule: str | None = None  # verify
@@ -165,6 +168,7 @@ class Config:
     force: bool = False  # promote
     rollback: bool = False
     port: int = 5000  # ui
+    commitment: str | None = None  # schedule
 
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**31)

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fcuc.errors import InputError
-from fcuc.grid.plants import WindFarm
+from fcuc.grid.plants import Farm
 from fcuc.grid.readers.forecast import MAX_PERIODS, read_forecast
 from tests.grid.readers.savings import hundredths, saved, savings
 
-FARMS = (WindFarm("W2", "2", 900), WindFarm("Süd", "10", 900))
+FARMS = (Farm("W2", "2", 900), Farm("Süd", "10", 900))
 HEADER = "period,load_mw,W2,Süd\n"
 
 
@@ -95,7 +95,7 @@ def test_units_in_headings_a_date_column_and_remarks(tmp_path):
 @pytest.mark.parametrize(("name", "code_page"), [("Łódź", "cp1250"), ("Юг", "cp1251")])
 def test_the_farms_names_tell_the_code_page(tmp_path, name, code_page):
     (tmp_path / "f.csv").write_bytes(f"period;load_mw;{name}\n1;3000;7".encode(code_page))
-    assert read_forecast(tmp_path / "f.csv", [WindFarm(name, "1", 9)], 3000).wind_mw == [[7]]
+    assert read_forecast(tmp_path / "f.csv", [Farm(name, "1", 9)], 3000).wind_mw == [[7]]
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fcuc.errors import InputError
-from fcuc.grid.plants import WindFarm
+from fcuc.grid.plants import Farm
 from fcuc.grid.readers.forecast import MAX_PERIODS, YEAR_OF_QUARTER_HOURS, read_forecast
 from tests.grid.readers.savings import saved
 
-FARMS = (WindFarm("W2", "2", 900),)
+FARMS = (Farm("W2", "2", 900),)
 MINUTE = timedelta(minutes=1)
 
 

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Unit, WindFarm
+from fcuc.grid.plants import Farm, Unit
 from fcuc.grid.readers.schedule import read_schedule
 from tests.grid.readers.savings import saved, savings
 
 UNITS = tuple(Unit(name, "1", 0, 500, 0, 0, 0, 500, 500, 1, 1) for name in ("G1", "=G2"))
-GRID = Grid(100, 60, ("1",), (), np.zeros(1), (), UNITS, (), (WindFarm("W", "1", 90),))
+GRID = Grid(100, 60, ("1",), (), np.zeros(1), (), UNITS, (), (Farm("W", "1", 90),))
 TEXT = "period,unit,on,p_mw\n1,g1,0.9999999,300\n1,'=G2,0,-1e-9\n1,W,,40\n"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fcuc.errors import InputError
 from fcuc.grid.forecast import Forecast
-from fcuc.grid.plants import WindFarm
+from fcuc.grid.plants import Farm
 from fcuc.grid.readers.periods.columns import find_roles, role_by_name
 from fcuc.grid.readers.periods.order import in_order
 from fcuc.grid.readers.periods.timeline import HOUR, Timeline, in_minutes
@@ -27,7 +27,7 @@ _ENOUGH_TO_JUDGE_SCALE = 6  # periods with wind
 
 def read_forecast(
     path: Path,
-    farms: Sequence[WindFarm],
+    farms: Sequence[Farm],
     typical_load_mw: float,
     headings: Headings | None = None,
     warn: Warn = log_warning,
@@ -109,7 +109,7 @@ def _load_mw(row: Row, column: str, typical_load_mw: float) -> float:
     return load_mw
 
 
-def _wind_mw(rows: Sequence[Row], column: str, farm: WindFarm) -> list[float]:
+def _wind_mw(rows: Sequence[Row], column: str, farm: Farm) -> list[float]:
     wind_mw = [row.number(column, at_least=0) for row in rows]
     peak_mw = max(wind_mw)
     peak_row = rows[wind_mw.index(peak_mw)]

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.network import Branch, Grid, Load
-from fcuc.grid.plants import Machine, Unit, WindFarm
+from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.readers.andes_system import bare_system
 from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.governors import governor_response
@@ -30,7 +30,7 @@ def build_grid(
     frequency_hz: float,
     units: tuple[Unit, ...],
     unit_generators: Sequence[DeviceId],
-    farms: tuple[WindFarm, ...],
+    farms: tuple[Farm, ...],
     field_ceilings_pu: Mapping[DeviceId, float],
 ) -> Grid:
     if len(case["Bus"]) > MAX_BUSES:

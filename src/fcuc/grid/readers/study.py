@@ -11,7 +11,7 @@ import andes
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Unit, WindFarm
+from fcuc.grid.plants import Farm, Unit
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.claims import claim_generators, with_case_details, with_dc_lines_spelt_out
 from fcuc.grid.readers.corrections import correct_case
@@ -70,7 +70,7 @@ def load_study(
         for farm in spec.wind_farms
     ]
 
-    farms = tuple(WindFarm(farm.name, farm.bus, farm.capacity_mw) for farm in claims.farms)
+    farms = tuple(Farm(farm.name, farm.bus, farm.capacity_mw) for farm in claims.farms)
     grid = build_grid(
         case,
         case_path,
