@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+CURRENT_LIMIT_PU = 1.15  # of a new converter's rating: its full power down to 0.87 pu of voltage
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -69,6 +71,10 @@ class Farm:
     response: FastResponse | None = None  # from what it is curtailed by
     supports_voltage: bool = False
 
+    @property
+    def rating_mw(self) -> float:
+        return self.capacity_mw
+
 
 @dataclass(frozen=True)
 class Battery:
@@ -87,3 +93,7 @@ class Battery:
     sustain_h: float = 0.25  # how long the energy held back must keep the response up
     grid_forming: bool = False
     supports_voltage: bool = False
+
+    @property
+    def rating_mw(self) -> float:
+        return self.power_mw

@@ -16,9 +16,9 @@ PLANT_LIMITS = "plant limits"  # models trained before turbines ended at p_max_m
 class Study:
     """A grid with its dynamic data and its own forecast day.
 
-    `case` is corrected, free of events, and holds the wind farms. Its `PQ` records are
-    `grid.loads`, in order. Each unit and farm is one `PV` or `Slack` record, named by
-    `unit_generators` and `farm_generators`, and there are no others.
+    `case` is corrected, free of events, and holds the plants that the study adds. Its `PQ` records
+    are `grid.loads`, in order. Each resource is one `PV` or `Slack` record, named by `generators`,
+    and there are no others.
     """
 
     name: str
@@ -33,11 +33,12 @@ class Study:
     psse_torque: bool = False  # machines divide turbine power by speed, as PSS/E's do
     notes: tuple[str, ...] = ()  # what was corrected or left out on reading
     warnings: tuple[str, ...] = ()  # what the tables hold that was not read, or was inferred
+    battery_generators: tuple[DeviceId, ...] = ()
 
     @property
     def generators(self) -> tuple[DeviceId, ...]:
         """The static generator of each resource."""
-        return (*self.unit_generators, *self.farm_generators)
+        return (*self.unit_generators, *self.farm_generators, *self.battery_generators)
 
     def devices_lost_in(self, contingency: Contingency) -> list[tuple[str, DeviceId]]:
         """By ANDES group and idx. A static generator stands for its whole plant."""
@@ -51,15 +52,18 @@ class Study:
     def identity(self) -> dict[str, str]:
         """Digests of what decides a label, part by part, so that a difference can be named.
 
-        Costs, ramps and the forecast are left out: they decide no label.
+        Costs, ramps, stored energy and the forecast are left out: they decide no label.
+        A converter's controls are in the case's data.
         """
         units = [(u.name, u.bus, u.p_min_mw, u.p_max_mw) for u in self.grid.units]
         farms = [
             {key: vars(f)[key] for key in ("name", "bus", "capacity_mw")} for f in self.grid.farms
         ]
         own_events = {"contingencies": fingerprint(self.grid.events)} if self.grid.events else {}
+        batteries = [(b.name, b.bus, b.power_mw) for b in self.grid.batteries]
         return (
             own_events
+            | ({"batteries": fingerprint(batteries)} if batteries else {})
             | {
                 PLANT_LIMITS: fingerprint([unit.overload_mw for unit in self.grid.units]),
                 "units": fingerprint(units, self.unit_generators),

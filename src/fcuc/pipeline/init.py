@@ -12,7 +12,8 @@ from pydantic import BaseModel
 from fcuc.errors import InputError
 from fcuc.files import write_atomically
 from fcuc.grid.readers.case import read_case
-from fcuc.grid.readers.study import load_study, locate
+from fcuc.grid.readers.study import load_study
+from fcuc.grid.readers.study_bases import locate
 from fcuc.grid.readers.study_draft import Draft, draft_study, lacking_models
 from fcuc.grid.readers.study_file import Edit
 from fcuc.grid.readers.units import write_units

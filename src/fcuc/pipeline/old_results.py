@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fcuc.errors import InputError, StorageError
-from fcuc.grid.readers.study_file import read_study_file
+from fcuc.grid.readers.study_bases import read_with_bases
 from fcuc.pipeline.config import Config
 
 logger = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ def _inputs(named: Iterable[tuple[str, str | None]]) -> set[Path]:
             paths.append(path := Path(name))
             if key == "study":
                 with suppress(InputError):  # a bundled study, or a fault that the command reports
-                    spec = read_study_file(path)
+                    spec = read_with_bases(path)
                     paths += [path.parent / file for file in (spec.case, spec.units, spec.forecast)]
     return set(map(_real, paths))
 

@@ -19,7 +19,7 @@ from fcuc.grid.readers.corrections import correct_case, with_psse_torque
 from fcuc.grid.readers.devices import Device, sources_on
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.matching import Generators
-from fcuc.grid.readers.study import locate
+from fcuc.grid.readers.study_bases import locate
 from fcuc.grid.readers.trips import FORMS, find_trip
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish

@@ -129,5 +129,5 @@ def test_yaml_has_no_octal_numbers_and_no_dates(tmp_path):
 
 @pytest.mark.parametrize("name", ["ieee93", "x" * 300], ids=["misspelt", "too long"])
 def test_an_unknown_study_lists_the_bundled_ones(name):
-    with pytest.raises(InputError, match="ieee39, npcc, wecc"):
+    with pytest.raises(InputError, match="ieee39, ieee39-storage, npcc, wecc"):
         load_study(name)

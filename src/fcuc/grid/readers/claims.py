@@ -12,7 +12,8 @@ from fcuc.grid.readers.constant_power import held_notes, hold, load_name, saved_
 from fcuc.grid.readers.devices import without_plants
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.matching import Generators
-from fcuc.grid.readers.study_file import EventEntry, FarmEntry, HeldEntry
+from fcuc.grid.readers.plant_entries import FarmEntry
+from fcuc.grid.readers.study_file import EventEntry, HeldEntry
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,13 @@
 """Read a study: its YAML file and all that the file names."""
 
-import contextlib
-import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import andes
-
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Farm, Unit
+from fcuc.grid.plants import Unit
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.claims import claim_generators, with_case_details, with_dc_lines_spelt_out
 from fcuc.grid.readers.corrections import correct_case
@@ -20,17 +16,16 @@ from fcuc.grid.readers.events import read_events
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
 from fcuc.grid.readers.forecast import read_forecast
+from fcuc.grid.readers.new_plants import NewPlants
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
-from fcuc.grid.readers.study_file import FarmEntry, read_study_file
+from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
+from fcuc.grid.readers.study_file import StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
 from fcuc.grid.readers.units import read_units
-from fcuc.grid.readers.wind_plant import type3_farm
 from fcuc.grid.study import Study
 
-BUNDLED = Path(__file__).parents[2] / "studies"
-_ANDES_PREFIX = "andes:"
 _PLAUSIBLE_SHARE_OF_RATING = (0.01, 100)  # wide: some cases give machines on the system base
 _LOAD_RANGE_OF_FORECAST = (0.8, 1.15)
 
@@ -39,8 +34,8 @@ def load_study(
     study: str | Path, forecast: str | Path | None = None, units: str | Path | None = None
 ) -> Study:
     """A bundled study by name, or a study file. `forecast` and `units` replace its own."""
-    path = _study_path(study)
-    spec = read_study_file(path)
+    path = study_path(study)
+    spec = read_with_bases(path)
     case_path = locate(spec.case, path.parent)
     dyr_path = locate(spec.dyr, path.parent) if spec.dyr else None
     units_path = Path(units) if units else path.parent / spec.units
@@ -55,22 +50,28 @@ def load_study(
     case, meter_notes = without_meters(case)
     case, network_notes = fixed_network(case)
 
-    _check_names(fleet, spec.wind_farms, path)
+    _check_names(fleet, spec, path)
+    farm_entries = (*spec.wind_farms, *spec.solar_farms)
     generators = loaded.generators(case, case_path)
     claims = claim_generators(
-        generators, loaded, fleet, spec.wind_farms, spec.constant_power, units_path, path
+        generators, loaded, fleet, farm_entries, spec.constant_power, units_path, path
     )
     case, fleet = claims.case, claims.units
     unit_generators, existing = claims.unit_generators, claims.farm_generators
     _put_in_service(case, [*unit_generators, *existing.values()])
+    added = NewPlants(case, loaded.base_mva, loaded.frequency_hz, path)
+    unit_generators = [*unit_generators, *map(added.add_condenser, spec.condensers)]
+    fleet += tuple(condenser.unit() for condenser in spec.condensers)
     ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)
-    farm_generators = [
-        existing[farm.name] if farm.id is not None else _add_farm(case, farm, loaded.base_mva, path)
-        for farm in spec.wind_farms
-    ]
+    farms = tuple(
+        entry.farm(solar=k >= len(spec.wind_farms)) for k, entry in enumerate(claims.farms)
+    )
+    batteries = tuple(entry.battery() for entry in spec.batteries)
+    added = replace(added, case=case)
+    farm_generators = [existing[f.name] if f.name in existing else added.add_farm(f) for f in farms]
+    battery_generators = tuple(map(added.add_battery, batteries))
 
-    farms = tuple(Farm(farm.name, farm.bus, farm.capacity_mw) for farm in claims.farms)
     grid = build_grid(
         case,
         case_path,
@@ -82,7 +83,7 @@ def load_study(
         ceilings_pu,
     )
     _check_ratings(grid, units_path)
-    grid = with_case_details(grid, loaded, claims)
+    grid = replace(with_case_details(grid, loaded, claims), batteries=batteries)
     events = with_dc_lines_spelt_out(spec.contingencies, loaded)
     grid = replace(grid, events=read_events(events, grid, path))
     max_mw = [unit.p_max_mw + unit.overload_mw for unit in fleet]
@@ -99,7 +100,7 @@ def load_study(
     if load_range_mw[0] > load_range_mw[1]:
         raise InputError(f"{path}: load_range_mw: the minimum is above the maximum")
     return Study(
-        name=spec.name or re.sub(r"[^\w.-]", "_", path.stem),
+        name=str(spec.name),
         grid=grid,
         case=case,
         unit_generators=tuple(unit_generators),
@@ -119,32 +120,17 @@ def load_study(
             *limit_notes,
         ),
         warnings=tuple(warnings),
+        battery_generators=battery_generators,
     )
 
 
-def locate(name: str, folder: Path) -> Path:
-    """A file relative to `folder`, or, after `andes:`, one of the cases that ANDES ships."""
-    if name.startswith(_ANDES_PREFIX):
-        return Path(andes.get_case(name.removeprefix(_ANDES_PREFIX), check=False))
-    return folder / name
-
-
-def _study_path(study: str | Path) -> Path:
-    bundled = sorted(file.parent.name for file in BUNDLED.glob("*/study.yaml"))
-    if study in bundled:
-        return BUNDLED / study / "study.yaml"
-    with contextlib.suppress(OSError):  # a name too long, or a folder that may not be read
-        if Path(study).is_file():
-            return Path(study)
-    raise InputError(f"{study}: no such study file; the bundled ones are {', '.join(bundled)}")
-
-
-def _check_names(units: tuple[Unit, ...], farms: tuple[FarmEntry, ...], path: Path) -> None:
+def _check_names(units: tuple[Unit, ...], spec: StudyFile, path: Path) -> None:
     taken = {unit.name.casefold() for unit in units} | {"period", "time", "load_mw"}
-    for farm in farms:
-        if farm.name.casefold() in taken:
-            raise InputError(f"{path}: wind_farms: the name {farm.name} is already in use")
-        taken.add(farm.name.casefold())
+    for key in ("wind_farms", "solar_farms", "batteries", "condensers"):
+        for plant in getattr(spec, key):
+            if plant.name.casefold() in taken:
+                raise InputError(f"{path}: {key}: the name {plant.name} is already in use")
+            taken.add(plant.name.casefold())
 
 
 def _check_ratings(grid: Grid, units_path: Path) -> None:
@@ -164,15 +150,3 @@ def _put_in_service(case: Case, generators: list[DeviceId]) -> None:
     for idx in generators:
         for _, record in sources_on(case, idx):
             record["u"] = 1
-
-
-def _add_farm(case: Case, farm: FarmEntry, base_mva: float, path: Path) -> DeviceId:
-    buses = [bus for bus in case["Bus"] if str(bus["idx"]) == farm.bus]
-    if not buses:
-        raise InputError(f"{path}: farm {farm.name}: the case has no bus {farm.bus} in service")
-    if isinstance(buses[0]["idx"], str):
-        raise InputError(f"{path}: farm {farm.name}: ANDES's wind models need a numbered bus")
-    idx = f"farm_{farm.name}"
-    for model, records in type3_farm(idx, buses[0], farm.capacity_mw, base_mva).items():
-        case.setdefault(model, []).extend(records)
-    return idx

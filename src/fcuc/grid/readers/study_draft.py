@@ -66,7 +66,11 @@ def draft_study(generators: Generators, base_mva: float) -> Draft:
         elif (
             groups == ["RenGen"] and saved_mw >= 0 and (most := _max_mw(generators, idx, base_mva))
         ):
-            farms.append(FarmEntry(name=_name("W", generators, idx), capacity_mw=most, **place))
+            farms.append(
+                FarmEntry.model_validate(
+                    place | {"name": _name("W", generators, idx), "capacity_mw": most}
+                )
+            )
             farm_mw.append(min(round(saved_mw, 1), most))
         elif record["u"]:
             held.append(HeldEntry.model_validate(place))

@@ -5,12 +5,18 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import yaml
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError
 
 from fcuc.errors import InputError
+from fcuc.grid.readers.plant_entries import (
+    BatteryEntry,
+    CondenserEntry,
+    FarmEntry,
+    Positive,
+    Strict,
+)
 
 _MAX_BYTES = 1_000_000
-_Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 def _fit_for_the_registry(name: str) -> str:
@@ -19,20 +25,7 @@ def _fit_for_the_registry(name: str) -> str:
     return name
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-
-class FarmEntry(_Strict):
-    """A new Type-3 farm, or, with `id`, a converter plant that the case already has."""
-
-    name: str = Field(min_length=1)
-    bus: str
-    capacity_mw: _Positive
-    id: str | None = None
-
-
-class HeldEntry(_Strict):
+class HeldEntry(Strict):
     """A generator that is no resource. It keeps this output, or else the one in the case."""
 
     bus: str
@@ -41,45 +34,51 @@ class HeldEntry(_Strict):
     q_mvar: float | None = Field(default=None, allow_inf_nan=False)
 
 
-class EventEntry(_Strict):
+class EventEntry(Strict):
     """A contingency of the study's own: resources, branches and loads that are lost together."""
 
     name: str = Field(min_length=1)
     lose: tuple[str, ...] = Field(min_length=1)
 
 
-class Edit(_Strict):
+class Edit(Strict):
     """A change to the devices of one model, made before the corrections."""
 
     model: str
-    where: dict[str, str] = {}
+    where: dict[str, str] = Field(default_factory=dict)
     replace_with: str | None = None
-    set: dict[str, float | None] = {}
+    set: dict[str, float | None] = Field(default_factory=dict)
     remove: bool = False
 
 
-class Headings(_Strict):
+class Headings(Strict):
     """For each table, the user's headings and the columns that they stand for, if any."""
 
-    forecast: dict[str, str | None] = {}
-    units: dict[str, str | None] = {}
+    forecast: dict[str, str | None] = Field(default_factory=dict)
+    units: dict[str, str | None] = Field(default_factory=dict)
 
 
-class StudyFile(_Strict):
+class StudyFile(Strict):
+    """One file. `case`, `units` and `forecast` may be left to its base."""
+
     format_version: Literal[1] = 1
     name: Annotated[str, AfterValidator(_fit_for_the_registry)] | None = None
-    case: str
+    base: str | None = None
+    case: str = ""
     dyr: str | None = None
-    units: str
-    forecast: str
+    units: str = ""
+    forecast: str = ""
     headings: Headings = Headings()
     wind_farms: tuple[FarmEntry, ...] = ()
+    solar_farms: tuple[FarmEntry, ...] = ()
+    batteries: tuple[BatteryEntry, ...] = ()
+    condensers: tuple[CondenserEntry, ...] = ()
     contingencies: tuple[EventEntry, ...] = ()
     constant_power: tuple[HeldEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
     psse_torque: bool | None = None
-    load_range_mw: tuple[_Positive, _Positive] | None = None
+    load_range_mw: tuple[Positive, Positive] | None = None
     min_online_share: float = Field(default=0.0, ge=0, le=1)
 
 

@@ -1,12 +1,8 @@
 """A generic Type-3 wind farm, in the second-generation WECC models."""
 
 from fcuc.grid.case import Case, Record
+from fcuc.grid.readers.converter_plant import CONVERTER, NO_PLANT_CONTROL, voltage_droop
 
-_CONVERTER = {
-    "Tg": 0.02, "Rrpwr": 10.0, "Brkpt": 0.9, "Zerox": 0.4, "Lvplsw": 0, "Lvpl1": 1.22,
-    "Volim": 1.2, "Lvpnt1": 0.8, "Lvpnt0": 0.4, "Iolim": -1.3, "Tfltr": 0.02, "Khv": 0.7,
-    "Iqrmax": 99.0, "Iqrmin": -99.0,
-}  # fmt: skip
 # Constant reactive power, which is zero, and no extra current in a dip: unity power factor.
 _ELECTRICAL = {
     "PFFLAG": 0, "VFLAG": 0, "QFLAG": 0, "PFLAG": 0, "PQFLAG": 0, "Vdip": 0.6, "Vup": 1.3,
@@ -14,21 +10,23 @@ _ELECTRICAL = {
     # ANDES fails to initialise if these tables, flat here, lie above Imax.
     "Iq1": 1.1, "Iq2": 1.1, "Iq3": 1.1, "Iq4": 1.1, "Ip1": 1.2, "Ip2": 1.2, "Ip3": 1.2, "Ip4": 1.2,
 }  # fmt: skip
-_PLANT = {"VCFlag": 0, "RefFlag": 0, "Fflag": 0, "PLflag": 0}  # no frequency response
 _DRIVE_TRAIN = {"H": 5.0, "Htfrac": 0.86, "Freq1": 1.8, "Dshaft": 1.5}
 _TORQUE_GAINS = {"Kpp": 3.0, "Kip": 0.6}
 
 
-def type3_farm(idx: str, bus: Record, capacity_mw: float, base_mva: float) -> Case:
+def type3_farm(
+    idx: str, bus: Record, capacity_mw: float, base_mva: float, supports_voltage: bool = False
+) -> Case:
     """The farm's devices, all named `idx`."""
     # ANDES's torque loop acts on reference less speed, the reverse of the published model, and
     # leaves its gains on the system base.
     torque_gains = {name: -gain * capacity_mw / base_mva for name, gain in _TORQUE_GAINS.items()}
+    support = voltage_droop(capacity_mw / base_mva) if supports_voltage else {}
     devices: dict[str, Record] = {
         "PV": {"bus": bus["idx"], "Vn": bus["Vn"], "Sn": capacity_mw},
-        "REGCA1": {"bus": bus["idx"], "gen": idx, "Sn": capacity_mw, **_CONVERTER},
+        "REGCA1": {"bus": bus["idx"], "gen": idx, "Sn": capacity_mw, **CONVERTER},
         "REECA1": {"reg": idx, **_ELECTRICAL},
-        "REPCA1": {"ree": idx, **_PLANT},
+        "REPCA1": {"ree": idx, **NO_PLANT_CONTROL, **support},
         "WTDTA1": {"ree": idx, **_DRIVE_TRAIN},
         "WTARA1": {"rego": idx},
         "WTPTA1": {"rea": idx},
