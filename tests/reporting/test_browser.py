@@ -46,7 +46,7 @@ def large_page(tmp_path_factory):
 @pytest.mark.parametrize("width", [1280, 390])
 @pytest.mark.parametrize(
     ("report", "headline", "figures"),
-    [("full_page", "Secure in 24 of 24 hours", 14), ("large_page", "Not secure in", 11)],
+    [("full_page", "Secure in 24 of 24 hours", 15), ("large_page", "Not secure in", 12)],
 )
 def test_the_page_stands_alone_and_fits(browser, request, report, headline, figures, width):
     address = request.getfixturevalue(report).as_uri()

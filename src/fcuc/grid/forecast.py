@@ -1,10 +1,10 @@
-"""Load and available wind, period by period."""
+"""Load and available wind and sun, period by period."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 from typing import Self
 
-from fcuc.arrays import Floats
+from fcuc.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Forecast:
     wind_mw: Floats
     period_h: float = 1.0
     starts: tuple[datetime | time, ...] = ()
+    commitment: Bools | None = None  # by period and unit, where that is already decided
 
     @property
     def periods(self) -> int:
@@ -43,4 +44,5 @@ class Forecast:
             load_mw=self.load_mw[periods],
             wind_mw=self.wind_mw[periods],
             starts=self.starts[periods],
+            commitment=None if self.commitment is None else self.commitment[periods],
         )

@@ -1,24 +1,38 @@
 """A day-ahead schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.storage import converter_reserve_mw, possible_reserve_mw
 
 SHED_ROW = "load_shed"  # its name in a schedule's table
+_ROUNDING_MW = 0.05  # rounded outputs add up over a horizon's store
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A row for each period, a column for each unit or farm. Wind is what the farms deliver."""
+    """A row for each period, a column for each unit, farm or battery."""
 
     on: Bools
     p_mw: Floats
     q_mvar: Floats
-    wind_mw: Floats
+    wind_mw: Floats  # what the wind and solar farms deliver
     shed_mw: Floats | None = None  # load left unserved in each period, if any
+    battery_mw: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # negative: charging
+    reserve_mw: Floats | None = None  # each battery's, for fast response; by default all it can
+
+    def __post_init__(self) -> None:
+        if not self.battery_mw.size:
+            object.__setattr__(self, "battery_mw", np.zeros((len(self.on), 0)))
+
+    @property
+    def converter_mw(self) -> Floats:
+        return np.hstack([self.wind_mw, self.battery_mw])
 
     def served_mw(self, forecast: Forecast) -> Floats:
         return forecast.load_mw if self.shed_mw is None else forecast.load_mw - self.shed_mw
@@ -26,8 +40,24 @@ class Schedule:
     def shed_mwh(self, forecast: Forecast) -> float:
         return 0.0 if self.shed_mw is None else float(self.shed_mw.sum() * forecast.period_h)
 
+    def held_mw(self, grid: Grid, forecast: Forecast) -> Floats:
+        """Each converter's fast response. No stated reserve counts beyond a battery's means."""
+        held_mw = possible_reserve_mw(grid, self.battery_mw, forecast.period_h)
+        if self.reserve_mw is not None:
+            held_mw = np.where(self.reserve_mw <= held_mw + _ROUNDING_MW, self.reserve_mw, held_mw)
+        return converter_reserve_mw(grid, forecast.wind_mw - self.wind_mw, held_mw)
+
     def scenarios(self, grid: Grid, forecast: Forecast, periods: Ints, lost: Ints) -> Scenarios:
         """Contingency `lost[i]` in period `periods[i]`, both counted from 0."""
         load_p_mw, load_q_mvar = grid.share_load(self.served_mw(forecast)[periods])
-        on, p_mw, wind_mw = self.on[periods], self.p_mw[periods], self.wind_mw[periods]
-        return Scenarios(on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost, grid.events)
+        return Scenarios(
+            self.on[periods],
+            self.p_mw[periods],
+            self.wind_mw[periods],
+            load_p_mw,
+            load_q_mvar,
+            lost,
+            grid.events,
+            self.battery_mw[periods],
+            self.held_mw(grid, forecast)[periods],
+        )

@@ -10,7 +10,7 @@ from fcuc.grid.schedule import Schedule
 from fcuc.security.assessor import Assessor
 from fcuc.security.cuts import Cuts
 from fcuc.security.linearisation import revise_cuts
-from fcuc.security.points import SHED, Points
+from fcuc.security.points import Points
 from fcuc.security.steady_state import Balance, SteadyState
 from fcuc.uc.dispatch import Dispatcher
 from fcuc.uc.formulation.embedding import BigM
@@ -140,9 +140,7 @@ def _assess(
     q_mvar = np.array(
         [flow.q_mvar if flow else 0.0 * points.p_mw[0] for flow in steady.flows(points)]
     )
-    shed_mw = points.mw[:, SHED] if points.mw[:, SHED].any() else None
-    schedule = Schedule(points.on, points.p_mw, q_mvar, points.wind_mw, shed_mw)
-    price = problem.settings.shed_cost_per_mwh
+    schedule, price = points.schedule(q_mvar), problem.settings.shed_cost_per_mwh
     cost = operating_cost(problem.grid, problem.forecast, schedule, price)
     found = before.margins, margins, failing, cost, penalty, unsettled
     dispatch = Dispatch(points, schedule, tuple(cuts), *found, incurable=failing)

@@ -46,7 +46,8 @@ def check_words(grid: Grid, criteria: Criteria | None, check: Check) -> str:
         return "a solution of the AC power flow"
     words = {c.name: f"the {c.words}" for c in (criteria.limited if criteria else ())}
     words |= dict.fromkeys((STABILITY, COLLAPSE, CLASSIFIER), "stability") | {TIE: "the nadir"}
-    return f"{words[kind]} after the loss of {grid.contingencies[check.contingency].name}"
+    lost = grid.contingencies[check.contingency].name
+    return f"{words[kind]} after the loss of {lost}" + ", with forecast error" * bool(element)
 
 
 def need_words(grid: Grid, criteria: Criteria, need: Need) -> str:
@@ -129,7 +130,9 @@ def _after_a_loss(
 ) -> _Obstacle:
     criterion = next(c for c in criteria.limited if c.name == check.kind)
     after = f"after the loss of {grid.contingencies[check.contingency].name}"
+    after += ", with forecast error" * bool(check.element)
     keys = ("contingencies=all",) * (check.contingency >= len(grid.units))
+    keys += ("uncertainty",) * bool(check.element)
     limit = f"the {criterion.words} limit of {criterion.limit:g} {criterion.unit}".strip()
     if np.isinf(margin):
         return _Obstacle(limit, f"no dispatch tried is stable and within limits {after}", keys)

@@ -7,6 +7,7 @@ from fcuc.errors import InputError
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
+from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.methods.explanation import failure
 from fcuc.methods.search import Search
 from fcuc.methods.solution import Solution, solution_of
@@ -38,17 +39,22 @@ def schedule_open_loop(
     contingencies: str,
     predictors: Predictors,
     relu_encoder: ReluEncoder = big_m,
+    band: Uncertainty = NO_BAND,
 ) -> Solution:
     """The cheapest schedule that the predictors accept. `relu_encoder` serves `encoding=big_m`."""
     rule = ContingencySet.named(contingencies)
-    problem = Problem(grid, forecast, settings, rule is ContingencySet.LARGEST, open_loop=True)
+    problem = Problem(
+        grid, forecast, settings, rule is ContingencySet.LARGEST, open_loop=True, band=band
+    )
     if not settings.stability_penalty:
         predictors = replace(predictors, stability=None)
     prediction = Prediction(
-        grid, checked(problem, criteria).forecast.periods, rule, criteria, predictors
+        grid, checked(problem, criteria).forecast.periods, rule, criteria, predictors, band=band
     )
     if settings.encoding != "big_m":
         return _solve(problem, PatternProposer(problem, prediction), prediction, criteria)
+    if band:
+        raise InputError("encoding=big_m takes no uncertainty: use patterns")
     prediction.precision = replace(prediction.precision, near=-1.0)  # the embedding needs no help
     proposer = DirectProposer(problem, BigM(prediction, relu_encoder))
     return _solve(problem, proposer, prediction, criteria)

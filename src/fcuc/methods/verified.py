@@ -1,6 +1,7 @@
 """The predictors propose, simulation corrects them, and the reference has the last word."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from fcuc.arrays import Bools
 from fcuc.dynamics.criteria import Criteria
@@ -8,6 +9,7 @@ from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
+from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.methods.dispatching import Dispatch, settle_dispatch
 from fcuc.methods.explanation import failure, need_words
 from fcuc.methods.open_loop import checked
@@ -44,17 +46,21 @@ def schedule_verified(
     predictors: Predictors,
     simulators: Simulators,
     ordinary_on: Bools | None = None,
+    band: Uncertainty = NO_BAND,
 ) -> Solution:
     """The verification may say insecure. Units beyond `ordinary_on` get a reason for running."""
     rule = ContingencySet.named(contingencies)
-    problem = checked(Problem(grid, forecast, settings, rule is ContingencySet.LARGEST), criteria)
-    prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, hopeful=True)
+    by_leader = rule is ContingencySet.LARGEST
+    problem = checked(Problem(grid, forecast, settings, by_leader, band=band), criteria)
+    prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, True, band)
     guard = min(max(settings.guard_hz / criteria.limited[0].scale, _GUARDS[0]), _GUARDS[1])
     too_dear = simulators.fast_is_slow or len(grid.resources) > _MOST_SIMULATED_SLOPES
     slopes_from = prediction if too_dear else None
-    fast = Simulation(grid, rule, criteria, simulators.fast, guard, Source.SIMULATOR, slopes_from)
-    reference = Simulation(
-        grid, rule, criteria, simulators.reference, guard, Source.REFERENCE, fast
+    simulation = partial(Simulation, grid, rule, criteria, guard=guard, band=band)
+    fast = simulation(simulators.fast, slopes_from=slopes_from)
+    screen = None if simulators.fast_is_slow else fast.simulate
+    reference = simulation(
+        simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
     )
 
     proposer = PatternProposer(problem, prediction)
@@ -67,9 +73,18 @@ def schedule_verified(
         found = _confirmed(search, found, reference)
 
     verification = verify_schedule(
-        grid, forecast, found.schedule, criteria, rule, reference.simulate, predictors.nadir
+        grid,
+        forecast,
+        found.schedule,
+        criteria,
+        rule,
+        reference.simulate,
+        predictors.nadir,
+        band,
+        screen,
     )
-    extra = found.points.on & ~(found.points.on if ordinary_on is None else ordinary_on)
+    on = found.points.on
+    extra = on & ~(on if ordinary_on is None or forecast.commitment is not None else ordinary_on)
     needs = proposer.needs(found.points, extra)
     return replace(
         solution_of(search, found, _bound(search, proposer, prediction, criteria)),
@@ -93,6 +108,8 @@ def _bound(
     search: Search, proposer: PatternProposer, prediction: Prediction, criteria: Criteria
 ) -> CostBound | None:
     """It takes every pattern, and held-out errors that the search made full allowance for."""
+    if search.problem.grid.batteries:  # the patterns' floors hold for one plan of theirs only
+        return None
     allowed = prediction.predictors.allowances(criteria)
     assumed = dict(zip(prediction.kinds, -prediction.aims, strict=False))
     if proposer.name != "patterns" or not allowed or any(allowed[k] > assumed[k] for k in allowed):

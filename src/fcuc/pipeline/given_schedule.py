@@ -32,7 +32,7 @@ _FAULTS_NAMED = 3
 def require_balance(path: Path, study: Study, given: Schedule) -> None:
     """Refuse a schedule that seems to belong to another forecast."""
     supply_mw, load_mw = (
-        given.p_mw.sum(axis=1) + given.wind_mw.sum(axis=1),
+        given.p_mw.sum(axis=1) + given.converter_mw.sum(axis=1),
         given.served_mw(study.forecast),
     )
     for period, farm in np.argwhere(given.wind_mw > study.forecast.wind_mw + _WIND_ROUNDING_MW):

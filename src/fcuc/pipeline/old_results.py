@@ -27,6 +27,7 @@ _MARKS = {
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version[,\n]",
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
+    "prices.csv": rb"\Aperiod,energy_per_mwh,.*,format_version[,\n]",
     "labels.csv": rb"\Asample,status,.*,format_version[,\n]",
     "trajectory.csv": rb"\Atime_s(,.*_hz)\n",
     "voltages.csv": rb"\Atime_s(,.*_pu)\n",
@@ -35,7 +36,7 @@ _MARKS = {
     **dict.fromkeys(("overview.png", "accuracy.png", "sampling.png", "ranking.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
 }
-_FILE_KEYS = ("study", "forecast", "units", "schedule", "case", "dyr")
+_FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "case", "dyr")
 
 
 def inputs_of(configs: Iterable[Config]) -> set[Path]:

@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from fcuc.arrays import Bools
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.readers.schedule import read_commitment
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
 from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
@@ -43,7 +45,11 @@ def make_plan(
     study, bench, mode = session.study(config), simulators(session, config), config.security.mode
     grid, forecast, counted = study.grid, study.forecast, config.counted_losses
     criteria, reference = config.limits.on_grid(grid), reference or bench.reference
-    day, predictors, margin_hz = (grid, forecast, config.scheduling), None, 0.0
+    band, predictors, margin_hz = config.uncertainty, None, 0.0
+    if config.commitment:
+        given = read_commitment(Path(config.commitment), grid, forecast.periods)
+        forecast = replace(forecast, commitment=given)
+    day = grid, forecast, config.scheduling
     if mode != "none":
         predictors = predictors_of(session, config, model)
     logger.info("Scheduling %d periods (security=%s)", forecast.periods, mode)
@@ -52,18 +58,19 @@ def make_plan(
         first_cost = solution.cost
     elif mode == "verified":
         both = Simulators(bench.for_search(), reference, bench.is_slow)
-        solution = schedule_verified(*day, criteria, counted, predictors, both, ordinary_on)
+        solution = schedule_verified(*day, criteria, counted, predictors, both, ordinary_on, band)
         first_cost = solution.first_cost
     else:
         margin_hz = margin_for(session, config, predictors)
         raised = replace(criteria, nadir_hz=criteria.nadir_hz + margin_hz)
-        solution = bare = schedule_open_loop(*day, raised, counted, predictors)
+        solution = bare = schedule_open_loop(*day, raised, counted, predictors, band=band)
         if margin_hz:
-            bare = schedule_open_loop(*day, criteria, counted, replace(predictors, stability=None))
+            unpenalised = replace(predictors, stability=None)
+            bare = schedule_open_loop(*day, criteria, counted, unpenalised, band=band)
         first_cost = bare.cost
     nadir = predictors.nadir if predictors else None
     verification = solution.verification or verify_schedule(
-        grid, forecast, solution.schedule, criteria, counted, reference, nadir
+        grid, forecast, solution.schedule, criteria, counted, reference, nadir, band, bench.screen
     )
     return Planned(_plan(mode, solution, verification, counted), solution, first_cost, margin_hz)
 

@@ -58,16 +58,24 @@ def verify(session: Session, config: Config, place: Place) -> Result:
     study, path, counted = session.study(config), Path(config.schedule), config.counted_losses
     grid, forecast = study.grid, study.forecast
     warnings = list(study.warnings)
-    given = read_schedule(path, grid, forecast.periods, warnings.append)
+    given = read_schedule(path, grid, forecast.periods, warnings.append, forecast.period_h)
     require_balance(path, study, given)
     out = output_folder(config, "verify")
     with session.run(config, "verify", ("schedule", "forecast"), place) as record:
         record.log_file(path, "given")
-        reference = simulators(session, config).reference
+        bench, limits = simulators(session, config), config.limits.on_grid(grid)
         found = verify_schedule(
-            grid, forecast, given, config.limits.on_grid(grid), counted, reference
+            grid,
+            forecast,
+            given,
+            limits,
+            counted,
+            bench.reference,
+            None,
+            config.uncertainty,
+            bench.screen,
         )
-        require_verdict_holds(path, grid, found, reference)
+        require_verdict_holds(path, grid, found, bench.reference)
         plan = Plan(
             None,
             given,

@@ -38,6 +38,11 @@ class Simulators:
     def for_search(self) -> Labeler:
         return self.reference if self.is_slow else self.fast("repair", "Simulating trips")
 
+    @property
+    def screen(self) -> Labeler | None:
+        """For work that is worth doing only if it is quick."""
+        return None if self.is_slow else self.for_search()
+
     def reference(self, scenarios: Scenarios) -> list[Outcome]:
         """Stock ANDES on every row. The compiled simulator only says which can share a run."""
         calm = np.full(len(scenarios), self.side_by_side)

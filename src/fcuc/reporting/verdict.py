@@ -75,7 +75,7 @@ def verdict_text(content: ReportContent) -> str:
 def unsimulated_losses(plan: Plan) -> Bools:
     """By period and contingency: it could happen, yet it is in no row of the verification."""
     schedule, scenarios = plan.schedule, plan.verification.scenarios
-    outputs = np.array(schedule.on, bool), schedule.p_mw, schedule.wind_mw
+    outputs = np.array(schedule.on, bool), schedule.p_mw, schedule.converter_mw
     missing = ContingencySet.INFEEDS.counted(*outputs, scenarios.events)
     trips = scenarios.lost != NO_TRIP
     missing[plan.verification.period[trips], scenarios.lost[trips]] = False

@@ -1,16 +1,20 @@
 """What every way of assessing operating points offers, and the part that trips have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.uncertainty import Uncertainty
 from fcuc.security.cuts import Check, Source
-from fcuc.security.points import SHED, Points
+from fcuc.security.points import Points
 
 _STEP_SHARE = 0.01  # of the mean capacity of a unit
 _CLIFF = 0.1  # the margin taken to be lost where a step leaves nothing to measure
@@ -58,21 +62,39 @@ class Assessor(ABC):
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:
         """Sets of outputs that might cure a failure if lowered, the likeliest first."""
         farms = np.zeros(points.mw.shape, bool)
-        farms[:, points.on.shape[1] : SHED] = True
+        farms[:, points.columns.farms] = True
         return [farms]
 
 
 class TripAssessor(Assessor):
-    """Each of `kinds`, after each contingency that `rule` counts."""
+    """Each of `kinds`, after each contingency that `rule` counts, at the band's `corners`.
 
-    def __init__(self, grid: Grid, rule: ContingencySet, kinds: tuple[str, ...], aims: Floats):
-        self.grid, self.rule, self.kinds = grid, rule, kinds
-        count = len(grid.contingencies)
-        self.checks = tuple(Check(kind, lost) for lost in range(count) for kind in kinds)
-        self.aims = np.tile(aims, count)
+    A trip is a contingency at a corner. The checks go trip by trip.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        rule: ContingencySet,
+        kinds: tuple[str, ...],
+        aims: Floats,
+        band: Uncertainty,
+        corners: Sequence[int],
+    ) -> None:
+        self.grid, self.rule, self.kinds, self.band = grid, rule, kinds, band
+        trips = list(product(corners, range(len(grid.contingencies))))
+        self.corner_of, self.contingency_of = np.array(trips).T
+        self.checks = tuple(Check(kind, lost, corner) for corner, lost in trips for kind in kinds)
+        self.aims = np.tile(aims, len(trips))
 
     def counted(self, points: Points) -> Bools:
-        return self.rule.counted(points.on, points.p_mw, points.wind_mw, self.grid.events)
+        """By point and trip."""
+        counted = self.rule.counted(points.on, points.p_mw, points.converter_mw, self.grid.events)
+        return counted[:, self.contingency_of]
+
+    def scenarios(self, points: Points, trips: Ints) -> Scenarios:
+        at_forecast = points.scenarios(self.contingency_of[trips])
+        return self.band.at_corners(self.grid, at_forecast, self.corner_of[trips])
 
     def assess(self, points: Points) -> Floats:
         return self._assess(points, self.counted(points))
@@ -89,7 +111,7 @@ class TripAssessor(Assessor):
 
         probes_mw, each = points.mw[rows], np.arange(len(rows))
         probes_mw[each, moved] += steps_mw[rows, moved]
-        probes_mw[each, balancing[rows]] -= steps_mw[rows, moved]
+        probes_mw[each, balancing[rows]] -= steps_mw[rows, moved] * points.columns.supplies[moved]
         rise = self.margins(points[rows].at(probes_mw), checks[rows])
         rise -= self.margins(points, checks)[rows]
         slopes = np.zeros(points.mw.shape)
@@ -100,8 +122,8 @@ class TripAssessor(Assessor):
         return slopes
 
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:
-        tripped = points.scenarios(checks // len(self.kinds)).tripped
-        return [np.pad(tripped, ((0, 0), (0, 1))), *super().suspects(points, checks)]
+        tripped = self.scenarios(points, checks // len(self.kinds)).tripped
+        return [points.columns.widened(tripped), *super().suspects(points, checks)]
 
     def _assess(self, points: Points, wanted: Bools) -> Floats:
         rows, checks = np.nonzero(np.repeat(wanted, len(self.kinds), axis=1))

@@ -30,7 +30,10 @@ class Source(IntEnum):
 
 
 class Check(NamedTuple):
-    """A criterion after a contingency, or a limit on a bus, unit or branch before any."""
+    """A criterion after a contingency, or a limit on a bus, unit or branch before any.
+
+    After a contingency, `element` is the position in `Uncertainty.corners`.
+    """
 
     kind: str
     contingency: int = NO_TRIP

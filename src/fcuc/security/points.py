@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import accumulate
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.schedule import Schedule
+from fcuc.grid.storage import converter_reserve_mw
 
 NO_LEADER = -1
 SHED = -1  # the last column of `Points.mw`
@@ -19,9 +22,42 @@ _ROUNDING_MW = 1e-6
 Pattern = tuple[bytes, int]  # which units are on, and the leader
 
 
+class Columns(NamedTuple):
+    """Where things lie in `Points.mw`. The load shed comes last."""
+
+    units: slice
+    farms: slice
+    batteries: slice
+    ceilings: slice  # the most that each battery may give after a loss: output plus reserve
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Columns":
+        widths = [0, len(grid.units), len(grid.farms), *[len(grid.batteries)] * 2]
+        edges = list(accumulate(widths))
+        return cls(*map(slice, edges, edges[1:]))
+
+    @property
+    def storage(self) -> slice:
+        return slice(self.batteries.start, self.ceilings.stop)
+
+    @property
+    def width(self) -> int:
+        return int(self.ceilings.stop) + 1
+
+    @property
+    def supplies(self) -> Floats:
+        """1 for each column that counts in the power balance, and 0 for the others."""
+        supplies = np.ones(self.width)
+        supplies[self.ceilings] = 0.0
+        return supplies
+
+    def widened(self, by_resource: Bools) -> Bools:
+        return np.pad(by_resource, ((0, 0), (0, self.width - by_resource.shape[1])))
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
-    """A row for each point. `mw` has a column for each resource, then one for the load shed.
+    """A row for each point, with the `Columns` of `mw`.
 
     `leader` is the unit that counts as the largest, where only that one's loss is guarded.
     """
@@ -47,13 +83,35 @@ class Points:
     def pattern(self, row: int) -> Pattern:
         return self.on[row].tobytes(), int(self.leader[row])
 
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns.of(self.grid)
+
     @property
     def p_mw(self) -> Floats:
         return self.mw[:, : self.on.shape[1]]
 
     @property
     def wind_mw(self) -> Floats:
-        return self.mw[:, self.on.shape[1] : SHED]
+        return self.mw[:, self.columns.farms]
+
+    @property
+    def battery_mw(self) -> Floats:
+        return self.mw[:, self.columns.batteries]
+
+    @property
+    def converter_mw(self) -> Floats:
+        return self.mw[:, self.columns.farms.start : self.columns.batteries.stop]
+
+    @property
+    def battery_reserve_mw(self) -> Floats:
+        above_mw = np.maximum(self.mw[:, self.columns.ceilings] - self.battery_mw, 0.0)
+        return above_mw * self.grid.responds[len(self.grid.farms) :]
+
+    @property
+    def loss_mw(self) -> Floats:
+        """The network's losses, as far as the point allows for them."""
+        return self.mw @ self.columns.supplies - self.load_mw
 
     @property
     def load_mw(self) -> Floats:
@@ -62,29 +120,44 @@ class Points:
 
     @cached_property
     def low_mw(self) -> Floats:
-        return np.pad(self.on * self.grid.p_min_mw, ((0, 0), (0, len(self.grid.farms) + 1)))
+        low_mw = np.zeros((len(self), self.columns.width))
+        low_mw[:, self.columns.units] = self.on * self.grid.p_min_mw
+        low_mw[:, self.columns.storage] = -self.high_mw[:, self.columns.storage]
+        return low_mw
 
     @cached_property
     def high_mw(self) -> Floats:
         shed_mw = self.may_shed * MOST_SHED * self.load_mw
         wind_mw = self.forecast.wind_mw[self.period]
-        return np.column_stack([self.on * self.grid.p_max_mw, wind_mw, shed_mw])
+        power_mw = np.tile(self.grid.battery_power_mw, (len(self), 1))
+        ceiling_mw = power_mw * self.grid.responds[len(self.grid.farms) :]
+        units_mw = self.on * self.grid.p_max_mw
+        return np.column_stack([units_mw, wind_mw, power_mw, ceiling_mw, shed_mw])
 
     def scenarios(self, lost: Ints) -> Scenarios:
         loads = self.grid.share_load(self.load_mw - self.mw[:, SHED])
-        return Scenarios(self.on, self.p_mw, self.wind_mw, *loads, lost, self.grid.events)
+        curtailed_mw = self.forecast.wind_mw[self.period] - self.wind_mw
+        reserve_mw = converter_reserve_mw(self.grid, curtailed_mw, self.battery_reserve_mw)
+        outputs = self.on, self.p_mw, self.wind_mw
+        return Scenarios(*outputs, *loads, lost, self.grid.events, self.battery_mw, reserve_mw)
+
+    def schedule(self, q_mvar: Floats) -> Schedule:
+        """Of points that are the periods of a horizon."""
+        shed_mw = self.mw[:, SHED] if self.mw[:, SHED].any() else None
+        storage = self.battery_mw, self.battery_reserve_mw
+        return Schedule(self.on, self.p_mw, q_mvar, self.wind_mw, shed_mw, *storage)
 
     def room_mw(self, upward: Bools, frozen: Bools) -> Floats:
-        """How far each resource can go to make up for a change. Shedding takes no part."""
+        """How far each unit and farm can go to make up for a change."""
         room_mw = np.where(upward[:, None], self.high_mw - self.mw, self.mw - self.low_mw)
-        room_mw[:, SHED] = 0.0
+        room_mw[:, self.columns.farms.stop :] = 0.0
         return np.maximum(room_mw, 0.0) * ~frozen
 
     def balanced(self, surplus_mw: Floats, frozen: Bools) -> Self:
         """The units take up the surplus by their room, and the farms what is left of it."""
         room_mw, left_mw = self.room_mw(surplus_mw < 0, frozen), np.abs(surplus_mw)
         moved_mw = np.zeros_like(self.mw)
-        for kind in (slice(0, self.on.shape[1]), slice(self.on.shape[1], SHED)):
+        for kind in (self.columns.units, self.columns.farms):
             all_mw = room_mw[:, kind].sum(axis=1)
             taken_mw = np.minimum(left_mw, all_mw)
             moved_mw[:, kind] = room_mw[:, kind] * (taken_mw / np.maximum(all_mw, 1e-9))[:, None]
@@ -101,7 +174,7 @@ class Points:
 
     def moved(self, change_mw: Floats) -> Self:
         """After as much of each change as the other resources can make up for."""
-        surplus_mw, frozen = change_mw.sum(axis=1), change_mw != 0
+        surplus_mw, frozen = change_mw @ self.columns.supplies, change_mw != 0
         room_mw = self.room_mw(surplus_mw < 0, frozen).sum(axis=1) + _ROUNDING_MW
         share = np.minimum(room_mw / np.maximum(np.abs(surplus_mw), 1e-9), 1.0)
         return self.at(self.mw + share[:, None] * change_mw).balanced(share * surplus_mw, frozen)

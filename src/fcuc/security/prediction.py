@@ -12,6 +12,7 @@ from fcuc.dynamics.criteria import Criteria
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.uncertainty import FORECAST, NO_BAND, SCARCEST, Uncertainty
 from fcuc.learning.network import CriterionNetwork, NadirPredictor, StabilityNetwork
 from fcuc.security.assessor import Assessor, Precision, TripAssessor
 from fcuc.security.cuts import CLASSIFIER, Source
@@ -64,7 +65,7 @@ class Prediction(TripAssessor):
     """In open loop it aims at the limits. Where simulation follows, it is `hopeful`.
 
     A hopeful prediction relaxes each limit by the predictor's allowance, so that it rules out no
-    pattern that simulation might pass.
+    pattern that simulation might pass. Of a band, it looks only at the corner likeliest to bind.
     """
 
     source = Source.PREDICTOR
@@ -77,6 +78,7 @@ class Prediction(TripAssessor):
         criteria: Criteria,
         predictors: Predictors,
         hopeful: bool = False,
+        band: Uncertainty = NO_BAND,
     ) -> None:
         functions, allowed = predictors.functions(grid), predictors.allowances(criteria)
         self.predictors, self.hopeful = predictors, hopeful
@@ -92,18 +94,21 @@ class Prediction(TripAssessor):
             self._margins.append(lambda scenarios: stability.margin(scenarios) / LOGITS_PER_MARGIN)
             kinds.append(CLASSIFIER)
             aims.append(-hopeful * _DOUBTED_LOGITS / LOGITS_PER_MARGIN)
-        super().__init__(grid, rule, tuple(kinds), np.array(aims))
+        corners = range(SCARCEST, SCARCEST + 1 if hopeful else len(band.corners))
+        super().__init__(
+            grid, rule, tuple(kinds), np.array(aims), band, corners if band else [FORECAST]
+        )
         self.precision = Precision(_CLEARANCE, _NEAR, bisections=11, most_retreats=12)
         self.gains = np.ones((periods, len(self.checks)))  # on how much of a margin a trip uses
 
     def margins(self, points: Points, checks: Ints) -> Floats:
-        lost, kinds = np.divmod(checks, len(self.kinds))
+        trips, kinds = np.divmod(checks, len(self.kinds))
         margins = np.empty(len(points))
         for kind, margin_of in enumerate(self._margins):
             of_kind = np.flatnonzero(kinds == kind)
             for rows in np.split(of_kind, range(_ROWS_AT_ONCE, len(of_kind), _ROWS_AT_ONCE)):
                 if len(rows):
-                    margins[rows] = margin_of(points[rows].scenarios(lost[rows]))
+                    margins[rows] = margin_of(self.scenarios(points[rows], trips[rows]))
         if self.predictors.is_verdict_only:
             margins[kinds == 0] = np.where(margins[kinds == 0] >= 0, 1.0, -np.inf)
         return 1 - (1 - margins) * self.gains[points.period, checks] - self.aims[checks]
@@ -137,7 +142,7 @@ class Prediction(TripAssessor):
     def _sum_over_trips(self, values: Floats) -> Floats:
         """For each check, the sum over the checks of its kind."""
         sums = values.reshape(len(values), -1, len(self.kinds)).sum(axis=1)
-        return np.tile(sums, len(self.grid.contingencies))
+        return np.tile(sums, len(self.corner_of))
 
     def _of_any_trip(self, flags: Bools) -> Bools:
         return self._sum_over_trips(flags.astype(float)) > 0

@@ -33,7 +33,7 @@ def with_relief(
     at = points[rows].at(np.array([cut.at_mw for _, cut in chosen]))
     checks = np.array([_check_of(cut, assessor) for _, cut in chosen])
     lost = np.array([cut.check.contingency for _, cut in chosen])
-    tripped = np.pad(at.scenarios(lost).tripped, ((0, 0), (0, 1)))
+    tripped = at.columns.widened(at.scenarios(lost).tripped)
 
     which, unit = np.nonzero(switchable[rows] & ~tripped[:, : at.on.shape[1]])
     switched = _switched(at[which], unit, tripped[which])

@@ -11,9 +11,11 @@ from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty
 from fcuc.security.assessor import Assessor, Precision, TripAssessor
 from fcuc.security.cuts import Source
 from fcuc.security.points import Pattern, Points
+from fcuc.security.verification import CAN_BIND, least_margins
 
 _NEAR = 0.02
 _AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
@@ -24,6 +26,7 @@ class Simulation(TripAssessor):
 
     The reference simulator passes whatever keeps the limits, and simulates every trip. The fast
     one wants half the guard, so that the reference will agree, and skips trips that cannot bind.
+    Where `screen` finds that a corner cannot bind, that corner is left out.
     """
 
     def __init__(
@@ -35,13 +38,17 @@ class Simulation(TripAssessor):
         guard: float,
         source: Source = Source.SIMULATOR,
         slopes_from: Assessor | None = None,
+        band: Uncertainty = NO_BAND,
+        screen: Labeler | None = None,
     ) -> None:
         kinds = tuple(criterion.name for criterion in criteria.limited)
-        super().__init__(grid, rule, kinds, np.full(len(kinds), guard))
+        super().__init__(
+            grid, rule, kinds, np.full(len(kinds), guard), band, range(len(band.corners))
+        )
         self.source, self.criteria = source, criteria
         is_reference = source is Source.REFERENCE
         self.precision = Precision(guard) if is_reference else Precision(guard / 2, _NEAR)
-        self._labeler, self._slopes_from = labeler, slopes_from
+        self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
         self.seconds = 0.0
@@ -55,6 +62,7 @@ class Simulation(TripAssessor):
         """A `Labeler` that asks for each scenario once."""
         began = time.perf_counter()
         table = [scenarios.lost, scenarios.load_mw, scenarios.on, scenarios.output_mw]
+        table += [scenarios.reserve_mw, scenarios.derating_mw]
         keys = [row.tobytes() for row in np.column_stack(table) + 0.0]
         if new := {key: row for row, key in enumerate(keys) if key not in self._outcomes}:
             outcomes = self._labeler(scenarios[list(new.values())])
@@ -70,6 +78,10 @@ class Simulation(TripAssessor):
                 then_mw, margins = self._last_full[key]
                 move = np.abs(points.mw[row] - then_mw).max() / then_mw.max()
                 wanted[row] &= ~(margins - 2 * move > _AMPLE)
+        if self._screen:
+            rows, trips = np.nonzero(wanted & (self.corner_of != FORECAST))
+            hints = self._screen(self.scenarios(points[rows], trips)) if len(rows) else []
+            wanted[rows, trips] = least_margins(self.criteria, hints) < CAN_BIND
         found = self._assess(points, wanted)
         if self.source is not Source.REFERENCE:
             least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
@@ -78,8 +90,8 @@ class Simulation(TripAssessor):
         return found
 
     def margins(self, points: Points, checks: Ints) -> Floats:
-        lost, kinds = np.divmod(checks, len(self.kinds))
-        pairs = zip(self.simulate(points.scenarios(lost)), kinds, strict=True)
+        trips, kinds = np.divmod(checks, len(self.kinds))
+        pairs = zip(self.simulate(self.scenarios(points, trips)), kinds, strict=True)
         return np.array([self.criteria.margins(o)[kind] for o, kind in pairs]) - self.aims[checks]
 
     def slopes(self, points: Points, checks: Ints) -> Floats:
@@ -95,7 +107,7 @@ class Simulation(TripAssessor):
 
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:
         """First comes the machine that swings, or that cannot start steadily."""
-        names = np.array([*(resource.name for resource in self.grid.resources), None])
-        outcomes = self.simulate(points.scenarios(checks // len(self.kinds)))
+        names = np.array([resource.name for resource in self.grid.resources])
+        outcomes = self.simulate(self.scenarios(points, checks // len(self.kinds)))
         culprits = np.array([names == (o.swinging_unit or o.strained_unit or "") for o in outcomes])
-        return [culprits, *super().suspects(points, checks)]
+        return [points.columns.widened(culprits), *super().suspects(points, checks)]

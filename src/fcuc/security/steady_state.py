@@ -11,7 +11,7 @@ from fcuc.grid.powerflow import PowerFlow, solve_power_flow
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
 from fcuc.security.cuts import Check, Source
-from fcuc.security.points import SHED, Points
+from fcuc.security.points import SHED, Columns, Points
 
 POWER_FLOW = "power_flow"
 _AIM = 0.001
@@ -85,8 +85,8 @@ class SteadyState(Assessor):
 
     def balance(self, points: Points) -> Balance:
         """With no solution, the losses stay as the point has them."""
-        delivered, surplus_mw = np.ones(points.mw.shape), np.full(len(points), np.nan)
-        needed_mw = points.mw.sum(axis=1)
+        delivered = np.tile(points.columns.supplies, (len(points), 1))
+        needed_mw, surplus_mw = points.load_mw + points.loss_mw, np.full(len(points), np.nan)
         for row, flow in enumerate(self.flows(points)):
             if flow is not None:
                 delivered[row] = self._linearise(flow, points.on[row]).delivered
@@ -174,8 +174,8 @@ class SteadyState(Assessor):
         capacity_mw = on * grid.p_max_mw
         by_state[:, held[0]] = -np.bincount(grid.unit_bus, capacity_mw / capacity_mw.sum(), buses)
 
-        injected = np.eye(buses, dtype=complex)[:, np.append(grid.resource_bus, 0)]
-        injected[:, SHED] = 0
+        injected = np.zeros((buses, Columns.of(grid).width), complex)
+        injected[grid.resource_bus, np.arange(len(grid.resources))] = 1.0
         p_mw, q_mvar = (np.diff(part, axis=0)[0] for part in grid.share_load(np.array([0.0, 1.0])))
         np.add.at(injected[:, SHED], grid.load_bus, p_mw + 1j * q_mvar)
         step = np.linalg.solve(

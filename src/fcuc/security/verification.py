@@ -1,6 +1,8 @@
 """The verdict on a schedule: every contingency that counts, simulated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -14,14 +16,19 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
+from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty
 from fcuc.learning.network import NadirPredictor
 
 DISPATCH_TOLERANCE = 0.01  # above this mismatch, the point simulated is not the one scheduled
+CAN_BIND = 0.05  # with more margin than this, a corner is left to the fast simulator
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """A row for each period and contingency. `period` counts from 0."""
+    """A row for each period and contingency, then one for each corner that can bind.
+
+    `period` counts from 0.
+    """
 
     limits: Criteria
     periods: int
@@ -29,6 +36,15 @@ class Verification:
     scenarios: Scenarios
     outcomes: tuple[Outcome, ...]
     predicted_nadir_hz: tuple[float | None, ...]
+    band: Uncertainty = NO_BAND
+    corner: Ints | None = None  # positions in `band.corners`
+
+    @property
+    def at_forecast(self) -> Bools:
+        return np.ones(len(self.period), bool) if self.corner is None else self.corner == FORECAST
+
+    def scenario_name(self, row: int) -> str:
+        return self.band.corners[FORECAST if self.corner is None else self.corner[row]].name
 
     @property
     def row_is_secure(self) -> list[bool]:
@@ -52,7 +68,7 @@ class Verification:
 
 def counted_contingencies(grid: Grid, schedule: Schedule, rule: str) -> Bools:
     """By period and contingency. Under `largest`, every unit tied for the largest output counts."""
-    outputs = schedule.on, schedule.p_mw, schedule.wind_mw
+    outputs = schedule.on, schedule.p_mw, schedule.converter_mw
     return ContingencySet.named(rule).counted(*outputs, grid.events)
 
 
@@ -64,19 +80,35 @@ def verify_schedule(
     contingencies: str,
     labeler: Labeler,
     predictor: NadirPredictor | None = None,
+    band: Uncertainty = NO_BAND,
+    screen: Labeler | None = None,
 ) -> Verification:
+    """`screen` is a fast simulator, which finds the corners of the band that can bind."""
     if schedule.on.shape != (forecast.periods, len(grid.units)):
         raise InputError(
             f"the schedule has {len(schedule.on)} periods of {schedule.on.shape[1]} units, but the "
             f"forecast has {forecast.periods} periods and the study {len(grid.units)} units"
         )
     periods, lost = np.nonzero(counted_contingencies(grid, schedule, contingencies))
-    scenarios = schedule.scenarios(grid, forecast, periods, lost)
-    outcomes = tuple(labeler(scenarios)) if len(lost) else ()
-    predicted: list[float | None] = [None] * len(lost)
-    if predictor is not None and len(lost):
+    corner = np.repeat(np.arange(len(band.corners)), len(lost))
+    periods, lost = np.tile([periods, lost], len(band.corners))
+    scenarios = band.at_corners(grid, schedule.scenarios(grid, forecast, periods, lost), corner)
+    if screen and len(rows := np.flatnonzero(corner != FORECAST)):
+        margins, kept = least_margins(limits, screen(scenarios[rows])), corner == FORECAST
+        worst = np.full(forecast.periods, np.inf)
+        np.minimum.at(worst, periods[rows], margins)
+        kept[rows] = (margins < CAN_BIND) | (margins == worst[periods[rows]])
+        periods, corner, scenarios = periods[kept], corner[kept], scenarios[kept]
+    outcomes = tuple(labeler(scenarios)) if len(scenarios) else ()
+    predicted: list[float | None] = [None] * len(scenarios)
+    if predictor is not None and len(scenarios):
         predicted = predictor.nadir_hz(scenarios).tolist()
-    return Verification(limits, forecast.periods, periods, scenarios, outcomes, tuple(predicted))
+    found = scenarios, outcomes, tuple(predicted)
+    return Verification(limits, forecast.periods, periods, *found, band, corner)
+
+
+def least_margins(limits: Criteria, outcomes: Sequence[Outcome]) -> Floats:
+    return np.array([limits.margins(outcome).min() for outcome in outcomes], float)
 
 
 def largest_dispatch_mismatch(verification: Verification) -> float:
@@ -84,10 +116,10 @@ def largest_dispatch_mismatch(verification: Verification) -> float:
 
     Outputs under 1 MW count as 1 MW. Rows with no power flow have nothing to compare.
     """
-    pairs = zip(verification.outcomes, verification.scenarios.p_mw, strict=True)
+    rows = zip(verification.outcomes, verification.scenarios.p_mw, strict=True)
     mismatches = [
         float((np.abs(np.array(outcome.p_mw) - planned_mw) / np.maximum(planned_mw, 1.0)).max())
-        for outcome, planned_mw in pairs
+        for outcome, planned_mw in compress(rows, verification.at_forecast)
         if outcome.p_mw is not None
     ]
     return max(mismatches, default=0.0)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from fcuc.arrays import Floats
+from fcuc.grid.uncertainty import NO_BAND
 from fcuc.security.cuts import Cuts
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction
@@ -53,7 +54,7 @@ class DirectProposer:
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         problem, latest = self._problem, known.latest
-        loss_mw = latest.mw.sum(axis=1) - latest.load_mw if latest else problem.guessed_loss_mw
+        loss_mw = latest.loss_mw if latest else problem.guessed_loss_mw
         model = build_model(problem)
         for t in range(model.periods):
             add_balance(model, t, float(loss_mw[t]))
@@ -74,7 +75,7 @@ def solve_ordinary(
     problem: Problem, loss_mw: Floats, gap: float, deadline: Deadline, periods: int | None = None
 ) -> Solved | None:
     """The first `periods` of the commitment, with neither the network's limits nor security."""
-    model = build_model(replace(problem, by_leader=False), periods=periods)
+    model = build_model(replace(problem, by_leader=False, band=NO_BAND), periods=periods)
     for t in range(model.periods):
         add_balance(model, t, float(loss_mw[t]))
     return solve(model, gap, deadline)
@@ -82,7 +83,7 @@ def solve_ordinary(
 
 def unconstrained_bound(problem: Problem, deadline: Deadline) -> float:
     """No schedule costs less: there is no network, no security, and any losses will do."""
-    model = build_model(replace(problem, by_leader=False))
+    model = build_model(replace(problem, by_leader=False, band=NO_BAND))
     for t, loss_mw in enumerate(model.continuous(0.0, np.full(model.periods, np.inf))):
         add_balance(model, t, loss_mw)
     solved = solve(model, _BOUND_GAP, deadline)

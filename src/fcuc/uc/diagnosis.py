@@ -23,9 +23,11 @@ def check_capacity(problem: Problem) -> None:
     """Refuse the periods that no commitment could serve, whatever the other periods do."""
     grid, reasons = problem.grid, {}
     for t, load_mw in enumerate(problem.forecast.load_mw):
-        capacity_mw = grid.p_max_mw[~problem.forced_off[t]].sum() + problem.available_wind_mw[t]
+        capacity_mw = grid.p_max_mw[~problem.forced_off[t]].sum()
+        capacity_mw += problem.converter_capacity_mw[t]
         least_mw = max(grid.p_min_mw[problem.forced_on[t]].sum(), grid.p_min_mw.min())
         least_mw += np.minimum(grid.p_min_mw, 0.0)[~problem.forced_on[t]].sum()  # pumps
+        least_mw -= grid.battery_power_mw.sum()
         needed_mw = load_mw * (not problem.shed_cost) + problem.reserve_mw[t]
         if capacity_mw < needed_mw:
             reasons[t] = (
@@ -36,6 +38,15 @@ def check_capacity(problem: Problem) -> None:
         elif (problem.forced_on[t] & problem.forced_off[t]).any():
             name = grid.units[np.argmax(problem.forced_on[t] & problem.forced_off[t])].name
             reasons[t] = f"{name} must run, but is still within its minimum down time"
+            if problem.forecast.commitment is not None:
+                reasons[t] = f"the commitment given for {name} goes against its own data"
+    for battery in grid.batteries:
+        hours = problem.forecast.periods * problem.forecast.period_h
+        most_mwh = battery.initial_mwh + hours * battery.power_mw * battery.charge_efficiency
+        if most_mwh < battery.final_mwh:
+            reasons[problem.forecast.periods - 1] = (
+                f"{battery.name} can reach {most_mwh:.1f} MWh, short of its final_mwh"
+            )
     if reasons:
         raise infeasible("the units' limits leave no schedule", reasons)
 

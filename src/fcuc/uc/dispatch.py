@@ -1,12 +1,14 @@
 """The cheapest dispatch of a whole horizon, at a fixed commitment and under given cuts."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from fcuc.security.cuts import Cuts
-from fcuc.security.points import Points
+from fcuc.arrays import Floats, Ints
+from fcuc.security.cuts import Cut, Cuts
+from fcuc.security.points import SHED, Points
 from fcuc.security.steady_state import Balance
 from fcuc.uc.formulation.balance import add_curtailment
 from fcuc.uc.formulation.blocks import Blocks
@@ -14,9 +16,16 @@ from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.variables import rounded
 from fcuc.uc.problem import Problem
-from fcuc.uc.solver import Deadline, Program, Solved, compile_model, load, run
+from fcuc.uc.solver import Answer, Deadline, Program, Solved, compile_model, load, run
 
 _LEAST_TIME_S = 60.0  # a commitment found at the time limit still needs its dispatch
+_GAP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    load_price: Floats  # of one more MW in each period, by the slopes that the cuts have
+    binding: list[tuple[int, Cut, float]]  # period, cut, and the saving from one more margin
 
 
 class Dispatcher:
@@ -36,7 +45,35 @@ class Dispatcher:
         self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float = 0.0
     ) -> Solved:
         """Each MW away from `points` costs `move_price`. Whatever cannot be met is a shortfall."""
+        blocks, program, columns = self._assemble(points, balance, cuts, move_price)
+        answer = self._run(program)
+        mw, _, shortfall = blocks.read(answer.x)
+        if self._big_m:
+            load(self._variables, answer.x[columns])
+            self._big_m.check()
+            shortfall += self._model.shortfall()
+        return Solved(rounded(points.at(mw)), shortfall, answer.objective, answer.bound, False)
+
+    def duals(
+        self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float
+    ) -> Duals:
+        """Of the linear program that is left once each battery's direction is chosen."""
+        blocks, program, _ = self._assemble(points, balance, cuts, move_price)
+        assert program.integer is not None
+        bounds, shed = program.bounds.copy(), blocks.mw_columns[:, SHED]
+        if program.integer.any():
+            bounds[:, program.integer] = self._run(program).x[program.integer].round()
+        answer = self._run(replace(program, bounds=bounds, integer=None))
+        # To shed one MW is to have one MW less load, but for the price of shedding.
+        load_price = self._problem.shed_cost - answer.reduced_costs[shed]
+        return Duals(load_price, blocks.shadow_prices(answer.row_duals))
+
+    def _assemble(
+        self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float
+    ) -> tuple[Blocks, Program, Ints]:
+        """With the column of each of the model's variables."""
         prices, model = np.full(points.mw.shape[1], move_price), self._program
+        prices[points.columns.ceilings] = 0.0  # reserve that is free is always worth holding
         blocks = Blocks(self._problem, points, balance, cuts, prices)
         first, own = blocks.program, self._in_mw < 0
         # The model's `mw` are the blocks' own columns, and its other variables come after those.
@@ -44,8 +81,12 @@ class Dispatcher:
         columns = np.where(own, len(first.cost) + np.cumsum(own) - 1, shared)
         place = sparse.eye_array(len(first.cost) + own.sum(), format="csr")
         assert model.integer is not None
+        # The blocks have the running costs already; the model adds its rewards for reserve.
+        cost = np.append(first.cost, model.cost[own])
+        is_ceiling = np.isin(columns, blocks.mw_columns[:, points.columns.ceilings])
+        cost[columns[is_ceiling]] = model.cost[is_ceiling]
         program = Program(
-            cost=np.append(first.cost, model.cost[own]),
+            cost=cost,
             matrix=sparse.vstack(
                 [first.matrix @ place[: len(first.cost)], model.matrix @ place[columns]]
             ),
@@ -54,14 +95,10 @@ class Dispatcher:
             integer=np.pad(model.integer[own], (len(first.cost), 0)),
             offset=model.offset,
         )
-        answer = run(
-            program, 0.0, Deadline(max(self._problem.settings.time_limit_s, _LEAST_TIME_S))
-        )
-        if answer is None:
+        return blocks, program, columns
+
+    def _run(self, program: Program) -> Answer:
+        seconds = max(self._problem.settings.time_limit_s, _LEAST_TIME_S)
+        if (answer := run(program, _GAP * (not self._big_m), Deadline(seconds))) is None:
             raise RuntimeError("a commitment that the MILP proposed has no dispatch")
-        mw, _, shortfall = blocks.read(answer.x)
-        if self._big_m:
-            load(self._variables, answer.x[columns])
-            self._big_m.check()
-            shortfall += self._model.shortfall()
-        return Solved(rounded(points.at(mw)), shortfall, answer.objective, answer.bound, False)
+        return answer

@@ -10,8 +10,9 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.plants import Unit
+from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.security.cuts import CLASSIFIER
-from fcuc.security.points import NO_LEADER, Points
+from fcuc.security.points import NO_LEADER, SHED, Columns, Points
 from fcuc.security.prediction import LOGITS_PER_MARGIN
 from fcuc.security.steady_state import OperatingLimits, SteadyState
 from fcuc.uc.settings import ScheduleSettings
@@ -24,11 +25,18 @@ class Problem:
     settings: ScheduleSettings
     by_leader: bool = False  # only the largest unit's loss is guarded
     open_loop: bool = False  # no simulation follows, so the classifier's objections have a price
+    band: Uncertainty = NO_BAND  # the units keep room for the imbalance within it
+    storage_plan: Floats | None = None  # by period: the batteries' columns, if they are held
+    spares_batteries: bool = False  # those that respond are used only where they must be
 
     @property
     def shape(self) -> tuple[int, int]:
         """Periods by units."""
         return self.forecast.periods, len(self.grid.units)
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns.of(self.grid)
 
     @cached_property
     def fixed_cost(self) -> Floats:
@@ -49,6 +57,10 @@ class Problem:
         return self.forecast.wind_mw.sum(axis=1)
 
     @cached_property
+    def converter_capacity_mw(self) -> Floats:
+        return self.available_wind_mw + self.grid.battery_power_mw.sum()
+
+    @cached_property
     def reserve_mw(self) -> Floats:
         return self.settings.reserve_mw + self.settings.reserve_share * self.forecast.load_mw
 
@@ -61,7 +73,7 @@ class Problem:
                 forced[:, index] = True
             elif unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
-        return forced
+        return forced if self.forecast.commitment is None else forced | self.forecast.commitment
 
     @cached_property
     def forced_off(self) -> Bools:
@@ -71,7 +83,7 @@ class Problem:
                 forced[:, index] = True
             elif unit.initial_h is not None and unit.initial_h < 0:
                 forced[: self.periods_in(unit.min_down_h + unit.initial_h), index] = True
-        return forced
+        return forced if self.forecast.commitment is None else forced | ~self.forecast.commitment
 
     def periods_in(self, hours: float) -> int:
         """The fewest whole periods that last this long."""
@@ -84,10 +96,10 @@ class Problem:
 
     @cached_property
     def mw_cost(self) -> Floats:
-        """Of each entry of `Points.mw`."""
-        return np.concatenate(
-            [self.marginal_cost, np.zeros(len(self.grid.farms)), [self.shed_cost]]
-        )
+        """Of each entry of `Points.mw`. The batteries' wear is counted with their energy."""
+        cost = np.zeros(self.columns.width)
+        cost[self.columns.units], cost[SHED] = self.marginal_cost, self.shed_cost
+        return cost
 
     @cached_property
     def no_load_cost(self) -> Floats:
@@ -113,16 +125,20 @@ class Problem:
         may_shed = self.settings.shed_cost_per_mwh is not None
         return Points(self.grid, self.forecast, may_shed, period, on, leader, mw)
 
+    def bounds_mw(self, points: Points) -> Floats:
+        """The lowest and the highest `mw`, with any batteries held to their plan."""
+        bounds_mw = np.array([points.low_mw, points.high_mw])
+        if self.storage_plan is not None:
+            bounds_mw[:, :, self.columns.storage] = self.storage_plan[points.period]
+        return bounds_mw
+
     def even_points(self, period: Ints, on: Bools, leader: Ints, loss_mw: Floats) -> Points:
         """All the wind that fits, and every unit at the same share of its range."""
-        empty = self.points(period, on, leader, np.zeros((len(period), len(self.mw_cost))))
-        lowest = empty.at(
-            np.hstack(
-                [on * self.grid.p_min_mw, self.forecast.wind_mw[period], 0.0 * period[:, None]]
-            )
-        )
-        surplus_mw = lowest.mw.sum(axis=1) - lowest.load_mw - loss_mw
-        return lowest.balanced(surplus_mw, np.zeros(lowest.mw.shape, bool))
+        empty = self.points(period, on, leader, np.zeros((len(period), self.columns.width)))
+        mw = self.bounds_mw(empty)[0]
+        mw[:, self.columns.farms] = self.forecast.wind_mw[period]
+        lowest = empty.at(mw)
+        return lowest.balanced(lowest.loss_mw - loss_mw, np.zeros(mw.shape, bool))
 
     def steady_state(self) -> SteadyState:
         settings = self.settings
@@ -137,7 +153,9 @@ class Problem:
         thermal_mw = np.maximum(load_mw - self.available_wind_mw, 0.4 * load_mw)
         p_mw = np.outer(thermal_mw, self.grid.p_max_mw / self.grid.p_max_mw.sum())
         used = (load_mw - thermal_mw) / np.maximum(self.available_wind_mw, 1e-9)
-        mw = np.column_stack([p_mw, self.forecast.wind_mw * used[:, None], 0 * load_mw])
+        mw = np.zeros((len(periods), self.columns.width))
+        mw[:, self.columns.units] = p_mw
+        mw[:, self.columns.farms] = self.forecast.wind_mw * used[:, None]
         points = self.points(
             periods, np.ones(self.shape, bool), np.full(len(periods), NO_LEADER), mw
         )

@@ -77,6 +77,8 @@ class Answer:
     objective: float
     bound: float
     hit_time_limit: bool
+    row_duals: Floats  # these two only of a linear program
+    reduced_costs: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +151,9 @@ def run(
             is_milp = program.integer is not None and program.integer.any()
             objective = info.objective_function_value
             bound = info.mip_dual_bound if is_milp else objective
-            return Answer(np.array(highs.getSolution().col_value), objective, bound, timed_out)
+            found = highs.getSolution()
+            duals = np.array(found.row_dual), np.array(found.col_dual)
+            return Answer(np.array(found.col_value), objective, bound, timed_out, *duals)
         if timed_out:
             raise OutOfTimeError
     if status in _INFEASIBLE:

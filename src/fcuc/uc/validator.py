@@ -12,6 +12,7 @@ from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.grid.schedule import Schedule
 from fcuc.uc.settings import ScheduleSettings
+from fcuc.uc.storage_validator import storage_faults
 
 _MW = 0.01
 _MVAR = 0.5
@@ -31,7 +32,7 @@ class Violation:
 def find_violations(
     grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings
 ) -> list[Violation]:
-    found: list[Violation] = []
+    found = [Violation(*fault) for fault in storage_faults(grid, forecast, schedule)]
     for index, unit in enumerate(grid.units):
         on, p_mw = schedule.on[:, index].tolist(), schedule.p_mw[:, index].tolist()
         found += _unit_violations(unit, on, p_mw, forecast.period_h)
@@ -47,9 +48,11 @@ def find_violations(
 def operating_cost(
     grid: Grid, forecast: Forecast, schedule: Schedule, shed_cost_per_mwh: float | None = None
 ) -> float:
-    """Fixed, marginal and start-up costs, and the price of any load shed."""
+    """Fixed, marginal and start-up costs, the batteries' wear, and the price of any load shed."""
     shed_mwh = (forecast.load_mw - schedule.served_mw(forecast)).sum() * forecast.period_h
     cost = float(shed_mwh * (shed_cost_per_mwh or 0.0))
+    for battery, outputs in zip(grid.batteries, schedule.battery_mw.T, strict=True):
+        cost += battery.wear_cost_per_mwh * outputs[outputs > 0].sum() * forecast.period_h
     for unit, states, outputs in zip(grid.units, schedule.on.T, schedule.p_mw.T, strict=True):
         was_on = _state_before(unit)
         for on, p_mw in zip(states.tolist(), outputs.tolist(), strict=True):
@@ -57,7 +60,7 @@ def operating_cost(
                 hourly = unit.fixed_cost_per_h + unit.marginal_cost_per_mwh * (p_mw - unit.p_min_mw)
                 cost += hourly * forecast.period_h + (unit.startup_cost if was_on is False else 0)
             was_on = on
-    return cost
+    return float(cost)
 
 
 def _state_before(unit: Unit) -> bool | None:

@@ -8,8 +8,9 @@ _UNEVEN_CURTAILMENT_COST = 1e-3  # for each MW: enough to break ties, too little
 
 
 def add_balance(model: Model, t: int, loss_mw: Expression) -> None:
-    """`sum P + sum W + shed = load + losses`."""
-    model.add(total(model.mw[t]) == float(model.problem.forecast.load_mw[t]) + loss_mw)
+    """`sum P + sum W + sum B + shed = load + losses`."""
+    supply_mw = weighted(model.problem.columns.supplies, model.mw[t])
+    model.add(supply_mw == float(model.problem.forecast.load_mw[t]) + loss_mw)
 
 
 def add_curtailment(model: Model) -> None:

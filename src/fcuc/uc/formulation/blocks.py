@@ -6,14 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from fcuc.arrays import Floats, Ints
-from fcuc.security.cuts import Cuts, Source
+from fcuc.security.cuts import Cut, Cuts, Source
 from fcuc.security.points import NO_LEADER, Points
 from fcuc.security.steady_state import Balance
+from fcuc.uc.formulation.forecast_error import room_rows
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Program
 
 _BALANCE = "balance"
 _BALANCE_WEIGHT = 100.0  # the margin that missing the whole load would be: never worth a check
+_LEAST_DUAL = 1e-3
 _SCALE = 1e3  # of margins, to bring the prices of slack nearer the costs
 
 
@@ -22,7 +24,7 @@ class Blocks:
 
         |delivered . mw - needed| <= slack          the balance, with the losses' tangent
         constant + slopes . mw + slack >= 0         each cut of the point's own pattern
-        sum (Pmax u - P) + slack >= reserve         and `P <= P[leader] + slack`, where asked
+        sum (Pmax u - P) + slack >= reserve         and the band's room and the leader, where asked
 
     Each MW away from the point costs `move_price`, which has an entry for each of `mw`. Cuts that
     follow a contingency are eased by the margin `relaxed`.
@@ -58,16 +60,18 @@ class Blocks:
         rows, columns = np.nonzero(np.abs(dense) > 1e-8)
         width, padding = dense.shape[1], ((0, 0), (0, len(kinds)))
         entries = dense[rows, columns], (rows, block[rows] * width + columns)
-        upper = np.pad(points.high_mw, padding, constant_values=np.inf)
+        self._low_mw, self._high_mw = low_mw, high_mw = problem.bounds_mw(points)
+        upper = np.pad(high_mw, padding, constant_values=np.inf)
         held = Program(
             cost=np.tile(np.append(problem.mw_cost, self._prices / _SCALE), len(points)),
             matrix=sparse.coo_array(entries, (len(dense), len(points) * width)),
             row_bounds=np.array([-_SCALE * constants, np.full(len(dense), np.inf)]),
-            bounds=np.array([np.pad(points.low_mw, padding).ravel(), upper.ravel()]),
+            bounds=np.array([np.pad(low_mw, padding).ravel(), upper.ravel()]),
         )
         self._columns = len(held.cost)
+        self._cuts, self._first_cut_row = own, len(dense) - len(own)
         self.mw_columns = np.arange(len(points))[:, None] * width + np.arange(points.mw.shape[1])
-        prices = move_price * (points.high_mw > points.low_mw)
+        prices = move_price * (high_mw > low_mw)
         priced = prices > 0
         self.program = _with_moves(held, self.mw_columns[priced], points.mw[priced], prices[priced])
 
@@ -80,7 +84,13 @@ class Blocks:
         cost = points.on @ problem.no_load_cost + mw @ problem.mw_cost
         shortfall = missed @ ~self._soft
         cost += missed @ (self._soft * self._prices)
-        return np.clip(mw, points.low_mw, points.high_mw), cost, shortfall * (shortfall > 1e-7)
+        return np.clip(mw, self._low_mw, self._high_mw), cost, shortfall * (shortfall > 1e-7)
+
+    def shadow_prices(self, row_duals: Floats) -> list[tuple[int, Cut, float]]:
+        """Each cut that holds its point back, with the saving from one more whole margin."""
+        duals = _SCALE * row_duals[self._first_cut_row :]
+        pairs = zip(self._cuts, duals.tolist(), strict=False)
+        return [(row, cut, dual) for (row, cut), dual in pairs if dual > _LEAST_DUAL]
 
 
 def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats) -> Program:
@@ -113,4 +123,7 @@ def _balance_rows(
         spare_mw = points.on @ problem.grid.p_max_mw - problem.reserve_mw[points.period]
         units = np.arange(width) < points.on.shape[1]
         rows.append((each, -np.outer(weight, units), weight * spare_mw))
+    for by_on, by_mw, constant_mw in room_rows(problem):
+        spare_mw = points.on @ by_on + constant_mw[points.period]
+        rows.append((each, np.outer(weight, by_mw), weight * spare_mw))
     return rows

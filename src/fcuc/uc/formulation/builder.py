@@ -1,7 +1,7 @@
 """The unit commitment, family by family. Its callers add the balance and the security limits."""
 
 from fcuc.security.points import Points
-from fcuc.uc.formulation import balance, commitment, largest_unit, output
+from fcuc.uc.formulation import balance, commitment, forecast_error, largest_unit, output, storage
 from fcuc.uc.formulation.variables import Model
 from fcuc.uc.problem import Problem
 
@@ -12,9 +12,11 @@ def build_model(problem: Problem, fixed: Points | None = None, periods: int | No
     if fixed is None:  # a fixed commitment has met these already
         commitment.add_forced_states(model)
         commitment.add_minimum_times(model)
-        balance.add_reserve(model)  # a dispatch has it in its blocks
+        balance.add_reserve(model)  # a dispatch has these two in its blocks
+        forecast_error.add_room(model)
     output.add_output_limits(model)
     output.add_ramps(model)
+    storage.add_storage(model)
     if problem.by_leader:
         largest_unit.add_largest_unit(model)
     return model

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from fcuc.arrays import Bools, Floats
-from fcuc.security.points import NO_LEADER, SHED, Points
+from fcuc.security.points import NO_LEADER, Points
 from fcuc.uc.problem import Problem
 
 Expression = Any  # Pyomo ships no types
@@ -37,9 +37,10 @@ class Model:
         self.on = self.binaries(ones.shape, fixed.on if fixed else None)
         self.start = self.continuous(0.0, ones)
         self.stop = self.continuous(0.0, ones)
-        self.low_mw, self.high_mw = np.minimum(widest.low_mw, 0.0), widest.high_mw
+        self.low_mw, self.high_mw = problem.bounds_mw(widest)
+        self.low_mw[:, :units] = np.minimum(self.low_mw[:, :units], 0.0)
         self.mw = self.continuous(self.low_mw, self.high_mw)
-        self.p_mw, self.wind_mw = self.mw[:, :units], self.mw[:, units:SHED]
+        self.p_mw, self.wind_mw = self.mw[:, :units], self.mw[:, problem.columns.farms]
         self.leader: Variables | None = None
         self.penalties: list[Expression] = []
         self._slacks: dict[tuple[int, str], Expression] = {}

@@ -23,6 +23,7 @@ from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap, solve
 logger = logging.getLogger(__name__)
 
 _FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the first solve
+_FIRST_GAP = 0.01
 _WIDENING = 2.5
 _MOST_SOLVES = 25
 _DOUBT = 2.0  # a large fleet has more hopeful patterns than could ever be simulated
@@ -37,7 +38,11 @@ class Need:
 
 
 class PatternProposer:
-    """The MILP gets only the patterns that could beat its answer, and their cuts as needed."""
+    """The MILP gets only the patterns that could beat its answer, and their cuts as needed.
+
+    A pattern is priced for one period alone, so the batteries are held to a plan: the latest
+    dispatch's, and at first one that keeps their reserve. The dispatch then moves them freely.
+    """
 
     big_m: BigM | None = None
 
@@ -47,20 +52,15 @@ class PatternProposer:
         self._problem, self.table = problem, PatternTable(problem, prediction, doubt)
         self._width = _FIRST_WIDTH
         self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
-        if self.name == "patterns":
-            self.table.add(*pool.every_pattern(problem))
+        self._is_secured = prediction is not None
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         problem, table, start = self._problem, self.table, known.latest
         self._learn(known)
-        if self.name == "generated":
-            if start is None:
-                ordinary = solve_ordinary(problem, problem.guessed_loss_mw, 0.01, deadline)
-                if ordinary is None:
-                    return None
-                table.add(*pool.chains(problem, ordinary.points.on))
-            else:
-                table.add(*pool.neighbours(problem, start.on))
+        if start is None and not self._fill_table(deadline):
+            return None
+        if start is not None and self.name == "generated":
+            table.add(*pool.neighbours(problem, start.on))
         best = self._best_of_table(known, gap, deadline, start)
         growing = Deadline(deadline.remaining_s / 2)
         for _ in range(problem.settings.pool_rounds * (self.name == "generated" and start is None)):
@@ -109,10 +109,32 @@ class PatternProposer:
                 needs[t, unit] = Need(worst, np.inf if missed else float(found.floor[k] - own[t]))
         return needs
 
+    def _fill_table(self, deadline: Deadline) -> bool:
+        """False if not even the ordinary UC has a schedule."""
+        problem = self._problem
+        if self.name == "generated" or problem.grid.batteries:
+            sparing = replace(problem, spares_batteries=self._is_secured)
+            ordinary = solve_ordinary(sparing, problem.guessed_loss_mw, _FIRST_GAP, deadline)
+            if ordinary is None:
+                return False
+            self._hold_storage(ordinary.points)
+            if self.name == "generated":
+                self.table.add(*pool.chains(problem, ordinary.points.on))
+                return True
+        self.table.add(*pool.every_pattern(problem))
+        return True
+
+    def _hold_storage(self, points: Points) -> None:
+        if self._problem.grid.batteries:
+            plan = points.mw[:, points.columns.storage]
+            self._problem = replace(self._problem, storage_plan=plan)
+            self.table.hold_storage(self._problem)
+
     def _learn(self, known: Knowledge) -> None:
         if known.prediction is not None:
             self.table.follow(known.prediction)
         if known.latest is not None:
+            self._hold_storage(known.latest)
             self.table.adopt(known.latest, known.cuts)
 
     def _best_of_table(

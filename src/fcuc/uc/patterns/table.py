@@ -120,6 +120,15 @@ class PatternTable:
         self._prediction, table = prediction, self._rows
         self._reset(np.flatnonzero(changed[table["period"]] & ~table["assessed"]))
 
+    def hold_storage(self, problem: Problem) -> None:
+        """Start afresh in the periods where `problem` has another plan for the batteries."""
+        before, plan, table = self._problem.storage_plan, problem.storage_plan, self._rows
+        assert plan is not None
+        moved = np.ones(len(plan), bool) if before is None else (plan != before).any(axis=1)
+        self._problem, rows = problem, moved[table["period"]]
+        self._reset(np.flatnonzero(rows & ~table["assessed"]))
+        self._solve(np.flatnonzero(rows & table["assessed"]))
+
     def adopt(self, points: Points, cuts: Sequence[Cuts]) -> None:
         """These patterns have been assessed, and their own cuts stand in place of predictions."""
         rows, table = self.rows_of(points), self._rows
@@ -131,7 +140,7 @@ class PatternTable:
         self._solve(rows)
         added = self._doubt * (table["floor"][rows] - predicted)
         self._surcharges = np.maximum(self._surcharges, added)
-        table["loss_mw"][rows] = points.mw.sum(axis=1) - points.load_mw
+        table["loss_mw"][rows] = points.loss_mw
 
     def relax(self, margin: float) -> None:
         """Ease every cut that follows a contingency, for a bound that has room to be right."""
@@ -204,16 +213,15 @@ class PatternTable:
     def _solve_together(self, rows: Ints, missed: Floats) -> None:
         table, points, price = self._rows, self.points(rows), self._problem.shortfall_price
         # Curtailment is free, so with no price on it a solve would jump from corner to corner.
-        move_price = np.pad(
-            np.full(points.wind_mw.shape[1], _FARM_MOVE_PRICE), (points.on.shape[1], 1)
-        )
+        move_price = np.zeros(points.columns.width)
+        move_price[points.columns.farms] = _FARM_MOVE_PRICE
         known = self.balance(rows), self.cuts(rows)
         blocks = Blocks(self._problem, points, *known, move_price, self._relaxed)
         answer = run(blocks.program)
         assert answer is not None  # every row has a slack
         mw, floor, shortfall = blocks.read(answer.x)
         table["mw"][rows], table["floor"][rows], table["shortfall"][rows] = mw, floor, shortfall
-        table["loss_mw"][rows] = mw.sum(axis=1) - points.load_mw
+        table["loss_mw"][rows] = points.at(mw).loss_mw
         merit = np.minimum(table["merit"][rows], floor)
         hopeful = merit + _TRUST * (floor - merit) * (shortfall == 0)
         hopeful += price * np.maximum(shortfall - (1 - _TRUST) * missed, 0.0)
@@ -235,7 +243,8 @@ class PatternTable:
             top_mw = np.minimum(even.p_mw.max(axis=1, keepdims=True), even.high_mw)
             even = even.moved(leads * (top_mw - even.mw))
         table["mw"][rows], table["steps"][rows], table["settled"][rows] = even.mw, 0, False
-        table["delivered"][rows], table["needed_mw"][rows] = 1.0, even.load_mw + loss_mw
+        table["delivered"][rows] = even.columns.supplies
+        table["needed_mw"][rows] = even.load_mw + loss_mw
         table["merit"][rows] = table["estimate"][rows] = _merit_order_floor(
             problem, even, loss_mw / 2
         )
@@ -245,12 +254,12 @@ class PatternTable:
     def _could_serve(self, period: Ints, on: Bools) -> Bools:
         problem, grid = self._problem, self._problem.grid
         load_mw = problem.forecast.load_mw[period]
-        needed_mw = load_mw - problem.available_wind_mw[period] + problem.reserve_mw[period]
+        needed_mw = load_mw - problem.converter_capacity_mw[period] + problem.reserve_mw[period]
         fewest = 2 if self._prediction else 1  # nothing survives the loss of a lone unit
         return (
             (on @ (grid.p_max_mw > 0).astype(int) >= fewest)
             & ((on @ grid.p_max_mw >= needed_mw) | (problem.shed_cost > 0))
-            & (on @ grid.p_min_mw <= (1 + _LOSS_ALLOWANCE) * load_mw)
+            & (on @ grid.p_min_mw <= (1 + _LOSS_ALLOWANCE) * load_mw + grid.battery_power_mw.sum())
             & (on | ~problem.forced_on[period]).all(axis=1)
             & ~(on & problem.forced_off[period]).any(axis=1)
         )
@@ -259,13 +268,13 @@ class PatternTable:
 def _merit_order_floor(problem: Problem, points: Points, loss_mw: Floats) -> Floats:
     """With no cuts, each row is filled from its cheapest entry up."""
     order = np.argsort(problem.mw_cost, kind="stable")
-    high_mw, units = points.high_mw.copy(), points.on.shape[1]
+    (low_mw, high_mw), units = problem.bounds_mw(points), points.on.shape[1]
     if problem.by_leader:
         top_mw = problem.grid.p_max_mw[points.leader, None]
         high_mw[:, :units] = np.minimum(high_mw[:, :units], top_mw)
-    room_mw = (high_mw - points.low_mw)[:, order]
-    wanted_mw = points.load_mw + loss_mw - points.low_mw.sum(axis=1)
+    room_mw = (high_mw - low_mw)[:, order]
+    wanted_mw = points.load_mw + loss_mw - low_mw @ points.columns.supplies
     taken_mw = np.clip(wanted_mw[:, None] - (room_mw.cumsum(axis=1) - room_mw), 0.0, room_mw)
     lacking = np.maximum(wanted_mw - room_mw.sum(axis=1), 0.0) / points.load_mw
     above = taken_mw @ problem.mw_cost[order] + problem.shortfall_price * lacking
-    return points.on @ problem.no_load_cost + points.low_mw @ problem.mw_cost + above
+    return points.on @ problem.no_load_cost + low_mw @ problem.mw_cost + above
