@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fcuc.errors import InputError
 from fcuc.grid.readers.study import load_study
-from fcuc.grid.readers.units import write_units
+from fcuc.grid.readers.units import with_stored_energy, write_units
 from fcuc.grid.schedule import Schedule
 from fcuc.methods.open_loop import schedule_ordinary
-from fcuc.uc.horizon import units_after
+from fcuc.uc.horizon import batteries_after, units_after
 from fcuc.uc.settings import ScheduleSettings
 from tests.conftest import ISLAND
 from tests.grid.readers.savings import saved
@@ -68,3 +69,18 @@ def test_the_end_state_lies_within_the_limits(small_study):
     p_mw = np.array([[39.995, 40.004, 100.123456789, 190.005]])
     after = units_after(units, Schedule(p_mw > 0, p_mw, 0 * p_mw, np.zeros((1, 1))))
     assert [unit.initial_p_mw for unit in after] == [40, 40, 100.123456789, 190]
+
+
+def test_a_battery_starts_the_next_day_with_what_it_was_left(tmp_path):
+    battery = {"name": "Cell", "bus": 6, "power_mw": 30, "energy_mwh": 60}
+    path, table = island_copy(tmp_path / "study", batteries=[battery]), tmp_path / "next.csv"
+    grid, p_mw = load_study(path).grid, np.full((1, 5), 45.0)
+    charging = Schedule(p_mw > 0, p_mw, 0 * p_mw, np.zeros((1, 1)), battery_mw=np.array([[-20.0]]))
+    write_units(table, grid.units, batteries_after(grid, charging, 0.5))
+    after = load_study(path, units=table)
+    assert after.grid.batteries == (replace(grid.batteries[0], initial_mwh=30 + 0.95 * 10),)
+    assert (after.grid.units, after.warnings) == (grid.units, ())
+    with pytest.raises(InputError, match=r"row 7: .*unknown battery 'Cell'; the study has none"):
+        with_stored_energy(table, ())
+    with pytest.raises(InputError, match=r"row 7: Cell cannot hold 39\.5 MWh"):
+        with_stored_energy(table, [replace(grid.batteries[0], energy_mwh=35)])

@@ -25,7 +25,7 @@ from fcuc.reporting.worst import worst_row, worst_row_by_period
 from fcuc.security.verification import Verification, largest_dispatch_mismatch
 from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.run import Run
-from fcuc.uc.horizon import units_after
+from fcuc.uc.horizon import batteries_after, units_after
 
 INSECURE = 4
 
@@ -61,7 +61,8 @@ def publish(
         names.append("schedule.csv")
         write_schedule(out / "schedule.csv", grid, plan.schedule)
         next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
-        write_units(out / "units_next.csv", next_units)
+        next_batteries = batteries_after(grid, plan.schedule, study.forecast.period_h)
+        write_units(out / "units_next.csv", next_units, next_batteries)
     write_verification(out / "verification.csv", grid, verification)
     _write_cases(out / "cases", [lost.name for lost in grid.contingencies], stock, verification)
     if (worst := worst_row(verification)) is not None:

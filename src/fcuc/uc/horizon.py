@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcuc.grid.plants import Unit
+from fcuc.grid.network import Grid
+from fcuc.grid.plants import Battery, Unit
 from fcuc.grid.schedule import Schedule
+from fcuc.grid.storage import stored_mwh
 
 _ROUNDING_MW = 0.01  # what the solver and the power flow may leave
 
@@ -28,6 +30,15 @@ def units_after(
         output_mw = _within_limits(unit, float(p_mw)) if on[-1] else 0.0
         after.append(replace(unit, initial_h=sign * hours, initial_p_mw=output_mw))
     return tuple(after)
+
+
+def batteries_after(grid: Grid, schedule: Schedule, period_h: float = 1.0) -> tuple[Battery, ...]:
+    """The batteries with `initial_mwh` as the schedule leaves it."""
+    left_mwh = stored_mwh(grid, schedule.battery_mw, period_h)[-1].tolist()
+    return tuple(
+        replace(battery, initial_mwh=min(max(round(mwh, 6), 0.0), battery.energy_mwh))
+        for battery, mwh in zip(grid.batteries, left_mwh, strict=True)
+    )
 
 
 def _within_limits(unit: Unit, p_mw: float) -> float:

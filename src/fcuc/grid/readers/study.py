@@ -23,7 +23,7 @@ from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
 from fcuc.grid.readers.study_file import StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
-from fcuc.grid.readers.units import read_units
+from fcuc.grid.readers.units import read_units, with_stored_energy
 from fcuc.grid.study import Study
 
 _PLAUSIBLE_SHARE_OF_RATING = (0.01, 100)  # wide: some cases give machines on the system base
@@ -68,6 +68,7 @@ def load_study(
         entry.farm(solar=k >= len(spec.wind_farms)) for k, entry in enumerate(claims.farms)
     )
     batteries = tuple(entry.battery() for entry in spec.batteries)
+    batteries = with_stored_energy(units_path, batteries, spec.headings.units)
     added = replace(added, case=case)
     farm_generators = [existing[f.name] if f.name in existing else added.add_farm(f) for f in farms]
     battery_generators = tuple(map(added.add_battery, batteries))

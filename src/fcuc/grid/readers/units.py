@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fcuc.errors import InputError
-from fcuc.grid.plants import Unit
+from fcuc.grid.plants import Battery, Unit
 from fcuc.grid.readers.numerals import readings
 from fcuc.grid.readers.table import (
     Headings,
@@ -40,6 +41,7 @@ _REQUIRED = (
 # Files that fcuc writes are known by these, so new columns go after them.
 _LEADING = (*_REQUIRED, "id", "q_min_mvar", "q_max_mvar", "must_run", "initial_h", "initial_p_mw")
 _COLUMNS = (*_LEADING, "in_service", "overload_mw")
+_STORED = "initial_mwh"  # on a row that is a battery's, and so has no range of output
 _FIELD_OF_COLUMN = {"unit": "name", "id": "machine_id"}
 _TOLERANCE_MW = 1e-3  # a solver's end state may lie a hair outside the limits
 
@@ -49,16 +51,20 @@ def read_units(
 ) -> tuple[Unit, ...]:
     """The units in natural order of name (G2 before G10), whatever the order of the rows."""
     table = _table(path, headings or {})
-    if len(table.rows) > MAX_UNITS:
-        raise InputError(f"{path}: {len(table.rows)} units, above the limit of {MAX_UNITS}")
+    rows = [row for row in table.rows if not _is_battery(row)]
+    if len(rows) > MAX_UNITS:
+        raise InputError(f"{path}: {len(rows)} units, above the limit of {MAX_UNITS}")
     table.require(_REQUIRED)
+    if not rows:
+        raise table.error("no row below the header describes a unit")
     _refuse_misspelt(table)
-    table.warn_of_unread(_COLUMNS, warn)
-    unread = _headings_to_keep(table)
+    read = (*_COLUMNS, *[_STORED] * (not any(row.has(_STORED) for row in rows)))
+    table.warn_of_unread(read, warn)
+    unread = _headings_to_keep(table, read)
 
     units = []
     first_with: dict[str, Row] = {}
-    for row in table.rows:
+    for row in rows:
         unit = _unit(row, unread)
         if cause := _contradiction(unit):
             raise row.error(f"unit {unit.name}: {cause}")
@@ -72,15 +78,42 @@ def read_units(
     return tuple(sorted(units, key=_natural_order))
 
 
-def write_units(path: Path, units: Sequence[Unit]) -> None:
+def with_stored_energy(
+    path: Path, batteries: Sequence[Battery], headings: Headings | None = None
+) -> tuple[Battery, ...]:
+    """The batteries, each with the `initial_mwh` of its row in a units table, if it has one."""
+    by_name = {name_key(battery.name): battery for battery in batteries}
+    first_with: dict[str, Row] = {}
+    for row in filter(_is_battery, _table(path, headings or {}).rows):
+        name, stored_mwh = row.text("unit"), row.number(_STORED, at_least=0)
+        if (battery := by_name.get(name_key(name))) is None:
+            known = ", ".join(battery.name for battery in batteries) or "none"
+            raise row.error(f"{_STORED} for an unknown battery {name!r}; the study has {known}")
+        if (first := first_with.setdefault(battery.name, row)) is not row:
+            raise row.error(f"battery {name} is repeated from row {first.position}")
+        if stored_mwh > battery.energy_mwh:
+            raise row.error(f"{name} cannot hold {stored_mwh:g} MWh, only {battery.energy_mwh:g}")
+        by_name[name_key(name)] = replace(battery, initial_mwh=stored_mwh)
+    return tuple(by_name.values())
+
+
+def write_units(path: Path, units: Sequence[Unit], batteries: Sequence[Battery] = ()) -> None:
     """Write a CSV file that `read_units` reads back as the same units, unread cells included."""
-    fields = [_FIELD_OF_COLUMN.get(column, column) for column in _COLUMNS]
+    columns = [*_COLUMNS, *[_STORED] * bool(batteries)]
     unread = list(dict.fromkeys(heading for unit in units for heading, _ in unit.unread))
-    rows = (
-        [*(getattr(unit, field) for field in fields), *_unread_cells(unit, unread)]
-        for unit in units
-    )
-    write_csv(path, [*_COLUMNS, *unread], rows)
+    rows = [[*map(_cells(unit).get, columns), *_unread_cells(unit, unread)] for unit in units]
+    for battery in batteries:
+        cells = {"unit": battery.name, "bus": battery.bus, _STORED: battery.initial_mwh}
+        rows.append([*map(cells.get, columns), *[None] * len(unread)])
+    write_csv(path, [*columns, *unread], rows)
+
+
+def _cells(unit: Unit) -> dict[str, object]:
+    return {column: getattr(unit, _FIELD_OF_COLUMN.get(column, column)) for column in _COLUMNS}
+
+
+def _is_battery(row: Row) -> bool:
+    return row.has(_STORED) and not row.has("p_max_mw")
 
 
 def _unread_cells(unit: Unit, headings: Sequence[str]) -> list[object]:
@@ -98,7 +131,7 @@ def _number(text: str) -> float:
 
 def _table(path: Path, headings: Headings) -> Table:
     for theirs, ours in headings.items():
-        if ours and column_key(ours) not in _COLUMNS:
+        if ours and column_key(ours) not in (*_COLUMNS, _STORED):
             raise InputError(
                 f"{path}: the study's headings map {theirs!r} to {ours!r}, "
                 f"but the columns of a units table are {', '.join(_COLUMNS)}"
@@ -116,16 +149,18 @@ def _table(path: Path, headings: Headings) -> Table:
 def _refuse_misspelt(table: Table) -> None:
     """Other columns are harmless, unless one was meant as a column of ours that is absent."""
     for key, meant in table.misspellings(_COLUMNS):
+        if key == _STORED:
+            continue
         cells = [row.text(key) for row in table.rows if row.has(key)]
         if meant != "in_service" or all(map(is_flag, cells)):  # not so `in_service_year`
             raise table.error(f"unknown column {table.heading(key)!r}; did you mean {meant}?")
 
 
-def _headings_to_keep(table: Table) -> dict[str, str]:
+def _headings_to_keep(table: Table, read: Sequence[str]) -> dict[str, str]:
     """By key. One that would pass for a column of ours is marked."""
-    kept = {key: table.heading(key) for key in table.other_columns(_COLUMNS) if not is_unnamed(key)}
+    kept = {key: table.heading(key) for key in table.other_columns(read) if not is_unnamed(key)}
     return {
-        key: f"{heading} (not read)" if column_key(heading) in _COLUMNS else heading
+        key: f"{heading} (not read)" if column_key(heading) in (*_COLUMNS, _STORED) else heading
         for key, heading in kept.items()
     }
 
