@@ -143,13 +143,16 @@ class Physics:
     gain: float = 4.0
     unstable_above_mw: float = np.inf
     sag_pu_per_mw: float = 0.0
+    response_mw: float = 0.0  # ideal, besides the converters' own
     rows: int = field(default=0, init=False)
 
     def nadir_hz(self, scenarios):
         remaining = scenarios.survivors
         headroom_mw = (remaining * (self.grid.p_max_mw - scenarios.p_mw)).sum(axis=1)
         support_mw = remaining @ self.grid.p_max_mw + 0.2 * headroom_mw
-        return 60 - self.gain * scenarios.lost_mw / np.maximum(support_mw, 1.0)
+        fast_mw = 0.5 * scenarios.surviving_reserve_mw.sum(axis=1) + self.response_mw
+        lost_mw = np.maximum(scenarios.lost_mw - fast_mw, 0.1 * scenarios.lost_mw)
+        return 60 - self.gain * lost_mw / np.maximum(support_mw, 1.0)
 
     def __call__(self, scenarios):
         self.rows += len(scenarios)

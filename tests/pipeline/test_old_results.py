@@ -35,7 +35,7 @@ def files_in(folder):
 def written(tmp_path_factory):
     folder, content = tmp_path_factory.mktemp("written"), small_content()
     grid, verification = content.grid, content.plan.verification
-    write_schedule(folder / "schedule.csv", grid, content.plan.schedule)
+    write_schedule(folder / "schedule.csv", grid, content.forecast, content.plan.schedule)
     write_verification(folder / "verification.csv", grid, verification)
     write_units(folder / "units_next.csv", grid.units)
     write_trajectory(folder / "trajectory.csv", make_trajectory(grid))

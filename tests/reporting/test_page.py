@@ -23,6 +23,7 @@ def test_the_page_opens_with_the_verdict_and_has_every_section(full_page):
         "warnings",
         "forecast",
         "schedule",
+        "prices",
         "security",
         "binding",
         "worst-case",

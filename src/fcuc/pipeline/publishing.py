@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.files import write_atomically
 from fcuc.grid.readers.units import write_units
@@ -14,11 +16,12 @@ from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
 from fcuc.reporting.content import Plan, Provenance, ReportContent
+from fcuc.reporting.costs import cost_of_security
 from fcuc.reporting.figures.canvas import save_figure
 from fcuc.reporting.figures.security import overview
 from fcuc.reporting.page import write_report
 from fcuc.reporting.periods import period_text
-from fcuc.reporting.tables import write_schedule, write_verification
+from fcuc.reporting.tables import write_prices, write_schedule, write_verification
 from fcuc.reporting.verdict import verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words
 from fcuc.reporting.worst import worst_row, worst_row_by_period
@@ -59,10 +62,13 @@ def publish(
     names = ["verification.csv", "report.html"]
     if plan.security is not None:  # anyone else's schedule stays as they gave it
         names.append("schedule.csv")
-        write_schedule(out / "schedule.csv", grid, plan.schedule)
+        write_schedule(out / "schedule.csv", grid, study.forecast, plan.schedule)
         next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
         next_batteries = batteries_after(grid, plan.schedule, study.forecast.period_h)
         write_units(out / "units_next.csv", next_units, next_batteries)
+    if plan.prices is not None:
+        names.append("prices.csv")
+        write_prices(out / "prices.csv", plan.prices)
     write_verification(out / "verification.csv", grid, verification)
     _write_cases(out / "cases", [lost.name for lost in grid.contingencies], stock, verification)
     if (worst := worst_row(verification)) is not None:
@@ -75,6 +81,7 @@ def publish(
     figures = _figures(plan) | summary | {"shed_mwh": plan.schedule.shed_mwh(study.forecast)}
     if content.ordinary:
         figures["ordinary"] = _figures(content.ordinary)
+        figures["cost_of_security"] = {part.key: part.cost for part in cost_of_security(content)}
     run.log_metrics(_numbers(figures))
     run.set_tags({"secure": verification.is_secure, "models": content.provenance.models})
     text = (
@@ -124,8 +131,8 @@ def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
 def _write_cases(
     folder: Path, names: Sequence[str], stock: StockSimulator, verification: Verification
 ) -> None:
-    for row, outcome in enumerate(verification.outcomes):
-        scenario = verification.scenarios[row]
+    for row in np.flatnonzero(verification.at_forecast).tolist():
+        scenario, outcome = verification.scenarios[row], verification.outcomes[row]
         # Only what a file system forbids is escaped, so that most names stay as they are.
         name = re.sub(r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), names[scenario.lost[0]])
         path = folder / f"{verification.period[row] + 1}_{name}.json"

@@ -18,12 +18,14 @@ from fcuc.pipeline.given_schedule import (
 )
 from fcuc.pipeline.planning import make_plan, ordinary_plan, ordinary_solution
 from fcuc.pipeline.predictors import model_warnings
+from fcuc.pipeline.pricing import schedule_prices
 from fcuc.pipeline.publishing import publish, report_content
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
 from fcuc.reporting.content import Plan
+from fcuc.security.tolerance import tolerated_load_error
 from fcuc.security.verification import verify_schedule
 from fcuc.tracking.registry import CHAMPION, Registered
 from fcuc.uc.validator import operating_cost
@@ -83,10 +85,19 @@ def verify(session: Session, config: Config, place: Place) -> Result:
             counted,
             operating_cost(grid, forecast, given, config.scheduling.shed_cost_per_mwh),
         )
+        plan = _with_tolerance(session, config, plan)
         warnings += steady_state_warnings(study, given, found, config.scheduling)
         content = replace(report_content(config, study, plan, record, {}), warnings=tuple(warnings))
         summary = {"schedule": str(path.absolute()), "contingencies": counted}
         return publish(study, content, summary, record, out)
+
+
+def _with_tolerance(session: Session, config: Config, plan: Plan) -> Plan:
+    """It takes too many trips for stock ANDES."""
+    if (fast := simulators(session, config).screen) is None:
+        return plan
+    tolerated = tolerated_load_error(session.study(config).grid, plan.verification, fast)
+    return replace(plan, tolerated_load_error=tolerated)
 
 
 def _schedule(
@@ -116,7 +127,10 @@ def _schedule(
         solution = planned.solution
         if solution.hit_time_limit:
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
-        content = report_content(config, study, planned.plan, record, models)
+        plan = replace(planned.plan, prices=schedule_prices(session, config, solution))
+        content = report_content(
+            config, study, _with_tolerance(session, config, plan), record, models
+        )
         if ordinary:
             content = replace(content, ordinary=ordinary_plan(session, config, ordinary))
         if model and (found := training_record.read(session.tracker, model.run_id)):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.figures import accuracy, dispatch, maps, sampling, security, trajectories
 from fcuc.reporting.figures.canvas import PANEL_IN, svg_bytes
-from fcuc.reporting.wording import counted, period_noun
+from fcuc.reporting.wording import counted, period_noun, printable
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ def forecast_charts(content: ReportContent) -> list[Chart]:
     load = f"Load runs from {forecast.load_mw.min():,.0f} to {forecast.load_mw.max():,.0f} MW."
     return [
         _chart(
-            dispatch.load_and_wind(forecast, plan.schedule),
+            dispatch.load_and_wind(forecast, plan.schedule, dispatch.renewables(content.grid)),
             f"{plan.label}: {_curtailment(content, plan)}" if content.grid.farms else "System load",
             f"Load and any wind by {period_noun(forecast)}. {load}",
         )
@@ -55,7 +55,15 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
         )
         for plan, other in zip(plans, others, strict=True)
     ]
-    return stacks + commitments
+    batteries = [
+        _chart(
+            dispatch.battery(grid, forecast, content.plan.schedule, position),
+            f"{content.plan.label}: battery {printable(battery.name)}",
+            f"Output, reserve for fast response and stored energy by {noun}.",
+        )
+        for position, battery in enumerate(grid.batteries)
+    ]
+    return stacks + commitments + batteries
 
 
 def security_charts(content: ReportContent) -> list[Chart]:
@@ -149,7 +157,8 @@ def _curtailment(content: ReportContent, plan: Plan) -> str:
     forecast = content.forecast
     available_mwh = forecast.wind_mw.sum() * forecast.period_h
     unused_mwh = np.maximum(forecast.wind_mw - plan.schedule.wind_mw, 0).sum() * forecast.period_h
-    return f"{unused_mwh:,.0f} of {available_mwh:,.0f} MWh of wind curtailed"
+    source = dispatch.renewables(content.grid).lower()
+    return f"{unused_mwh:,.0f} of {available_mwh:,.0f} MWh of {source} curtailed"
 
 
 def _chart(figure: Figure, title: str, alt: str) -> Chart:

@@ -9,6 +9,7 @@ from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
+from fcuc.methods.prices import Prices
 from fcuc.methods.solution import CostBound
 from fcuc.security.verification import Verification
 
@@ -25,6 +26,8 @@ class Plan:
     mip_gap: float | None = None  # a fraction: 0.001 is 0.1 %
     cost_bound: CostBound | None = None
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by period and unit
+    prices: Prices | None = None
+    tolerated_load_error: Floats | None = None  # by period; NaN where the forecast fails
 
     @property
     def label(self) -> str:

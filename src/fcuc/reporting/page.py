@@ -10,6 +10,7 @@ from fcuc.dynamics.outcome import Status
 from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
+from fcuc.reporting.economics import cost_table, output_table, price_table
 from fcuc.reporting.periods import period_table
 from fcuc.reporting.trips import extra_unit_table, trip_table
 from fcuc.reporting.verdict import Fact, case_words, verdict_of
@@ -50,6 +51,9 @@ def render_report(content: ReportContent) -> str:
         ),
         trips=trip_table(content, range(min(len(secure), _MOST_TRIPS_LISTED))),
         extra_units=extra_unit_table(content),
+        outputs=output_table(content),
+        costs=cost_table(content),
+        prices=price_table(content),
         failure_count=len(failed),
         periods=period_table(content),
         worst_case=_worst_case(content),
@@ -89,8 +93,8 @@ def _provenance(content: ReportContent) -> list[Fact]:
     grid, provenance, plan = content.grid, content.provenance, content.plan
     settings = provenance.simulation
     size = (
-        f"buses: {len(grid.buses)}, units: {len(grid.units)}, wind farms: {len(grid.farms)}, "
-        f"{grid.frequency_hz:g} Hz"
+        f"buses: {len(grid.buses)}, units: {len(grid.units)}, farms: {len(grid.farms)}, "
+        f"batteries: {len(grid.batteries)}, {grid.frequency_hz:g} Hz"
     )
     simulation = (
         f"horizon {settings.horizon_s:g} s, step {settings.step_s:g} s, "

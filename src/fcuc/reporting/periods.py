@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcuc.reporting.content import Plan, ReportContent
-from fcuc.reporting.wording import beside_limit, lost_name, period_heading, tightest_words
+from fcuc.reporting.wording import (
+    beside_limit,
+    lost_name,
+    period_heading,
+    tightest_words,
+    tolerance_words,
+)
 from fcuc.reporting.worst import stable_nadir_hz, worst_row_by_period
 
 _SHORT_WORDS = {"rocof": "RoCoF", "plant_limit": "a plant's limit"}
@@ -39,6 +45,8 @@ def period_table(content: ReportContent) -> Table:
     columns += [(f"{plan.label} (Hz)", _simulated(plan)) for plan in content.plans]
     if len(verification.limits.limited) > 1:
         columns.append(("Least margin", _tightest(content)))
+    if (tolerated := content.plan.tolerated_load_error) is not None:
+        columns.append(("Load error tolerated", [Cell(tolerance_words(s)) for s in tolerated]))
     header, by_column = zip(*columns, strict=True)
     return Table(header, tuple(zip(*by_column, strict=True)))
 

@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from fcuc.dynamics.outcome import Trajectory
+from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.grid.schedule import SHED_ROW, Schedule
+from fcuc.grid.storage import stored_mwh
+from fcuc.methods.prices import Prices
 from fcuc.reporting.worst import stable_nadir_hz
 from fcuc.security.verification import Verification, surviving_strength
 from fcuc.spreadsheet import write_csv
@@ -36,26 +39,35 @@ _VERIFICATION_HEADER = (
 )
 
 
-def write_schedule(path: Path, grid: Grid, schedule: Schedule) -> None:
-    """Each period has its units, then its wind farms, which are always on and give no Mvar.
+def write_schedule(path: Path, grid: Grid, forecast: Forecast, schedule: Schedule) -> None:
+    """Each period has its units, then its farms and batteries, which are on and give no Mvar.
 
-    If any load is shed, each period ends with a row for that.
+    If any load is shed, each period ends with a row for that. Two columns are only for batteries.
     """
-    names = [plant.name for plant in grid.units] + [plant.name for plant in grid.farms]
-    on = np.hstack([schedule.on, np.ones_like(schedule.wind_mw)]).astype(int).tolist()
-    p_mw = np.hstack([schedule.p_mw, schedule.wind_mw]).tolist()
-    q_mvar = np.hstack([schedule.q_mvar, np.zeros_like(schedule.wind_mw)]).tolist()
-    if schedule.shed_mw is not None:
-        names.append(SHED_ROW)
-        for period, shed_mw in enumerate(schedule.shed_mw.tolist()):
-            for column, value in ((on, int(shed_mw > 0)), (p_mw, shed_mw), (q_mvar, 0.0)):
-                column[period].append(value)
-    rows = [
-        (period + 1, *plant, FORMAT_VERSION)
-        for period in range(len(on))
-        for plant in zip(names, on[period], p_mw[period], q_mvar[period], strict=True)
-    ]
-    write_csv(path, _SCHEDULE_HEADER, rows)
+    energy_mwh = stored_mwh(grid, schedule.battery_mw, forecast.period_h)[1:].clip(min=0.0).tolist()
+    reserve_mw = schedule.held_mw(grid, forecast)[:, len(grid.farms) :].tolist()
+    header = _SCHEDULE_HEADER + ("energy_mwh", "reserve_mw") * bool(grid.batteries)
+    rows = []
+    for t in range(forecast.periods):
+        states = schedule.on[t].astype(int), schedule.p_mw[t], schedule.q_mvar[t]
+        cells = list(zip(*(state.tolist() for state in states), strict=True))
+        cells += [(1, p_mw, 0.0) for p_mw in schedule.converter_mw[t].tolist()]
+        named = [(r.name, *own) for r, own in zip(grid.resources, cells, strict=True)]
+        if schedule.shed_mw is not None:
+            named.append((SHED_ROW, int(schedule.shed_mw[t] > 0), float(schedule.shed_mw[t]), 0.0))
+        names = (battery.name for battery in grid.batteries)
+        stored = dict(zip(names, zip(energy_mwh[t], reserve_mw[t], strict=True), strict=True))
+        rows += [
+            (t + 1, *row, FORMAT_VERSION, *stored.get(row[0], (None, None)))[: len(header)]
+            for row in named
+        ]
+    write_csv(path, header, rows)
+
+
+def write_prices(path: Path, prices: Prices) -> None:
+    by_period = np.column_stack(list(vars(prices).values())).tolist()
+    rows = [(t + 1, *values, FORMAT_VERSION) for t, values in enumerate(by_period)]
+    write_csv(path, ("period", *vars(prices), "format_version"), rows)
 
 
 def write_verification(path: Path, grid: Grid, verification: Verification) -> None:
@@ -77,7 +89,7 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             outcome.rocof_hz_s,
             "true" if verification.limits.met_by(outcome) else "false",
             FORMAT_VERSION,
-            "forecast",
+            verification.scenario_name(row),
             outcome.voltage_pu,
             outcome.settled_hz,
             outcome.damping,
@@ -87,7 +99,9 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             inertia_mws,
             outcome.breach or outcome.detail,
         )
-        for period, lost, outcome, predicted_hz, headroom_mw, inertia_mws in columns
+        for row, (period, lost, outcome, predicted_hz, headroom_mw, inertia_mws) in enumerate(
+            columns
+        )
     ]
     write_csv(path, _VERIFICATION_HEADER, rows)
 

@@ -18,12 +18,13 @@ from fcuc.reporting.wording import (
     period_noun,
     period_ranges,
     printable,
+    tolerance_words,
 )
 from fcuc.reporting.worst import worst_row
 
 _NOT_COVERED = (
     "faults; the loss of a line, a load or several plants at once, unless the study lists it; "
-    "errors in the forecast or the dynamic data; protection; anything after the simulated seconds"
+    "errors in the dynamic data; protection; anything after the simulated seconds"
 )
 
 
@@ -51,6 +52,7 @@ def verdict_of(content: ReportContent) -> Verdict:
         _worst_case(content),
         *(_closest(content, c) for c in content.plan.verification.limits.limited[1:]),
         _breach(content),
+        _tolerance(content),
         _ordinary_uc(content),
     )
     return Verdict(
@@ -170,6 +172,16 @@ def _breach(content: ReportContent) -> Fact | None:
     return None
 
 
+def _tolerance(content: ReportContent) -> Fact | None:
+    tolerated = content.plan.tolerated_load_error
+    if tolerated is None or np.isnan(tolerated).any():
+        return None
+    periods = np.flatnonzero(tolerated == tolerated.min()).tolist()
+    where = f"{period_noun(content.forecast)}{'s' * (len(periods) > 1)} {period_ranges(periods)}"
+    note = f"{where}; by the compiled simulator"
+    return Fact("Load error tolerated", tolerance_words(tolerated.min()), note)
+
+
 def _ordinary_uc(content: ReportContent) -> Fact | None:
     if content.ordinary is None:
         return None
@@ -206,8 +218,15 @@ def _covers(content: ReportContent) -> str:
             side = "least" if criterion.scale > 0 else "most"
             rule += f", a {criterion.words} of at {side} {_limit_words(criterion)}"
     rule += " and no plant beyond its limits"
+    band = verification.band
+    after = covered_losses(content.plan)
+    if band:
+        after += (
+            f", with the load off by up to {100 * band.load_share:g} % "
+            f"and each farm by up to {100 * band.wind_share:g} %"
+        )
     text = (
-        f"Secure means that the grid {rule}, after {covered_losses(content.plan)}. "
+        f"Secure means that the grid {rule}, after {after}. "
         f"Checked by {counted(len(verification.outcomes), 'trip')} in {provenance.simulator}."
     )
     if failed := verification.insecure_periods:
@@ -244,7 +263,10 @@ def _does_not_cover(content: ReportContent) -> str:
             "unit, which were not simulated and may be worse"
         )
     if of_others.any() and content.plan.contingencies != "infeeds":
-        gaps.append("the loss of a wind farm")
+        gaps.append("the loss of a wind farm" + " or a battery" * bool(content.grid.batteries))
+    gaps.append(
+        "errors in the forecast" + " beyond the band" * bool(content.plan.verification.band)
+    )
     if content.plan.verification.limits.rocof_hz_s is None:
         gaps.append("the rate of change of frequency (RoCoF), for which no limit was set")
     return f"Not covered: {'; '.join([*gaps, _NOT_COVERED])}."

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+import numpy as np
+
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.reporting.worst import stable_nadir_hz
+from fcuc.security.tolerance import LOAD_ERRORS
 from fcuc.security.verification import Verification
 
 _STATUS_WORDS = {
@@ -65,8 +68,10 @@ def printable(name: str) -> str:
 
 
 def lost_name(grid: Grid, verification: Verification, row: int) -> str:
+    """With the corner of the band, if the row is at one."""
     position = verification.scenarios.lost[row]
-    return "nothing" if position == NO_TRIP else printable(grid.contingencies[position].name)
+    name = "nothing" if position == NO_TRIP else printable(grid.contingencies[position].name)
+    return name if verification.at_forecast[row] else f"{name} ({verification.scenario_name(row)})"
 
 
 def period_noun(forecast: Forecast) -> str:
@@ -88,3 +93,9 @@ def period_ranges(periods: Sequence[int]) -> str:
         for _, run in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0])
     )
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def tolerance_words(share: float) -> str:
+    if np.isnan(share):
+        return "none"
+    return f"{100 * share:g} %" if share else f"under {100 * LOAD_ERRORS[0]:g} %"

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they become files."""
 
+import colorsys
 import io
 import warnings
 from collections.abc import Callable, Sequence
@@ -25,6 +26,7 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
 INK, GREY, PALE = "#1B1F24", "#6B7280", "#DDE1E6"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW)
+_GOLDEN = (3 - 5**0.5) / 2  # of a turn: steps of this size never come back
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v")
 
@@ -121,6 +123,11 @@ def series_style(position: int, *, markers: bool = False) -> dict[str, Any]:
         "linestyle": _DASHES[position % len(_DASHES)],
         "marker": _MARKERS[position % len(_MARKERS)] if markers else "none",
     }
+
+
+def tint(position: int) -> tuple[float, float, float]:
+    """A pale colour that no other position has. Neighbours differ in hue and in lightness."""
+    return colorsys.hls_to_rgb((0.56 + position * _GOLDEN) % 1, 0.66 + 0.08 * (position % 3), 0.62)
 
 
 def limit_line(axes: Axes, limit: float, unit: str = "Hz") -> Line2D:

@@ -50,8 +50,11 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
     insecure = np.zeros(nadir_hz.shape, bool)
     trips = verification.scenarios.lost != NO_TRIP
     cells = verification.period[trips], verification.scenarios.lost[trips]
-    nadir_hz[cells] = np.array([stable_nadir_hz(o) for o in verification.outcomes], float)[trips]
-    insecure[cells] = ~np.array(verification.row_is_secure, bool)[trips]
+    simulated_hz = np.array([stable_nadir_hz(o) for o in verification.outcomes], float)[trips]
+    nadir_hz[cells] = np.inf
+    with np.errstate(invalid="ignore"):  # a cell shows the worst of its corners
+        np.minimum.at(nadir_hz, cells, simulated_hz)
+    np.logical_or.at(insecure, cells, ~np.array(verification.row_is_secure, bool)[trips])
     no_nadir = insecure & np.isnan(nadir_hz)
 
     figure, axes = canvas.period_panel(forecast, max(_height_in(len(shown)), canvas.HEIGHT_IN))
