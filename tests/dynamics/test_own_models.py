@@ -67,7 +67,7 @@ def test_the_compiled_simulator_can_take_every_model(tmp_path, first):
     """The template holds the kernels' source, and checks its start against ANDES's."""
     studies = [first[0], *(study_with(tmp_path / str(k), m) for k, m in enumerate(OTHERS))]
     parts = [part for study in studies for part in build_template(study, SETTINGS).parts]
-    assert OWN_MODELS.keys() <= {part.program.name for part in parts}
+    assert OWN_MODELS.keys() - {"GFMVSM"} <= {part.program.name for part in parts}  # no dyr has it
 
 
 def test_the_simulators_agree_and_the_turbines_stop_at_p_max(first):
@@ -88,7 +88,7 @@ def test_the_guard_fires_on_a_governor_that_is_not_limited(tmp_path, monkeypatch
     for name in ("GasA", "GasB"):
         others_free = [replace(u, overload_mw=1e3 * (u.name != name)) for u in study.grid.units]
         grid = replace(study.grid, units=tuple(others_free))
-        breach = guarded(replace(outcome, breach=None), run, grid, np.array([40.0])).breach
+        breach = guarded(replace(outcome, breach=None), run, grid, trip(study)).breach
         assert breach.startswith(f"the turbine of {name} gives")
 
 

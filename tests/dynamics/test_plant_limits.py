@@ -80,7 +80,7 @@ def test_the_guard_fires_on_every_governor_that_is_not_limited(tmp_path, monkeyp
     for model in FREE:
         others_free = [replace(u, overload_mw=1e3 * (u.name != model)) for u in study.grid.units]
         grid = replace(study.grid, units=tuple(others_free))
-        breach = guarded(replace(outcome, breach=None), run, grid, np.zeros(0)).breach
+        breach = guarded(replace(outcome, breach=None), run, grid, trip).breach
         assert breach.startswith(f"the turbine of {model} gives")
 
 
@@ -189,10 +189,11 @@ def test_turbine_fractions_scale_the_response(tmp_path):
 
 
 def test_the_guard_fires_on_a_field_above_its_ceiling(small_study):
-    outcome, run = stock(small_study, scenario(small_study, [90, 50, 50, 30, 30], [40], 3))
+    trip = scenario(small_study, [90, 50, 50, 30, 30], [40], 3)
+    outcome, run = stock(small_study, trip)
     assert outcome.breach is None
     run.field_pu[40, 1] = 5.5
-    breach = guarded(outcome, run, small_study.grid, np.array([40.0])).breach
+    breach = guarded(outcome, run, small_study.grid, trip).breach
     assert breach.startswith("the exciter of GasA gives 5.50 pu, above its ceiling of 5.1")
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from fcuc.arrays import Floats
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.grid.network import Grid
+from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery
+from fcuc.grid.scenarios import Scenarios
 
 _TURBINE_TOLERANCE = 0.003  # of p_max_mw: the power flow may pass it by a third of this
 _FIELD_TOLERANCE = 0.02
@@ -21,26 +23,30 @@ _CONVERTER_TOLERANCE = 0.01  # of the capacity
 _WINDOW_S = 0.5
 
 
-def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, wind_mw: Floats) -> Outcome:
-    """`outcome`, with the first breach if its run has one. `wind_mw` is what each farm has."""
+def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, scenario: Scenarios) -> Outcome:
+    """`outcome`, with the first breach if its run has one. It is of the first scenario."""
     if run is None or outcome.status is not Status.STABLE:
         return outcome
     assert outcome.p_mw is not None
-    breaches = (*_of_units(run, grid, outcome.p_mw), *_of_farms(run, grid, wind_mw))
+    of_units = _of_units(run, grid, outcome.p_mw, scenario.derating_mw[0])
+    breaches = (*of_units, *_of_converters(run, grid, scenario))
     return replace(outcome, breach=outcome.breach or next(iter(breaches), None))
 
 
-def _of_units(run: Trajectory, grid: Grid, p_mw: tuple[float, ...]) -> Iterator[str]:
+def _of_units(
+    run: Trajectory, grid: Grid, p_mw: tuple[float, ...], derating_mw: Floats
+) -> Iterator[str]:
     column_of = {name: column for column, name in enumerate(run.machines)}
     rise_mw = _peak(run, run.mechanical_mw - run.mechanical_mw[0])
     field_pu, voltage_pu = run.field_pu.max(axis=0), run.voltage_pu.max(axis=0)
-    for unit, machine, bus, before_mw in zip(
-        grid.units, grid.machines, grid.unit_bus, p_mw, strict=True
+    for unit, machine, bus, before_mw, lacking_mw in zip(
+        grid.units, grid.machines, grid.unit_bus, p_mw, derating_mw, strict=True
     ):
         if (column := column_of.get(unit.name)) is None:
             continue
         # Counted from the scheduled output, since the turbine also covers the stator's loss.
-        peak_mw, max_mw = before_mw + rise_mw[column], unit.p_max_mw + unit.overload_mw
+        peak_mw = before_mw + rise_mw[column]
+        max_mw = max(unit.p_max_mw + unit.overload_mw - lacking_mw, 0.0)
         if peak_mw > max_mw + _TURBINE_TOLERANCE * max(max_mw, 1.0):
             yield f"the turbine of {unit.name} gives {peak_mw:.1f} MW, but has only {max_mw:g}"
         ceiling_pu = machine.field_ceiling_pu * max(voltage_pu[bus], 1.0)  # it may be bus-fed
@@ -51,16 +57,34 @@ def _of_units(run: Trajectory, grid: Grid, p_mw: tuple[float, ...]) -> Iterator[
             )
 
 
-def _of_farms(run: Trajectory, grid: Grid, wind_mw: Floats) -> Iterator[str]:
-    peaks_mw = dict(zip(run.converters, _peak(run, run.converter_mw), strict=True))
-    for farm, available_mw in zip(grid.farms, wind_mw, strict=True):
-        peak_mw = peaks_mw.get(farm.name, 0.0)
-        if peak_mw > available_mw + _CONVERTER_TOLERANCE * farm.capacity_mw:
-            yield f"{farm.name} gives {peak_mw:.1f} MW, but has only {available_mw:.1f}"
+def _of_converters(run: Trajectory, grid: Grid, scenario: Scenarios) -> Iterator[str]:
+    peaks_mw = _peak(run, run.converter_mw)
+    available_mw = scenario.converter_mw[0] + scenario.reserve_mw[0] * grid.responds
+    for plant, bus, most_mw in zip(grid.converters, grid.converter_bus, available_mw, strict=True):
+        if plant.name not in run.converters:
+            continue
+        column, tolerance_mw = (
+            run.converters.index(plant.name),
+            _CONVERTER_TOLERANCE * plant.rating_mw,
+        )
+        peak_mw, most_mw = peaks_mw[column], min(most_mw, plant.rating_mw)
+        if peak_mw > most_mw + tolerance_mw:
+            yield f"{plant.name} gives {peak_mw:.1f} MW, but has only {most_mw:.1f}"
+        if not (isinstance(plant, Battery) or plant.response or plant.supports_voltage):
+            continue  # it may be the case's own plant, whose current limit the tables do not give
+        power_mw, reactive_mvar = run.converter_mw[:, column], run.converter_mvar[:, column]
+        current_pu = np.hypot(power_mw, reactive_mvar) / run.voltage_pu[:, bus] / plant.rating_mw
+        taken_mw, peak_pu = _peak(run, np.column_stack([-power_mw, current_pu]))
+        if taken_mw > plant.rating_mw + tolerance_mw:
+            yield f"{plant.name} takes {taken_mw:.1f} MW, but is rated {plant.rating_mw:g}"
+        if peak_pu > CURRENT_LIMIT_PU + _CONVERTER_TOLERANCE:
+            yield f"{plant.name} carries {peak_pu:.2f} pu of current, above {CURRENT_LIMIT_PU:g}"
 
 
 def _peak(run: Trajectory, power_mw: Floats) -> Floats:
     """The highest mean of each column over a window."""
+    before_mw, power_mw = power_mw[0], power_mw - power_mw[0]
     energy_mws = np.cumsum(power_mw * np.diff(run.time_s, prepend=0.0)[:, None], axis=0)
     earlier_mws = [np.interp(run.time_s - _WINDOW_S, run.time_s, column) for column in energy_mws.T]
-    return np.max(energy_mws.T - np.reshape(earlier_mws, energy_mws.T.shape), axis=1) / _WINDOW_S
+    added_mws = energy_mws.T - np.reshape(earlier_mws, energy_mws.T.shape)
+    return before_mw + added_mws.max(axis=1) / _WINDOW_S

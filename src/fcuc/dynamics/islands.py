@@ -34,7 +34,7 @@ def _renamed(trial: Trial, new_idx: dict[DeviceId, int]) -> Trial:
     case = {}
     for model, records in trial.case.items():
         definition: Any = andes_model(model)
-        keys = {"idx", *definition.idx_params}
+        keys = {"idx", *definition.idx_params} - {"src", "attr"}  # an Alter's, which name no device
         case[model] = [r | {key: rename(r[key]) for key in keys & r.keys()} for r in records]
     return Trial(
         case,
@@ -44,4 +44,5 @@ def _renamed(trial: Trial, new_idx: dict[DeviceId, int]) -> Trial:
         {rename(idx): name for idx, name in trial.machines.items()},
         {rename(idx): name for idx, name in trial.converters.items()},
         trial.trip_time_s,
+        trial.droops,
     )

@@ -60,19 +60,42 @@ def settled_hz(run: Trajectory) -> float:
 
     Turbines take a minute to settle, but the power that the grid draws takes only seconds:
 
-        sum min(droop drop, headroom) + sum damping drop = electrical power added
+        sum min(droop (drop - dead band), headroom) + sum damping drop = electrical power added
+
+    The first sum is over governors and responding converters. What those converters give by then
+    counts as added, so that none of it is taken to last unless their droops call for it.
     """
     nominal_hz, governors = float(run.rotor_speed_hz[0, 0]), run.governors
-    if is_steady(run) or not (governors.droop_mw_per_hz + governors.damping_mw_per_hz).any():
+    responds = run.droops or (governors.droop_mw_per_hz + governors.damping_mw_per_hz).any()
+    if is_steady(run) or not responds:
         return float(at_the_end(run, inertial_mean(run, run.rotor_speed_hz)))
-    added_mw = (at_the_end(run, run.electrical_mw) - run.electrical_mw[0]).sum()
+    given_mw = np.hstack([run.electrical_mw, _responding_mw(run)])
+    added_mw = (at_the_end(run, given_mw) - given_mw[0]).sum()
     headroom_mw = np.maximum(governors.max_mw - run.mechanical_mw[0], 0.0)
     governed = governors.droop_mw_per_hz > 0
     corners_hz = headroom_mw[governed] / governors.droop_mw_per_hz[governed]
-    drops_hz = np.unique(np.clip([-np.inf, *corners_hz, np.inf], -_DEEPEST_HZ, _DEEPEST_HZ))
+    curves = _converter_curves(run)
+    corners_hz = np.concatenate([[-np.inf, np.inf], corners_hz, *(hz for hz, _ in curves)])
+    drops_hz = np.unique(np.clip(corners_hz, -_DEEPEST_HZ, _DEEPEST_HZ))
     response_mw = np.minimum(np.outer(drops_hz, governors.droop_mw_per_hz), headroom_mw).sum(axis=1)
     response_mw += drops_hz * governors.damping_mw_per_hz.sum()
+    response_mw += sum(np.interp(drops_hz, *curve) for curve in curves)
     return nominal_hz - float(np.interp(added_mw, response_mw, drops_hz))
+
+
+def _responding_mw(run: Trajectory) -> Floats:
+    return run.converter_mw[:, [run.converters.index(droop.converter) for droop in run.droops]]
+
+
+def _converter_curves(run: Trajectory) -> list[tuple[Floats, Floats]]:
+    """The drops at which each response starts and ends, and the power that it adds at them."""
+    curves = []
+    for droop, before_mw in zip(run.droops, _responding_mw(run)[0], strict=True):
+        voltage_pu = float(at_the_end(run, run.voltage_pu[:, run.buses.index(droop.bus)]))
+        most_mw = max(min(droop.reserve_mw, voltage_pu * droop.max_mva - before_mw), 0.0)
+        added_mw = np.array([0.0, most_mw])
+        curves.append((droop.dead_band_hz + added_mw / droop.mw_per_hz, added_mw))
+    return curves
 
 
 def damping_ratio(run: Trajectory) -> float | None:

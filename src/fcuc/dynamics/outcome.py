@@ -38,7 +38,7 @@ class Outcome:
     strained_unit: str | None = None  # in an unsteady start, the unit at fault; compiled only
     voltage_pu: float | None = None  # the lowest bus voltage, once settled
     voltage_bus: str | None = None
-    settled_hz: float | None = None  # where the governors will hold the frequency
+    settled_hz: float | None = None  # where governors and converters will hold the frequency
     peak_hz: float | None = None  # the highest bus frequency
     damping: float | None = None  # the damping ratio of the rotors' swing; None if there is none
     breach: str | None = None  # what a plant did that it cannot do; such a run is never secure
@@ -51,6 +51,18 @@ class Governors:
     droop_mw_per_hz: Floats
     max_mw: Floats
     damping_mw_per_hz: Floats  # the machine's own, which nothing limits
+
+
+@dataclass(frozen=True)
+class ConverterDroop:
+    """The sustained response of one converter of a trajectory."""
+
+    converter: str
+    bus: str
+    mw_per_hz: float  # beyond the dead band
+    dead_band_hz: float
+    reserve_mw: float
+    max_mva: float  # at 1 pu of voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,7 @@ class Trajectory:
     converters: tuple[str, ...]
     converter_mw: Floats
     converter_mvar: Floats
+    droops: tuple[ConverterDroop, ...] = ()
 
 
 Simulated = tuple[Outcome, Trajectory | None]  # there is no trajectory if the run never started

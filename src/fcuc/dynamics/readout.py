@@ -1,13 +1,13 @@
 """Where a trajectory's quantities lie among the variables of an ANDES system."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from fcuc.arrays import Floats, Ints
-from fcuc.dynamics.outcome import Governors, Trajectory
+from fcuc.dynamics.outcome import ConverterDroop, Governors, Trajectory
 from fcuc.dynamics.trial import Trial
 from fcuc.grid.readers.governors import governor_response
 from fcuc.grid.readers.records import in_group
@@ -26,6 +26,7 @@ class Readout:
     bus_addresses: Ints  # rows: frequency, voltage
     machine_addresses: Ints  # rows: angle, speed, electrical and mechanical power, field voltage
     converter_addresses: Ints  # rows: active and reactive power
+    droops: tuple[ConverterDroop, ...]
 
     @classmethod
     def of(cls, system: Any, trial: Trial) -> Self:
@@ -57,6 +58,7 @@ class Readout:
             bus_addresses=np.array([frequency, voltage]) + states,
             machine_addresses=np.array(of_machines, dtype=np.int64),
             converter_addresses=np.array(of_converters, dtype=np.int64) + states,
+            droops=trial.droops,
         )
 
     def keeping(self, names: Collection[str]) -> Self:
@@ -71,6 +73,14 @@ class Readout:
             machine_addresses=self.machine_addresses[:, machines],
             converter_addresses=self.converter_addresses[:, converters],
         )
+
+    def derated(self, max_mw: Mapping[str, float]) -> Self:
+        """With the governors of these machines ending no higher than this."""
+        data = self.machine_data.copy()
+        for k, name in enumerate(self.machines):
+            if name in max_mw and data[1, k] > 0:
+                data[2, k] = min(data[2, k], max_mw[name])
+        return replace(self, machine_data=data)
 
     @property
     def addresses(self) -> Ints:
@@ -100,4 +110,5 @@ class Readout:
             converters=self.converters,
             converter_mw=active * self.base_mva,
             converter_mvar=reactive * self.base_mva,
+            droops=self.droops,
         )

@@ -8,14 +8,17 @@ from fcuc.grid.readers.records import in_group
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
 from fcuc.grid.study import Study
 
-_WIND_SHARE = 0.1
+_CONVERTER_SHARE = 0.1
 _LOADINGS = (0.6, 0.45, 0.3)  # of the units' capacity
 
 
 def all_online(study: Study) -> tuple[Scenarios, PowerFlow] | None:
     """Units evenly loaded if the network can carry that, else in the case's own proportions."""
     grid = study.grid
-    wind_mw = _WIND_SHARE * np.array([[farm.capacity_mw for farm in grid.farms]], float)
+    converter_mw = _CONVERTER_SHARE * grid.converter_rating_mw[None]
+    wind_mw, battery_mw = np.hsplit(converter_mw, [len(grid.farms)])
+    reserve_mw = np.hstack([np.zeros_like(wind_mw), grid.battery_power_mw - battery_mw])
+    converters = {"battery_mw": battery_mw, "reserve_mw": reserve_mw * grid.responds}
     saved_pu = {
         record["idx"]: record["p0"]
         for _, record in in_group(study.case, "StaticGen")
@@ -25,10 +28,12 @@ def all_online(study: Study) -> tuple[Scenarios, PowerFlow] | None:
     dispatches = [share * grid.p_max_mw for share in _LOADINGS] + [saved_mw, 0.8 * saved_mw]
     strained = []
     for p_mw in (np.clip(p_mw, grid.p_min_mw, grid.p_max_mw) for p_mw in dispatches):
-        load_p_mw, load_q_mvar = grid.share_load(np.array([p_mw.sum() + wind_mw.sum()]))
+        load_p_mw, load_q_mvar = grid.share_load(np.array([p_mw.sum() + converter_mw.sum()]))
         on = np.ones((1, len(grid.units)), bool)
         lost = np.array([NO_TRIP])
-        scenario = Scenarios(on, p_mw[None], wind_mw, load_p_mw, load_q_mvar, lost, grid.events)
+        scenario = Scenarios(
+            on, p_mw[None], wind_mw, load_p_mw, load_q_mvar, lost, grid.events, **converters
+        )
         if flow := solve_power_flow(grid, scenario):
             if _can_be_excited(grid, flow):
                 return scenario, flow

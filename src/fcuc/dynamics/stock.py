@@ -12,11 +12,12 @@ import numpy as np
 from fcuc.dynamics import stability
 from fcuc.dynamics.failed_start import explain_start
 from fcuc.dynamics.guard import guarded
+from fcuc.dynamics.headroom import as_simulated
 from fcuc.dynamics.islands import side_by_side
 from fcuc.dynamics.outcome import Outcome, Simulated, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
-from fcuc.dynamics.trial import Config, Trial, idle_farms_at_zero, study_trial
+from fcuc.dynamics.trial import Config, Trial, study_trial
 from fcuc.grid.case import Case
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.readers.andes_system import new_system
@@ -47,7 +48,7 @@ class StockSimulator:
             results = run_together([trial for trial, _ in prepared.values()], self._settings)
             for (row, (_, p_mw)), (outcome, run) in zip(prepared.items(), results, strict=True):
                 outcome = replace(outcome, p_mw=p_mw)
-                outcomes[row] = guarded(outcome, run, self._study.grid, scenarios.wind_mw[row])
+                outcomes[row] = guarded(outcome, run, self._study.grid, scenarios[row])
         return outcomes
 
     def trace(self, scenario: Scenarios) -> Simulated:
@@ -55,7 +56,7 @@ class StockSimulator:
             return NO_STEADY_STATE, None
         outcome, run = run_trial(prepared[0], self._settings)
         outcome = replace(outcome, p_mw=prepared[1])
-        return guarded(outcome, run, self._study.grid, scenario.wind_mw[0]), run
+        return guarded(outcome, run, self._study.grid, scenario), run
 
     def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:
         """The file with which plain ANDES repeats the run. None if there is no power flow."""
@@ -64,7 +65,7 @@ class StockSimulator:
 
     def prepare(self, scenario: Scenarios) -> tuple[Trial, tuple[float, ...]] | None:
         """The first row's trial and solved dispatch, unless it has no power flow."""
-        scenario = idle_farms_at_zero(scenario)
+        scenario = as_simulated(scenario)
         if (flow := solve_power_flow(self._study.grid, scenario)) is None:
             return None
         return study_trial(self._study, scenario, flow, self._settings), tuple(flow.p_mw.tolist())

@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fcuc.dynamics.headroom import (
+    CONVERTER_ROOM,
+    charging_limits_pu,
+    converter_droops,
+    plant_changes,
+)
+from fcuc.dynamics.outcome import ConverterDroop
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
-from fcuc.grid.contingency import IDLE_FARM_MW
 from fcuc.grid.models import notice_of_own_models
 from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.readers.corrections import with_psse_torque
@@ -20,7 +26,6 @@ from fcuc.grid.study import Study
 
 TRIP_TIME_S = 0.1
 _METER_TIME_CONSTANT_S = 0.025  # at half the step, the trapezoidal rule does not ring
-CONVERTER_ROOM = 1e-3  # of its rating, so that a converter does not start on its limit
 _LOAD_SHARES = {"power": (1, 0, 0), "current": (0, 1, 0), "impedance": (0, 0, 1)}
 
 Config = dict[str, dict[str, Any]]
@@ -37,6 +42,7 @@ class Trial:
     machines: dict[DeviceId, str]
     converters: dict[DeviceId, str]
     trip_time_s: float
+    droops: tuple[ConverterDroop, ...] = ()
 
     def to_json(self, end_time_s: float = 0.0) -> str:
         """A file for `andes run -r tds`, running to `end_time_s` if the run was extended."""
@@ -120,7 +126,7 @@ def study_trial(
 ) -> Trial:
     """The trial of a scenario's first row, whose power flow is `flow`."""
     grid, lost = study.grid, int(scenario.lost[0])
-    return make_trial(
+    trial = make_trial(
         _at_operating_point(study, scenario, flow),
         [] if lost == NO_TRIP else study.devices_lost_in(grid.contingencies[lost]),
         dict(zip(study.generators, (resource.name for resource in grid.resources), strict=True)),
@@ -129,12 +135,19 @@ def study_trial(
         frequency_hz=grid.frequency_hz,
         load_model=study.load_model,
     )
+    return replace(_able_to_charge(trial, study), droops=converter_droops(grid, scenario))
 
 
-def idle_farms_at_zero(scenarios: Scenarios) -> Scenarios:
-    """The scenarios as they are simulated, so that the power flow agrees with the case."""
-    wind_mw = np.where(scenarios.wind_mw > IDLE_FARM_MW, scenarios.wind_mw, 0.0)
-    return replace(scenarios, wind_mw=wind_mw)
+def _able_to_charge(trial: Trial, study: Study) -> Trial:
+    if not (limits_pu := charging_limits_pu(study)):
+        return trial
+    event = {"t": trial.trip_time_s, "src": "Ipmin", "attr": "v", "method": "="}
+    events = [
+        event | {"idx": idx, "model": m, "dev": idx, "amount": pu}
+        for (m, idx), pu in limits_pu.items()
+    ]
+    widened = {model: {"adjust_lower": 1, "adjust_upper": 0} for model, _ in limits_pu}
+    return replace(trial, case=trial.case | {"Alter": events}, config=trial.config | widened)
 
 
 def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> Case:
@@ -150,17 +163,20 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
         load.update(p0=s_pu.real, q0=s_pu.imag)
 
     records = {record["idx"]: record for record in case.pop("PV", []) + case.pop("Slack", [])}
-    output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, scenario.wind_mw[0]) / grid.base_mva
+    output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, scenario.converter_mw[0]) / grid.base_mva
     buses = grid.resource_bus
     static: list[Record] = []
     for plant in np.flatnonzero(running):
         record, s_pu = records[generators[plant]], complex(output_pu[plant])
         record.pop("a0", None)
-        # A farm holds the voltage at which it gives no reactive power: unity power factor.
+        # A converter holds the voltage at which it gives no reactive power: unity power factor.
         static.append(record | {"p0": s_pu.real, "q0": s_pu.imag, "v0": voltage[buses[plant]]})
     case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
     case["PV"] = static[1:]
     limit_converters(case, grid.base_mva)
+    for (model, idx), changes in plant_changes(study, scenario).items():
+        for record in case.get(model, []):
+            record.update(changes if record["idx"] == idx else {})
     return with_psse_torque(case, grid.base_mva) if study.psse_torque else case
 
 

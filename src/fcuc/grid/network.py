@@ -74,6 +74,10 @@ class Grid:
         return np.array([battery.power_mw for battery in self.batteries], float)
 
     @cached_property
+    def converter_rating_mw(self) -> Floats:
+        return np.array([converter.rating_mw for converter in self.converters], float)
+
+    @cached_property
     def contingencies(self) -> tuple[Contingency, ...]:
         """The loss of each resource, at that resource's position, and then the events."""
         singles = (Contingency(r.name, (position,)) for position, r in enumerate(self.resources))

@@ -9,7 +9,7 @@ from fcuc.dynamics.outcome import Status
 from fcuc.dynamics.recipe import choose_recipe
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InputError
-from fcuc.grid.plants import Machine, Unit
+from fcuc.grid.plants import Battery, Farm, Machine, Unit
 from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
@@ -72,7 +72,9 @@ def _understood(study: Study) -> list[str]:
         + ("" if unit.in_service else ", out of service")
         for unit, machine in zip(grid.units, grid.machines, strict=True)
     ]
-    farms = [f"  {farm.name} at bus {farm.bus}: {farm.capacity_mw:g} MW" for farm in grid.farms]
+    farms = [_converter(farm) for farm in grid.farms if not farm.solar]
+    solar = [_converter(farm) for farm in grid.farms if farm.solar]
+    batteries = [_converter(battery) for battery in grid.batteries]
     return [
         f"Study {study.name}: {grid.frequency_hz:g} Hz, {len(grid.buses)} buses, "
         f"constant-{study.load_model} load.",
@@ -81,9 +83,27 @@ def _understood(study: Study) -> list[str]:
         *units,
         f"{len(farms)} wind farms{':' if farms else '.'}",
         *farms,
+        *([f"{len(solar)} solar farms:", *solar] if solar else []),
+        *([f"{len(batteries)} batteries:", *batteries] if batteries else []),
         f"Forecast: {day.extent}; load {day.load_mw.min():.0f} to "
-        f"{day.load_mw.max():.0f} MW, wind up to {day.wind_mw.sum(axis=1).max():.0f} MW.",
+        f"{day.load_mw.max():.0f} MW, wind{' and sun' * bool(solar)} up to "
+        f"{day.wind_mw.sum(axis=1).max():.0f} MW.",
     ]
+
+
+def _converter(plant: Farm | Battery) -> str:
+    parts = [f"{plant.rating_mw:g} MW"]
+    if isinstance(plant, Battery):
+        parts.append(f"{plant.energy_mwh:g} MWh")
+        parts += ["grid-forming"] * plant.grid_forming + ["no response"] * (not plant.response)
+    if response := plant.response:
+        parts.append(
+            f"{response.droop:.1%} droop beyond {response.dead_band_hz:g} Hz "
+            f"with a delay of {response.delay_s:g} s"
+        )
+        parts += [f"H {response.inertia_s:g} s"] * bool(response.inertia_s)
+    parts += ["supports voltage"] * plant.supports_voltage
+    return f"  {plant.name} at bus {plant.bus}: {', '.join(parts)}"
 
 
 def _where_response_ends(unit: Unit, machine: Machine) -> str:

@@ -29,7 +29,7 @@ class Initialiser:
         }
         inputs = {n: v for n, v in model.get_inputs().items() if np.asarray(v).dtype.kind in "bifc"}
         unknown = dict.fromkeys((*model.services, *(program.slots.keys() - inputs.keys())), 0.0)
-        self._given = inputs | unknown | given | {"dae_t": 0.0, "_step": 1.0}
+        self.given = inputs | unknown | given | {"dae_t": 0.0, "_step": 1.0}
         self._services = service_assignments(model)
         parts = model.discrete.values()
         self._checks = {part: rules.variable_rules(model, part) for part in parts}
@@ -40,7 +40,7 @@ class Initialiser:
     def start(self, xy: Floats, known: Values) -> Values:
         """Work out services and initial values, and write the variables into `xy`."""
         model, shape = self.model, (len(xy), self.model.n)
-        values = {name: np.broadcast_to(value, shape) for name, value in self._given.items()}
+        values = {name: np.broadcast_to(value, shape) for name, value in self.given.items()}
         values |= known | self._variables(xy)
         for name, service in model.services.items():
             if name not in model.services_var or service.v_str is not None:

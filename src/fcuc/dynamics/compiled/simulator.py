@@ -13,11 +13,12 @@ from fcuc.dynamics.compiled.cache import compile_loop
 from fcuc.dynamics.compiled.sparse_lu import empty_factors
 from fcuc.dynamics.compiled.template import build_template
 from fcuc.dynamics.guard import guarded
+from fcuc.dynamics.headroom import as_simulated, converter_droops, turbine_max_mw
 from fcuc.dynamics.outcome import Outcome, Simulated, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.stock import LAST_MACHINE_LOST, NO_STEADY_STATE, unsteady_start
-from fcuc.dynamics.trial import TRIP_TIME_S, idle_farms_at_zero
+from fcuc.dynamics.trial import TRIP_TIME_S
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
@@ -52,7 +53,7 @@ class CompiledSimulator:
         self._advance(typical, self._template.readout, np.array([0.0, self._settings.step_s]))
 
     def _results(self, scenarios: Scenarios) -> Iterator[Simulated]:
-        scenarios = idle_farms_at_zero(scenarios)
+        scenarios = as_simulated(scenarios)
         flows = [solve_power_flow(self._grid, scenarios, row) for row in range(len(scenarios))]
         # A row with no power flow is started from any other, and its start is not used.
         fallback = self._template.reference[1]
@@ -62,13 +63,24 @@ class CompiledSimulator:
             if flow is None:
                 yield NO_STEADY_STATE, None
                 continue
-            outcome, run = self._run(before[row], after[row], xy[row], slots[row])
+            scenario = scenarios[row]
+            readout = self._readout(scenario, after[row])
+            outcome, run = self._run(readout, before[row], after[row], xy[row], slots[row])
             outcome = replace(outcome, p_mw=tuple(flow.p_mw.tolist()))
-            yield guarded(outcome, run, self._grid, scenarios.wind_mw[row]), run
+            yield guarded(outcome, run, self._grid, scenario), run
 
-    def _run(self, running: Bools, surviving: Bools, xy: Floats, slots: Floats) -> Simulated:
-        resources = compress(self._grid.resources, surviving)
-        readout = self._template.readout.keeping({resource.name for resource in resources})
+    def _readout(self, scenario: Scenarios, surviving: Bools) -> Readout:
+        grid = self._grid
+        readout = self._template.readout.keeping(
+            {r.name for r in compress(grid.resources, surviving)}
+        )
+        limits = zip(grid.units, turbine_max_mw(grid, scenario), strict=True)
+        derated = {unit.name: max_mw for unit, max_mw in compress(limits, scenario.derating_mw[0])}
+        return replace(readout.derated(derated), droops=converter_droops(grid, scenario))
+
+    def _run(
+        self, readout: Readout, running: Bools, surviving: Bools, xy: Floats, slots: Floats
+    ) -> Simulated:
         if not readout.machines:
             return LAST_MACHINE_LOST, None
         system, settings = self._template.system, self._settings

@@ -13,11 +13,12 @@ from fcuc.dynamics.compiled.initialise import Initialiser, Values
 from fcuc.dynamics.compiled.program import Program, translate
 from fcuc.dynamics.compiled.rules import UnsupportedModelError
 from fcuc.dynamics.compiled.source import kernel_source
+from fcuc.dynamics.headroom import CONVERTER_ROOM, Changes, charging_limits_pu, plant_changes
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
 from fcuc.dynamics.reference import all_online
 from fcuc.dynamics.stock import quietly, solved_system
-from fcuc.dynamics.trial import CONVERTER_ROOM, study_trial
+from fcuc.dynamics.trial import study_trial
 from fcuc.grid.powerflow import PowerFlow
 from fcuc.grid.readers.devices import Device, plant_devices
 from fcuc.grid.readers.records import with_defaults
@@ -75,6 +76,7 @@ class Template:
         started = self._static_generators(scenarios, flows, np.abs(voltage))
         started["Bus"] = {"v": np.abs(voltage), "a": np.angle(voltage)}
         loads = {"p0": scenarios.load_p_mw / base_mva, "q0": scenarios.load_q_mvar / base_mva}
+        changes = [plant_changes(self.study, scenarios[row]) for row in range(len(scenarios))]
         with np.errstate(all="ignore"):  # plants that are off start as nonsense, and are not used
             for part in self.parts:
                 model = part.initialiser.model
@@ -88,9 +90,12 @@ class Template:
                     known["D"] = model.D.v + known["p0s"] - model.p0s.v
                 if model.group == "RenExciter":
                     known["PMAX"] = self._converter_limits_pu(model, known["p0"])
+                known |= _changed(part.initialiser, known, changes)
                 started[model.class_name] = part.initialiser.start(xy, known)
             for part in self.parts:
                 part.initialiser.finish(xy, started[part.program.name])
+        for (name, idx), limit_pu in charging_limits_pu(self.study).items():
+            started[name]["Ipmin"][:, system.models[name].idx2uid(idx)] = limit_pu
         slots = [_packed(part.program, started[part.program.name]) for part in self.parts]
         return xy, np.hstack(slots)
 
@@ -105,7 +110,7 @@ class Template:
     ) -> dict[str, Values]:
         study, grid = self.study, self.study.grid
         units_mva = np.array([flow.p_mw + 1j * flow.q_mvar for flow in flows])
-        output_pu = np.hstack([units_mva, scenarios.wind_mw]) / grid.base_mva
+        output_pu = np.hstack([units_mva, scenarios.converter_mw]) / grid.base_mva
         held_pu = voltage_pu[:, grid.resource_bus]
         values = {}
         for model in (self.system.PV, self.system.Slack):
@@ -171,6 +176,21 @@ def build_template(study: Study, settings: SimulationSettings) -> Template:
         name = system.dae.xy_name[wrong[0]]
         raise UnsupportedModelError(f"the start of {name} could not be reproduced")
     return template
+
+
+def _changed(initialiser: Initialiser, known: Values, changes: Sequence[Changes]) -> Values:
+    """The parameters of one model that the samples' `changes` touch, on ANDES's bases."""
+    model, values = initialiser.model, Values()
+    for row, of_sample in enumerate(changes):
+        for (name, idx), record in of_sample.items():
+            for key, value in record.items() if name == model.class_name else ():
+                if key not in values:
+                    values[key] = known.get(key, initialiser.given[key]) * np.ones(
+                        (len(changes), 1)
+                    )
+                uid = model.idx2uid(idx)
+                values[key][row, uid] = value * model.num_params[key].pu_coeff[uid]
+    return values
 
 
 def _given_values(model: Any) -> Values:

@@ -11,6 +11,7 @@ from typing import Any
 
 from fcuc.grid.case import Case, Record
 from fcuc.grid.models.ac_exciters import ESAC6A, FCUC_AC8B, FCUC_ESAC1A, FCUC_EXAC2
+from fcuc.grid.models.converters import GFMVSM
 from fcuc.grid.models.dc_exciters import FCUC_ESDC1A, IEEET2
 from fcuc.grid.models.governors import GGOV1, WSIEG1
 from fcuc.grid.models.machines import GENROE, GENSAE, GENSAL
@@ -25,6 +26,7 @@ OWN_MODELS: dict[str, Any] = {
         *(ESAC6A, EXPIC1, IEEET2, SCRX, FCUC_AC8B, FCUC_ESAC1A, FCUC_ESDC1A, FCUC_EXAC2),
         *(GGOV1, WSIEG1),
         *(PSS2A, STAB2A),
+        GFMVSM,
     )
 }
 

@@ -1,11 +1,11 @@
-"""A solar farm, a battery or a responding wind farm: a converter, and nothing behind it.
+"""A solar farm, a battery or a wind farm with controls: a converter, and nothing behind it.
 
 ANDES's plant control leaves its gains and limits on the system base. Those that depend on the
 operating point are set for each trial, in `dynamics/headroom.py`.
 """
 
 from fcuc.grid.case import Case, Record
-from fcuc.grid.plants import CURRENT_LIMIT_PU, FastResponse
+from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery, Farm, FastResponse
 
 _REACTIVE_SHARE = 0.33  # of the rating: a power factor of 0.95 at full output
 _VOLTAGE_DROOP_PU = 0.05  # the change of voltage that calls for all of that
@@ -29,40 +29,56 @@ NO_PLANT_CONTROL = {"VCFlag": 0, "RefFlag": 0, "Fflag": 0, "PLflag": 0}
 _ROCOF_METER = {"Tf": 0.05, "Tw": 0.05, "Tr": 0.1}
 
 
-def grid_following(
-    idx: str,
-    bus: Record,
-    rating_mw: float,
-    response: FastResponse | None,
-    supports_voltage: bool,
-    base_mva: float,
-    frequency_hz: float,
+def converter_plant(
+    idx: str, bus: Record, plant: Farm | Battery, base_mva: float, frequency_hz: float
 ) -> Case:
     """The plant's devices, all named `idx`."""
-    rating_pu = rating_mw / base_mva
-    converter = CONVERTER | {"Rrpwr": _RAMP_PER_S * rating_pu}
-    devices: dict[str, Record] = {
-        "PV": {"bus": bus["idx"], "Vn": bus["Vn"], "Sn": rating_mw},
-        "REGCA1": {"bus": bus["idx"], "gen": idx, "Sn": rating_mw, **converter},
-    }
-    if response and response.inertia_s:
-        devices["BusROCOF"] = {"bus": bus["idx"], "fn": frequency_hz, **_ROCOF_METER}
-        # The power order's own lag must be above the step, or ANDES lets it jump past PMAX.
-        inertia = {"busroc": idx, "Kdf": 2 * response.inertia_s * rating_pu, "Tpord": 0.05}
-        devices["REECA1E"] = {"reg": idx, **_ELECTRICAL, **inertia}
+    source = {"bus": bus["idx"], "gen": idx, "Sn": plant.rating_mw}
+    devices: dict[str, Record] = {"PV": {"bus": bus["idx"], "Vn": bus["Vn"], "Sn": plant.rating_mw}}
+    if plant.response and control_model(plant) == "GFMVSM":
+        devices["GFMVSM"] = source | _grid_forming(plant.response, frequency_hz)
     else:
-        devices["REECA1"] = {"reg": idx, **_ELECTRICAL}
-    if response or supports_voltage:
+        devices |= _grid_following(source, plant, plant.rating_mw / base_mva, frequency_hz)
+    return {model: [{"idx": idx, **record}] for model, record in devices.items()}
+
+
+def control_model(plant: Farm | Battery) -> str:
+    """The model whose PMIN and PMAX bound the plant's power."""
+    if isinstance(plant, Battery) and plant.grid_forming:
+        return "GFMVSM"
+    return "REECA1E" if plant.response and plant.response.inertia_s else "REECA1"
+
+
+def _grid_following(
+    source: Record, plant: Farm | Battery, rating_pu: float, frequency_hz: float
+) -> dict[str, Record]:
+    idx, response, control = source["gen"], plant.response, {"reg": source["gen"], **_ELECTRICAL}
+    devices = {"REGCA1": source | CONVERTER | {"Rrpwr": _RAMP_PER_S * rating_pu}}
+    if response and response.inertia_s:
+        devices["BusROCOF"] = {"bus": source["bus"], "fn": frequency_hz, **_ROCOF_METER}
+        # The power order's own lag must be a step long, or ANDES lets it jump past PMAX.
+        control |= {"busroc": idx, "Kdf": 2 * response.inertia_s * rating_pu, "Tpord": 0.05}
+    devices[control_model(plant)] = control
+    if response or plant.supports_voltage:
         devices["REPCA1"] = {
             "ree": idx,
             **NO_PLANT_CONTROL,
             **(_frequency_droop(response, rating_pu, frequency_hz) if response else {}),
-            **(voltage_droop(rating_pu) if supports_voltage else {}),
+            **(_voltage_droop(rating_pu) if plant.supports_voltage else {}),
         }
-    return {model: [{"idx": idx, **record}] for model, record in devices.items()}
+    return devices
 
 
-def voltage_droop(rating_pu: float) -> Record:
+def _grid_forming(response: FastResponse, frequency_hz: float) -> Record:
+    return {
+        "fn": frequency_hz, "M": 2 * response.inertia_s, "R": response.droop,
+        "db": response.dead_band_hz / frequency_hz, "Tp": response.delay_s,
+        "Rq": _VOLTAGE_DROOP_PU / _REACTIVE_SHARE, "Tv": _VOLTAGE_DELAY_S, "Qmax": _REACTIVE_SHARE,
+        "Imax": CURRENT_LIMIT_PU,
+    }  # fmt: skip
+
+
+def _voltage_droop(rating_pu: float) -> Record:
     """REPCA1's settings for reactive power in proportion to the fall from the first voltage."""
     most_pu = _REACTIVE_SHARE * rating_pu
     return {

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record
-from fcuc.grid.plants import Battery, Farm
-from fcuc.grid.readers.converter_plant import grid_following
+from fcuc.grid.plants import Battery, Farm, Unit
+from fcuc.grid.readers.converter_plant import converter_plant
 from fcuc.grid.readers.plant_entries import CondenserEntry
-from fcuc.grid.readers.records import in_group, with_defaults
+from fcuc.grid.readers.records import with_defaults
 from fcuc.grid.readers.wind_plant import type3_farm
 
 _CONDENSER = {
@@ -16,6 +16,7 @@ _CONDENSER = {
     "Td10": 8.0, "Tq10": 0.4, "Td20": 0.03, "Tq20": 0.05,
 }  # fmt: skip
 _CONDENSER_EXCITER = {"TATB": 0.2, "TB": 10.0, "K": 100.0, "TE": 0.1, "EMIN": -3.0, "EMAX": 5.0}
+_STEP_UP_PU = 0.12
 _UNDEREXCITED_SHARE = 0.45  # of the rating; with no field at all it would take in 1 / xd
 
 
@@ -30,46 +31,36 @@ class NewPlants:
 
     def add_farm(self, farm: Farm) -> DeviceId:
         idx, bus = f"farm_{farm.name}", self._numbered_bus(farm.bus, f"farm {farm.name}")
-        if farm.solar or farm.response:  # ANDES's turbine has no wind to spare for a response
-            return self._add(idx, self._following(idx, bus, farm))
-        plant = type3_farm(idx, bus, farm.capacity_mw, self.base_mva, farm.supports_voltage)
-        return self._add(idx, plant)
+        # ANDES's wind turbine has no wind to spare, and its torque loop would undo a response.
+        if farm.solar or farm.response or farm.supports_voltage:
+            return self._add(idx, converter_plant(idx, bus, farm, self.base_mva, self.frequency_hz))
+        return self._add(idx, type3_farm(idx, bus, farm.capacity_mw, self.base_mva))
 
     def add_battery(self, battery: Battery) -> DeviceId:
         idx = f"battery_{battery.name}"
         bus = self._numbered_bus(battery.bus, f"battery {battery.name}")
-        return self._add(idx, self._following(idx, bus, battery))
+        return self._add(idx, converter_plant(idx, bus, battery, self.base_mva, self.frequency_hz))
 
-    def add_condenser(self, entry: CondenserEntry) -> DeviceId:
+    def add_condenser(self, entry: CondenserEntry) -> tuple[Unit, DeviceId]:
+        """Behind a step-up: held directly, a strong bus would ask for any reactive power at all."""
         idx, bus = f"condenser_{entry.name}", self._bus(entry.bus, f"condenser {entry.name}")
-        rated = {"bus": bus["idx"], "Vn": bus["Vn"], "Sn": entry.rating_mva}
+        given = with_defaults("Bus", bus)
+        numbers = [b["idx"] for b in self.case["Bus"] if not isinstance(b["idx"], str)]
+        terminal, held_pu = max(numbers, default=0) + 1, entry.voltage_pu or given["v0"]
+        self.case["Bus"].append(bus | {"idx": terminal, "name": entry.name, "v0": held_pu})
+        rated = {"bus": terminal, "Vn": given["Vn"], "Sn": entry.rating_mva}
+        ends = {"bus1": terminal, "bus2": bus["idx"], "Vn1": given["Vn"], "Vn2": given["Vn"]}
         most_pu = entry.rating_mva / self.base_mva
         limits = {"qmax": most_pu, "qmin": -_UNDEREXCITED_SHARE * most_pu}
         rotor = {"gen": idx, "fn": self.frequency_hz, "M": 2 * entry.inertia_s}
         devices = {
-            "PV": rated | limits | {"p0": 0.0, "v0": self._held_voltage_pu(entry, bus)},
+            "Line": ends | {"Sn": entry.rating_mva, "r": 0.0, "x": _STEP_UP_PU},
+            "PV": rated | limits | {"p0": 0.0, "v0": held_pu},
             "GENROU": rated | rotor | _CONDENSER,
             "SEXS": {"syn": idx, **_CONDENSER_EXCITER},
         }
-        return self._add(idx, {model: [{"idx": idx, **r}] for model, r in devices.items()})
-
-    def _held_voltage_pu(self, entry: CondenserEntry, bus: Record) -> float:
-        """Machines that share a bus share its set-point."""
-        machines = {r["gen"] for _, r in in_group(self.case, "SynGen") if r["bus"] == bus["idx"]}
-        for model, generator in in_group(self.case, "StaticGen"):
-            if generator["idx"] in machines:
-                held_pu = float(with_defaults(model, generator)["v0"])
-                if entry.voltage_pu not in (None, held_pu):
-                    raise InputError(
-                        f"{self.path}: condenser {entry.name}: voltage_pu is {entry.voltage_pu:g}, "
-                        f"but another machine holds bus {entry.bus} at {held_pu:g}"
-                    )
-                return held_pu
-        return entry.voltage_pu or float(with_defaults("Bus", bus)["v0"])
-
-    def _following(self, idx: str, bus: Record, plant: Farm | Battery) -> Case:
-        design = plant.rating_mw, plant.response, plant.supports_voltage
-        return grid_following(idx, bus, *design, self.base_mva, self.frequency_hz)
+        self._add(idx, {model: [{"idx": idx, **record}] for model, record in devices.items()})
+        return entry.unit(str(terminal)), idx
 
     def _bus(self, name: str, plant: str) -> Record:
         for bus in self.case["Bus"]:

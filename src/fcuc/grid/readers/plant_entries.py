@@ -122,10 +122,10 @@ class CondenserEntry(Strict):
     startup_cost: _NotNegative = 0.0
     voltage_pu: float | None = Field(default=None, ge=0.9, le=1.1)
 
-    def unit(self) -> Unit:
+    def unit(self, terminal_bus: str) -> Unit:
         return Unit(
             self.name,
-            self.bus,
+            terminal_bus,
             p_min_mw=0.0,
             p_max_mw=0.0,
             fixed_cost_per_h=self.cost_per_h,

@@ -60,8 +60,8 @@ def load_study(
     unit_generators, existing = claims.unit_generators, claims.farm_generators
     _put_in_service(case, [*unit_generators, *existing.values()])
     added = NewPlants(case, loaded.base_mva, loaded.frequency_hz, path)
-    unit_generators = [*unit_generators, *map(added.add_condenser, spec.condensers)]
-    fleet += tuple(condenser.unit() for condenser in spec.condensers)
+    for unit, generator in map(added.add_condenser, spec.condensers):
+        fleet, unit_generators = (*fleet, unit), [*unit_generators, generator]
     ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)
     farms = tuple(

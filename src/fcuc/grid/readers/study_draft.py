@@ -66,11 +66,8 @@ def draft_study(generators: Generators, base_mva: float) -> Draft:
         elif (
             groups == ["RenGen"] and saved_mw >= 0 and (most := _max_mw(generators, idx, base_mva))
         ):
-            farms.append(
-                FarmEntry.model_validate(
-                    place | {"name": _name("W", generators, idx), "capacity_mw": most}
-                )
-            )
+            farm = {"name": _name("W", generators, idx), "capacity_mw": most}
+            farms.append(FarmEntry.model_validate(farm | place))
             farm_mw.append(min(round(saved_mw, 1), most))
         elif record["u"]:
             held.append(HeldEntry.model_validate(place))

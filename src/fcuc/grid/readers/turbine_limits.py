@@ -13,17 +13,29 @@ _DEEPEST_FALL_PU = 0.1  # of speed; a run that falls further has collapsed
 
 def limit_turbines(case: Case, max_mw: Mapping[DeviceId, float]) -> tuple[Case, list[str]]:
     """A copy of a corrected case, and notes. `max_mw` is by static generator."""
-    case, undamped = copy_case(case), 0
-    machines = {r["idx"]: with_defaults(model, r) for model, r in in_group(case, "SynGen")}
+    case, changes = copy_case(case), turbine_changes(case, max_mw)
     for model, record in in_group(case, "TurbineGov"):
-        governor, machine = with_defaults(model, record), machines[record["syn"]]
-        changes = _limited(
-            model, governor, max_mw[machine["gen"]] / (governor["Tn"] or machine["Sn"])
-        )
-        undamped += bool(changes.keys() & {"Dt", "Dturb", "Dm"})
-        record.update(changes)
+        record.update(changes[model, record["idx"]])
+    undamped = sum(bool(changed.keys() & {"Dt", "Dturb", "Dm"}) for changed in changes.values())
     cause = "because it would add power beyond p_max_mw"
     return case, [f"governors: turbine damping of {undamped} taken out, {cause}"] * bool(undamped)
+
+
+def turbine_changes(
+    case: Case, max_mw: Mapping[DeviceId, float]
+) -> dict[tuple[str, DeviceId], Record]:
+    """By model and idx, for the governors of the static generators in `max_mw`."""
+    machines = {r["idx"]: (m, r) for m, r in in_group(case, "SynGen") if r["gen"] in max_mw}
+    changes = {}
+    for model, record in in_group(case, "TurbineGov"):
+        if record["syn"] in machines:
+            governor, machine = (
+                with_defaults(model, record),
+                with_defaults(*machines[record["syn"]]),
+            )
+            max_pu = max_mw[machine["gen"]] / (governor["Tn"] or machine["Sn"])
+            changes[model, record["idx"]] = _limited(model, governor, max_pu)
+    return changes
 
 
 def _limited(model: str, governor: Record, max_pu: float) -> Record:

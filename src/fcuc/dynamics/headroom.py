@@ -1,0 +1,107 @@
+"""Hold each plant to what one scenario leaves it: a converter's reserve, and a unit's derating.
+
+Both simulators apply the same changes to the study's records.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fcuc.arrays import Floats
+from fcuc.dynamics.outcome import ConverterDroop
+from fcuc.grid.case import DeviceId, Record
+from fcuc.grid.contingency import IDLE_FARM_MW
+from fcuc.grid.network import Grid
+from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery
+from fcuc.grid.readers.converter_plant import control_model
+from fcuc.grid.readers.turbine_limits import turbine_changes
+from fcuc.grid.scenarios import Scenarios
+from fcuc.grid.study import Study
+
+CONVERTER_ROOM = 1e-3  # of its rating, so that a converter does not start on its limit
+
+Changes = dict[tuple[str, DeviceId], Record]  # by model and idx
+
+
+def as_simulated(scenarios: Scenarios) -> Scenarios:
+    """So that the power flow agrees with the case: ANDES's converters cannot start from zero.
+
+    An idle farm is off. An idle battery must still respond, and so gives a trickle.
+    """
+    wind_mw, battery_mw = scenarios.wind_mw, scenarios.battery_mw
+    return replace(
+        scenarios,
+        wind_mw=np.where(wind_mw > IDLE_FARM_MW, wind_mw, 0.0),
+        battery_mw=np.where(np.abs(battery_mw) > IDLE_FARM_MW, battery_mw, IDLE_FARM_MW),
+    )
+
+
+def plant_changes(study: Study, scenario: Scenarios) -> Changes:
+    """For the scenario's first row."""
+    grid, changes = study.grid, Changes()
+    if derated := np.flatnonzero(scenario.derating_mw[0]).tolist():
+        max_mw = turbine_max_mw(grid, scenario)
+        changes |= turbine_changes(
+            study.case, {study.unit_generators[k]: max_mw[k] for k in derated}
+        )
+    for plant, idx, output_mw, reserve_mw in zip(
+        grid.converters,
+        study.generators[len(grid.units) :],
+        scenario.converter_mw[0].tolist(),
+        _reserve_mw(grid, scenario).tolist(),
+        strict=True,
+    ):
+        if not (plant.response or isinstance(plant, Battery)):
+            continue
+        output, reserve = output_mw / plant.rating_mw, reserve_mw / plant.rating_mw
+        # Only a voltage source takes in power as frequency rises, and no more than it would give.
+        forming = isinstance(plant, Battery) and plant.grid_forming
+        lowest = min(max(output - reserve, -1.0), output) if forming else output
+        changes[control_model(plant), idx] = {
+            "PMIN": lowest - CONVERTER_ROOM,
+            "PMAX": output + reserve + CONVERTER_ROOM,
+        }
+        if plant.response and not forming:
+            changes["REPCA1", idx] = {"Pmax": reserve_mw / grid.base_mva}
+    return changes
+
+
+def charging_limits_pu(study: Study) -> dict[tuple[str, DeviceId], float]:
+    """The least active current of each grid-following battery, on the system base.
+
+    ANDES's controls fix it at 0, and so could not charge. It is no parameter, so a trial lets
+    ANDES widen it for the start, and then sets it by an event.
+    """
+    grid = study.grid
+    return {
+        (control_model(battery), idx): -CURRENT_LIMIT_PU * battery.power_mw / grid.base_mva
+        for battery, idx in zip(grid.batteries, study.battery_generators, strict=True)
+        if not battery.grid_forming
+    }
+
+
+def turbine_max_mw(grid: Grid, scenario: Scenarios) -> list[float]:
+    rated_mw = grid.p_max_mw + [unit.overload_mw for unit in grid.units]
+    return np.maximum(rated_mw - scenario.derating_mw[0], 0.0).tolist()
+
+
+def converter_droops(grid: Grid, scenario: Scenarios) -> tuple[ConverterDroop, ...]:
+    """Of the converters that have a response to give after the first row's loss."""
+    reserves_mw = np.minimum(_reserve_mw(grid, scenario), scenario.surviving_reserve_mw[0])
+    return tuple(
+        ConverterDroop(
+            plant.name,
+            plant.bus,
+            plant.rating_mw / (plant.response.droop * grid.frequency_hz),
+            plant.response.dead_band_hz,
+            reserve_mw,
+            CURRENT_LIMIT_PU * plant.rating_mw,
+        )
+        for plant, reserve_mw in zip(grid.converters, reserves_mw.tolist(), strict=True)
+        if plant.response and reserve_mw > 0
+    )
+
+
+def _reserve_mw(grid: Grid, scenario: Scenarios) -> Floats:
+    unused_mw = grid.converter_rating_mw - scenario.converter_mw[0]
+    return np.maximum(np.minimum(scenario.reserve_mw[0], unused_mw), 0.0)
