@@ -23,7 +23,11 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
             scenarios.load_q_mvar,
         ]
     )
-    return [row.tobytes() for row in (table + 0.0).astype("<f8")]  # adding zero turns -0.0 into 0.0
+    # Only a row that has any of these ends with them, so that the others keep their stored keys.
+    later = np.hstack([scenarios.battery_mw, scenarios.reserve_mw, scenarios.derating_mw])
+    rows = (np.hstack([table, later]) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
+    widths = np.where(later.any(axis=1), rows.shape[1], table.shape[1])
+    return [row[:width].tobytes() for row, width in zip(rows, widths, strict=True)]
 
 
 def encode_outcome(outcome: Outcome) -> str:

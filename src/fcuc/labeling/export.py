@@ -32,6 +32,8 @@ def write_labels(path: Path, grid: Grid, dataset: Dataset, rounds: Ints | None =
         "round",
         "format_version",
         *_LATER_FIELDS,
+        *(f"{battery.name}_p_mw" for battery in grid.batteries),
+        *(f"{plant.name}_reserve_mw" for plant in grid.converters if plant.response),
     ]
     write_csv(path, header, _rows(grid, dataset, rounds))
 
@@ -58,4 +60,6 @@ def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[ob
             None if rounds is None else rounds[row],
             FORMAT_VERSION,
             *(getattr(outcome, field) for field in _LATER_FIELDS),
+            *points.battery_mw[row],
+            *points.reserve_mw[row, grid.responds],
         ]

@@ -73,7 +73,8 @@ def _coordinates(pool: Scenarios) -> Floats:
         pool.tripped.astype(float),
         pool.on.astype(float),
         pool.p_mw,
-        pool.wind_mw,
+        pool.converter_mw,
+        pool.reserve_mw,
         pool.load_mw[:, None],
         pool.lost_mw[:, None],
     ]

@@ -1,4 +1,4 @@
-"""The wide sample space: random commitments, outputs, wind and loads.
+"""The wide sample space: random commitments, outputs, weather, reserves and loads.
 
 Samples are drawn a block at a time, each block from a generator of its own. So sample `i` depends
 only on the seed, the stream and `i`: a larger budget extends a smaller one.
@@ -15,14 +15,13 @@ from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
+from fcuc.labeling.converter_space import draw_outputs, draw_reserves
 
 LOSS_SHARE = 0.01  # of the load; the simulator's power flow settles the rest
 
 _BLOCK = 256
 _COMMITMENT_TRIES = 12  # before load and wind are given up, so that hard hours are not thinned out
 _MAX_DRAWS = 200  # of a block's worth of load and wind
-_CALM_SHARE = 0.12
-_WINDY_SHARE = 0.12
 
 
 def generator_for(seed: int, stream: str, position: int = 0) -> np.random.Generator:
@@ -64,15 +63,17 @@ def _draw_block(
     grid, parts, found = study.grid, [], 0
     for _ in range(_MAX_DRAWS):
         load_p_mw, load_q_mvar = _draw_loads(study, rng, load_deviation)
-        wind_mw = _draw_wind(grid, rng)
-        needed_mw = load_p_mw.sum(axis=1) * (1 + LOSS_SHARE) - wind_mw.sum(axis=1)
+        converter_mw = draw_outputs(grid, rng, _BLOCK)
+        needed_mw = load_p_mw.sum(axis=1) * (1 + LOSS_SHARE) - converter_mw.sum(axis=1)
         on = _draw_commitments(study, rng, needed_mw)
         kept = on.any(axis=1)
-        on = on[kept]
+        on, converter_mw = on[kept], converter_mw[kept]
         p_mw = _draw_outputs(grid, rng, on, needed_mw[kept])
-        lost = _choose_lost(grid, rng, on, p_mw, wind_mw[kept], rule)
+        lost = _choose_lost(grid, rng, on, p_mw, converter_mw, rule)
         loads = load_p_mw[kept], load_q_mvar[kept]
-        parts.append(Scenarios(on, p_mw, wind_mw[kept], *loads, lost, grid.events))
+        wind_mw, battery_mw = np.hsplit(converter_mw, [len(grid.farms)])
+        held = battery_mw, draw_reserves(grid, rng, converter_mw)
+        parts.append(Scenarios(on, p_mw, wind_mw, *loads, lost, grid.events, *held))
         found += len(on)
         if found >= _BLOCK:
             return Scenarios.concatenate(parts)[:_BLOCK]
@@ -80,7 +81,7 @@ def _draw_block(
     raise InputError(
         f"study {study.name}: almost no commitment of {_fewest_online(study)} or more units can "
         f"balance a load of {low_mw:g} to {high_mw:g} MW. All units together give "
-        f"{grid.p_min_mw.sum():g} to {grid.p_max_mw.sum():g} MW and wind up to "
+        f"{grid.p_min_mw.sum():g} to {grid.p_max_mw.sum():g} MW and farms up to "
         f"{sum(farm.capacity_mw for farm in grid.farms):g} MW; check the load range and the limits"
     )
 
@@ -89,20 +90,6 @@ def _draw_loads(study: Study, rng: np.random.Generator, deviation: float) -> tup
     p_mw, q_mvar = study.grid.share_load(rng.uniform(*study.load_range_mw, _BLOCK))
     p_scale, q_scale = np.maximum(rng.normal(1.0, deviation, (2, *p_mw.shape)), 0.0)
     return p_mw * p_scale, q_mvar * q_scale
-
-
-def _draw_wind(grid: Grid, rng: np.random.Generator) -> Floats:
-    """Uniform for each farm, but for some calm and some windy hours.
-
-    Weather moves all farms together, so real days are full of both, and independent draws would
-    almost never reach them. Clipping puts farms at exactly zero and exactly full output.
-    """
-    share = rng.random((_BLOCK, len(grid.farms)))
-    weather, strength = rng.random((2, _BLOCK, 1))
-    extreme = np.maximum(0.5 * (share - strength), 0.0)
-    share = np.where(weather < _CALM_SHARE, extreme, share)
-    share = np.where(weather > 1 - _WINDY_SHARE, 1 - extreme, share)
-    return share * np.array([farm.capacity_mw for farm in grid.farms], float)
 
 
 def _fewest_online(study: Study) -> int:
@@ -139,12 +126,12 @@ def _choose_lost(
     rng: np.random.Generator,
     on: Bools,
     p_mw: Floats,
-    wind_mw: Floats,
+    converter_mw: Floats,
     rule: ContingencySet,
 ) -> Ints:
     of_units = rng.random(on.shape)  # drawn under every rule, to keep the later points the same
     if rule is ContingencySet.LARGEST:
         return np.where(on, p_mw, -np.inf).argmax(axis=1)
-    of_others = rng.spawn(1)[0].random((len(on), len(grid.farms) + len(grid.events)))
-    counted = rule.counted(on, p_mw, wind_mw, grid.events)
+    of_others = rng.spawn(1)[0].random((len(on), len(grid.converters) + len(grid.events)))
+    counted = rule.counted(on, p_mw, converter_mw, grid.events)
     return np.where(counted, np.hstack([of_units, of_others]), -np.inf).argmax(axis=1)

@@ -56,10 +56,14 @@ class Excursion:
 def outside_domain(domain: InputDomain, grid: Grid, forecast: Forecast) -> list[Excursion]:
     """Where the forecast leaves the domain, in order of period."""
     farms = zip(grid.farms, forecast.wind_mw.T, domain.farms, strict=True)
+    total = "total wind" + " and sun" * any(farm.solar for farm in grid.farms)
     quantities = [
         ("system load", forecast.load_mw, domain.load),
-        *((f"wind at {farm.name}", wind_mw, trained) for farm, wind_mw, trained in farms),
-        ("total wind", forecast.wind_mw.sum(axis=1), domain.total_wind),
+        *(
+            (f"{'sun' if farm.solar else 'wind'} at {farm.name}", mw, trained)
+            for farm, mw, trained in farms
+        ),
+        (total, forecast.wind_mw.sum(axis=1), domain.total_wind),
     ]
     return [
         Excursion(period + 1, name, float(values_mw[period]), trained)

@@ -2,9 +2,9 @@
 
 | Set      | Adds                                                                          |
 |----------|-------------------------------------------------------------------------------|
-| paper    | commitment, and the lost output at its resource's position                    |
+| paper    | commitment, the lost output at its resource's position, converters' reserves  |
 | load     | system load                                                                   |
-| headroom | what is lost, wind, surviving inertia and droop, each governor's headroom     |
+| headroom | what is lost, converters' outputs, surviving inertia and droop, headrooms     |
 | full     | each load's active and reactive power                                         |
 
 The stability classifier also reads every unit's output.
@@ -38,7 +38,7 @@ class Features:
         return cls(matrix, np.zeros(matrix.shape[1]))
 
     def __call__(self, scenarios: Scenarios) -> Floats:
-        return input_vectors(scenarios) @ self.matrix + self.offset
+        return input_vectors(scenarios, len(self.matrix)) @ self.matrix + self.offset
 
     def standardised(self, scenarios: Scenarios) -> Self:
         """With mean 0 and variance 1 on `scenarios`. A feature that never varies becomes 0."""
@@ -69,15 +69,23 @@ def stability_features(grid: Grid, feature_set: str) -> Features:
 
 
 def aggregate_features(grid: Grid) -> Features:
-    """Three sums: lost MW, surviving inertia in MW s, and surviving droop in MW/Hz."""
+    """Lost MW, surviving inertia in MW s and droop in MW/Hz, and any fast reserve in MW."""
     layout = InputLayout.of(grid)
     pick = np.eye(layout.size)
     survives = pick[:, layout.on] - pick[:, layout.lost]
+    lost_mw = layout.lost_mw, layout.lost_farm_mw, layout.lost_battery_mw
     return Features.of_columns(
-        pick[:, layout.lost_mw].sum(axis=1) + pick[:, layout.lost_farm_mw].sum(axis=1),
+        np.hstack([pick[:, block] for block in lost_mw]).sum(axis=1),
         survives @ grid.inertia_mws,
         survives @ [machine.droop_mw_per_hz for machine in grid.machines],
+        *[_reserves(grid).sum(axis=1)] * bool(grid.responds.any()),
     )
+
+
+def _reserves(grid: Grid) -> Floats:
+    """A column for each converter that responds."""
+    layout = InputLayout.of(grid)
+    return np.eye(layout.size)[:, layout.reserve_mw.start + np.flatnonzero(grid.responds)]
 
 
 def _columns(grid: Grid, feature_set: FeatureSet) -> list[Floats]:
@@ -92,6 +100,8 @@ def _columns(grid: Grid, feature_set: FeatureSet) -> list[Floats]:
             pick[:, layout.lost_mw],
             pick[:, layout.lost_farm_mw],
             pick[:, layout.event],
+            pick[:, layout.lost_battery_mw],
+            _reserves(grid),
         ],
         FeatureSet.LOAD: [pick[:, layout.load_p_mw].sum(axis=1)],
         FeatureSet.HEADROOM: [
@@ -100,6 +110,8 @@ def _columns(grid: Grid, feature_set: FeatureSet) -> list[Floats]:
             pick[:, layout.wind_mw],
             aggregate_features(grid).matrix,
             headroom_mw,
+            pick[:, layout.lost_battery],
+            pick[:, layout.battery_mw],
         ],
         FeatureSet.FULL: [pick[:, layout.load_p_mw], pick[:, layout.load_q_mvar]],
     }

@@ -34,6 +34,9 @@ class ReluNetwork:
             np.maximum(np.add(values, bias, out=values), 0.0, out=values)
         return values @ self.weights[-1] + self.biases[-1]
 
+    def at(self, scenarios: Scenarios) -> Floats:
+        return self(input_vectors(scenarios, len(self.weights[0])))
+
 
 @dataclass(frozen=True, eq=False)
 class NadirNetwork:
@@ -48,7 +51,7 @@ class NadirNetwork:
     shift_hz: float = 0.0
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
-        return self.nadir_of_output(self.network(input_vectors(scenarios))[:, 0])
+        return self.nadir_of_output(self.network.at(scenarios)[:, 0])
 
     def nadir_of_output(self, output: Floats) -> Floats:
         return self.nominal_hz - (np.exp(output) - self.shift_hz if self.logarithmic else output)
@@ -66,7 +69,7 @@ class CriterionNetwork:
     validation_errors: Floats  # predicted less simulated, where either is near the limit
 
     def __call__(self, scenarios: Scenarios) -> Floats:
-        return self.network(input_vectors(scenarios))[:, 0]
+        return self.network.at(scenarios)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,5 +80,5 @@ class StabilityNetwork:
 
     def margin(self, scenarios: Scenarios) -> Floats:
         """Stable logit less unstable logit: negative where the network objects."""
-        logits = self.network(input_vectors(scenarios))
+        logits = self.network.at(scenarios)
         return logits[:, 1] - logits[:, 0]

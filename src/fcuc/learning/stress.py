@@ -12,6 +12,7 @@ import numpy as np
 from fcuc.arrays import Bools, Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.learning.fast_response import called_mw
 from fcuc.learning.features import mean_and_scale, nadir_features
 from fcuc.learning.rough_flow import Demand, RoughFlow, Sources, State, single
 from fcuc.learning.settings import FeatureSet
@@ -88,8 +89,10 @@ class StressMeasures:
             (survives * before.q_pu).sum(axis=1) / rating_pu,
             (load_voltage_pu * load_pu).sum(axis=1) / np.maximum(load_pu.sum(axis=1), 0.01),
             before.voltage_pu.min(axis=1),
-            before.voltage_pu[:, grid.farm_bus],
+            before.voltage_pu[:, grid.converter_bus],
         ]
+        fast_pu = self._fast_mw(scenarios) / grid.base_mva
+        columns.append(np.arcsinh(fast_pu / lost_pu[:, None]))
         for state in after:
             deficit_pu = state.short_pu - before.short_pu
             rise_pu = state.voltage_pu - before.voltage_pu
@@ -101,7 +104,10 @@ class StressMeasures:
                 (state.q_pu - survives * before.q_pu).sum(axis=1) / rating_pu,
                 state.voltage_pu.min(axis=1),
                 rise_pu.min(axis=1),
-                rise_pu[:, grid.farm_bus],
+                rise_pu[:, grid.converter_bus],
+                np.arcsinh(
+                    grid.frequency_hz * (deficit_pu[:, None] - fast_pu) / inertia_s[:, None]
+                ),
                 np.arcsinh(300 * state.unsettled_pu),
             ]
         return np.nan_to_num(np.column_stack(columns), posinf=0.0, neginf=0.0)
@@ -119,6 +125,13 @@ class StressMeasures:
             *((survives * headroom_mw.clip(0, hz * droop)).sum(axis=1) for hz in _CALLED_DROPS_HZ),
         ]
         return [np.log1p(np.maximum(size, 0)) for size in sizes]
+
+    def _fast_mw(self, scenarios: Scenarios) -> Floats:
+        """What converters give at each of the drops. It has no columns if none responds."""
+        grid, reserve_mw = self._grid, scenarios.surviving_reserve_mw
+        if not grid.responds.any():
+            return np.zeros((len(scenarios), 0))
+        return np.column_stack([called_mw(grid, reserve_mw, hz) for hz in _CALLED_DROPS_HZ])
 
     def _by_bus(self, values_mw: Floats, buses: np.ndarray) -> Floats:
         return single(values_mw) @ self._at_bus[buses]

@@ -17,7 +17,7 @@ from fcuc.grid.network import Grid
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.features import nadir_features, stability_features
 from fcuc.learning.fitting import Fit, RowLoss
-from fcuc.learning.inputs import InputLayout, input_vectors
+from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.learning.settings import LOG_SHIFT, ROI_DROP_HZ, Loss, NetworkSettings
 from fcuc.learning.teacher import Lesson, Targets, learn
@@ -144,7 +144,7 @@ def _train_criterion(
     )
     network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
     network = _map_output(network, np.array([spread * criterion.scale]), criterion.value(mean))
-    predicted = network(input_vectors(validation.scenarios))[:, 0]
+    predicted = network.at(validation.scenarios)[:, 0]
     near = np.minimum(np.abs(criterion.margin(predicted)), np.abs(held_out)) < _NEAR_MARGIN
     return CriterionNetwork(network, (predicted - validation.measured(criterion.field))[near]), fit
 

@@ -132,7 +132,8 @@ def _header(text: bytes, source: str) -> Header:
 
 
 def _check(card: ModelCard, network: ReluNetwork, outputs: int, errors: Floats) -> None:
-    width = InputLayout.sized(*map(len, (card.units, card.farms, card.loads, card.events))).size
+    counts = map(len, (card.units, card.farms, card.loads, card.events, card.batteries))
+    width = InputLayout.sized(*counts, responds=bool(card.responding)).size
     for weight, bias in zip(network.weights, network.biases, strict=True):
         if bias.ndim != 1 or weight.shape != (width, len(bias)):
             raise ValueError("its layers do not fit together")

@@ -26,6 +26,8 @@ class ModelCard:
     contingencies: str  # a `ContingencySet`
     features: str
     events: tuple[str, ...] = ()
+    batteries: tuple[str, ...] = ()
+    responding: tuple[str, ...] = ()  # the farms and batteries that hold a reserve
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class ModelPair:
             contingencies=str(contingencies),
             features=str(features),
             events=tuple(event.name for event in grid.events),
+            batteries=tuple(battery.name for battery in grid.batteries),
+            responding=tuple(plant.name for plant in grid.converters if plant.response),
         )
         errors_hz = held_out_errors_hz(nadir, validation, grid.frequency_hz, roi_drop_hz)
         return cls(nadir, stability, card, errors_hz, others or {})

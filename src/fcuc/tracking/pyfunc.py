@@ -1,8 +1,8 @@
 """Registered networks as `mlflow.pyfunc` models.
 
-The input is a table with a row for each scenario: `lost_unit` (the name of a unit or farm),
-`on.<unit>` (boolean), `p_mw.<unit>`, `wind_mw.<farm>`, `load_p_mw.<load>` and
-`load_q_mvar.<load>`.
+The input is a table with a row for each scenario: `lost_unit` (the name of a resource),
+`on.<unit>` (boolean), `p_mw.<unit>`, `wind_mw.<farm>`, `load_p_mw.<load>`, `load_q_mvar.<load>`,
+`battery_mw.<battery>`, and `reserve_mw.<plant>` for each farm or battery that responds.
 """
 
 import importlib.metadata
@@ -76,16 +76,21 @@ def _columns(card: ModelCard) -> dict[str, list[str]]:
         "wind_mw": card.farms,
         "load_p_mw": card.loads,
         "load_q_mvar": card.loads,
+        "battery_mw": card.batteries,
+        "reserve_mw": card.responding,
     }
     return {field: [f"{field}.{name}" for name in names] for field, names in devices.items()}
 
 
 def _scenarios(card: ModelCard, frame: pd.DataFrame) -> Scenarios:
-    names = card.units + (card.farms if card.contingencies == ContingencySet.INFEEDS else ())
+    converters = card.farms + card.batteries
+    names = card.units + (converters if card.contingencies == ContingencySet.INFEEDS else ())
     if unknown := sorted({str(name) for name in frame[_LOST]} - set(names)):
         raise InputError(f"{_LOST} '{unknown[0]}' is none of {', '.join(names)}")
     lost = np.array([names.index(name) for name in frame[_LOST]], np.int64)
     blocks = {field: frame[columns].to_numpy(float) for field, columns in _columns(card).items()}
+    placed = np.eye(len(converters))[[converters.index(name) for name in card.responding]]
+    blocks["reserve_mw"] = blocks["reserve_mw"] @ placed
     on = blocks.pop("on").astype(bool)
     if len(
         offline := np.flatnonzero((~on & (np.arange(on.shape[1]) == lost[:, None])).any(axis=1))

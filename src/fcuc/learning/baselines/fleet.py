@@ -12,11 +12,13 @@ from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
+from fcuc.learning.fast_response import called_mw
 from fcuc.learning.network import NadirPredictor
 
 HORIZON_S = 60.0  # where a fall that nothing arrests is read off
 _SMALLEST_INERTIA = 1e-6  # so that losing the only unit is a collapse, not a division by zero
 _FITTED_DROPS = 1.5  # times the limit's drop; deeper ones decide no schedule
+_HALVINGS = 40  # enough that slopes can be taken by differences
 
 Model = TypeVar("Model", bound=NadirPredictor)
 
@@ -35,6 +37,24 @@ class Fleet:
         inertia = 2 * surviving_sum(scenarios, stored_mws) / grid.frequency_hz
         droop = surviving_sum(scenarios, [machine.droop_mw_per_hz for machine in grid.machines])
         return cls(scenarios.lost_mw, np.maximum(inertia, _SMALLEST_INERTIA), droop)
+
+
+def drop_with_converters(
+    grid: Grid, scenarios: Scenarios, drop_hz: Callable[[Floats], Floats]
+) -> Floats:
+    """`drop_hz` of the loss less what the converters give at that drop, found by bisection.
+
+    Their response is quick beside a turbine's, and is taken to come at once. Their synthetic
+    inertia is left out.
+    """
+    lost_mw, reserve_mw = scenarios.lost_mw, scenarios.surviving_reserve_mw
+    low_hz, high_hz = np.zeros(len(scenarios)), drop_hz(lost_mw)
+    for _ in range(_HALVINGS if reserve_mw.any() else 0):
+        middle_hz = (low_hz + high_hz) / 2
+        deeper = drop_hz(lost_mw - called_mw(grid, reserve_mw, middle_hz)) > middle_hz
+        low_hz = np.where(deeper, middle_hz, low_hz)
+        high_hz = np.where(deeper, high_hz, np.minimum(middle_hz, high_hz))
+    return high_hz
 
 
 def surviving_sum(scenarios: Scenarios, of_each_unit: Sequence[float] | Floats) -> Floats:

@@ -9,7 +9,13 @@ from fcuc.arrays import Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
-from fcuc.learning.baselines.fleet import HORIZON_S, Fleet, fit_constants, surviving_sum
+from fcuc.learning.baselines.fleet import (
+    HORIZON_S,
+    Fleet,
+    drop_with_converters,
+    fit_constants,
+    surviving_sum,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +39,15 @@ class RampedGovernor:
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
         """The fall ends when the ramp meets the loss; the drop is the missing energy by then."""
         fleet, reserve_mw = Fleet.of(self.grid, scenarios), self.reserve_mw(scenarios)
-        covered_mw = np.minimum(fleet.lost_mw, reserve_mw)
-        ramp_s = self.delivery_s * covered_mw / np.maximum(reserve_mw, 1e-9)
-        missing_mws = covered_mw * (self.delay_s + ramp_s / 2)
-        missing_mws += (fleet.lost_mw - covered_mw) * HORIZON_S
-        return np.maximum(self.grid.frequency_hz - missing_mws / fleet.inertia_mws_per_hz, 0.0)
+
+        def drop_hz(lost_mw: Floats) -> Floats:
+            covered_mw = np.minimum(lost_mw, reserve_mw)
+            ramp_s = self.delivery_s * np.maximum(covered_mw, 0.0) / np.maximum(reserve_mw, 1e-9)
+            missing_mws = covered_mw * (self.delay_s + ramp_s / 2)
+            return (missing_mws + (lost_mw - covered_mw) * HORIZON_S) / fleet.inertia_mws_per_hz
+
+        deepest_hz = drop_with_converters(self.grid, scenarios, drop_hz)
+        return np.maximum(self.grid.frequency_hz - deepest_hz, 0.0)
 
 
 def fit_ramped_governor(grid: Grid, dataset: Dataset, limit_hz: float) -> RampedGovernor:

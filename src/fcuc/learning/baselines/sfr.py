@@ -10,7 +10,7 @@ from fcuc.arrays import Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
-from fcuc.learning.baselines.fleet import HORIZON_S, Fleet, fit_constants
+from fcuc.learning.baselines.fleet import HORIZON_S, Fleet, drop_with_converters, fit_constants
 from fcuc.learning.network import NadirPredictor
 
 TYPICAL_CONSTANTS = (0.4, 8.0, 0.3)  # in the order of the fields
@@ -38,7 +38,9 @@ class AggregatedSfr:
         fleet = Fleet.of(self.grid, scenarios)
         stiffness = fleet.droop_mw_per_hz / fleet.inertia_mws_per_hz
         fall_s = np.interp(stiffness, _STIFFNESS_PER_S, self._fall_s)
-        drop_hz = fleet.lost_mw / fleet.inertia_mws_per_hz * fall_s
+        drop_hz = drop_with_converters(
+            self.grid, scenarios, lambda lost_mw: lost_mw / fleet.inertia_mws_per_hz * fall_s
+        )
         return np.maximum(self.grid.frequency_hz - drop_hz, 0.0)
 
     @functools.cached_property
