@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fcuc.errors import InputError
+from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.readers.units import with_stored_energy, write_units
 from fcuc.grid.schedule import Schedule
@@ -84,3 +84,32 @@ def test_a_battery_starts_the_next_day_with_what_it_was_left(tmp_path):
         with_stored_energy(table, ())
     with pytest.raises(InputError, match=r"row 7: Cell cannot hold 39\.5 MWh"):
         with_stored_energy(table, [replace(grid.batteries[0], energy_mwh=35)])
+
+
+def with_only_gas_a(folder, coal, gas_a):
+    """Coal runs, and no other unit can start."""
+    fleet = [coal, gas_a, *(row.rsplit(",", 1)[0] + ",999" for row in FLEET[2:])]
+    cells = ["10,185", "-10,", *["-1,"] * 3]
+    return units_file(folder, "initial_h,initial_p_mw", cells, fleet)
+
+
+def test_a_unit_with_no_minimum_produces_in_its_first_period(tmp_path):
+    units = with_only_gas_a(tmp_path, FLEET[0], "GasA,2,A,0,120,300,41,1500,999,999,1,1")
+    _, solution = scheduled(tmp_path, ONE_HOUR.format(230), units)
+    assert solution.schedule.p_mw[0, :2] == pytest.approx([190, 42], abs=1)
+
+
+def test_only_reserve_within_reach_counts(tmp_path):
+    slow = "Coal,1,1,40,190,1100,22,6000,5,5,4,4", "GasA,2,A,25,120,1300,41,1500,5,5,2,2"
+    study, _ = scheduled(tmp_path, ONE_HOUR.format(210), with_only_gas_a(tmp_path, *slow))
+    assert schedule_ordinary(study.grid, study.forecast, ScheduleSettings(reserve_mw=3)).cost > 0
+    with pytest.raises(InfeasibleError, match=r"period 1: .* 90 MW of reserve within reach"):
+        schedule_ordinary(study.grid, study.forecast, ScheduleSettings(reserve_mw=90))
+
+
+def test_a_lossless_grid_can_be_loaded_to_a_units_limit(tmp_path):
+    path = island_copy(tmp_path / "study", edits=[{"model": "Line", "set": {"r": 0}}])
+    units = with_only_gas_a(tmp_path, *FLEET[:2])
+    study = load_study(path, saved(tmp_path, ONE_HOUR.format(190)), units)
+    solution = schedule_ordinary(study.grid, study.forecast, ScheduleSettings())
+    assert solution.cost == pytest.approx(4400)

@@ -1,10 +1,19 @@
-"""Load and available wind and sun, period by period."""
+"""Load, available wind and sun, and the state of the fleet, period by period."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, time
+from itertools import pairwise
 from typing import Self
 
-from fcuc.arrays import Bools, Floats
+import numpy as np
+
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.grid.network import Grid
+
+_OPTIONAL = (
+    *("commitment", "derating_mw", "outage", "must_run", "budget_mwh"),
+    *("reserve_mw", "load_weights"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +29,13 @@ class Forecast:
     period_h: float = 1.0
     starts: tuple[datetime | time, ...] = ()
     commitment: Bools | None = None  # by period and unit, where that is already decided
+    derating_mw: Floats | None = None  # likewise: what it lacks of `p_max_mw`, should it run
+    outage: Bools | None = None
+    must_run: Bools | None = None  # in place of the units' own
+    budget_mwh: Floats | None = None  # summed over a day, in place of the units' own budgets
+    reserve_mw: Floats | None = None  # by period, on top of what the settings ask for
+    load_weights: Floats | None = None  # by period and load, on the case's proportions
+    skipped: int = 0  # periods before this part of a longer forecast
 
     @property
     def periods(self) -> int:
@@ -38,11 +54,31 @@ class Forecast:
         count = f"{self.periods} period{'s' * (self.periods != 1)}"
         return f"{count} of {self.period_h:.4g} h{minutes}, {when}"
 
+    @property
+    def day(self) -> Ints:
+        """Of each period, counted from 0. A day ends at midnight, or with no clock after 24 h."""
+        if self.starts:
+            return np.cumsum([0, *(a.hour >= 12 > b.hour for a, b in pairwise(self.starts))])
+        day = ((self.skipped + np.arange(self.periods) + 0.5) * self.period_h // 24).astype(int)
+        return day - day[0]
+
+    def deratings_mw(self, grid: Grid, periods: Ints) -> Floats:
+        if self.derating_mw is None:
+            return np.zeros((len(periods), len(grid.units)))
+        return self.derating_mw[periods]
+
+    def loads(self, grid: Grid, periods: Ints, served_mw: Floats) -> tuple[Floats, Floats]:
+        """Each load's MW and Mvar, where they add up to `served_mw` in those periods."""
+        weights = None if self.load_weights is None else self.load_weights[periods]
+        return grid.share_load(served_mw, weights)
+
     def part(self, periods: slice) -> Self:
+        given = {name: rows for name in _OPTIONAL if (rows := getattr(self, name)) is not None}
         return replace(
             self,
             load_mw=self.load_mw[periods],
             wind_mw=self.wind_mw[periods],
             starts=self.starts[periods],
-            commitment=None if self.commitment is None else self.commitment[periods],
+            skipped=self.skipped + periods.indices(self.periods)[0],
+            **{name: rows[periods] for name, rows in given.items()},
         )

@@ -37,6 +37,7 @@ class Load:
     p_mw: float
     q_mvar: float
     fixed: bool = False  # a DC converter or a held generator, which takes no share
+    area: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,22 +123,31 @@ class Grid:
     def p_max_mw(self) -> Floats:
         return np.array([unit.p_max_mw for unit in self.units], float)
 
-    def headroom_mw(self, p_mw: Floats) -> Floats:
+    def headroom_mw(self, p_mw: Floats, derating_mw: Floats | float = 0.0) -> Floats:
         """What each unit's governor could add to these outputs, and keep up."""
         governed = np.array([machine.droop_mw_per_hz > 0 for machine in self.machines])
-        return governed * np.maximum([m.governor_max_mw for m in self.machines] - p_mw, 0.0)
+        turbine_mw = self.p_max_mw + [unit.overload_mw for unit in self.units] - derating_mw
+        end_mw = np.minimum([machine.governor_max_mw for machine in self.machines], turbine_mw)
+        return governed * np.maximum(end_mw - p_mw, 0.0)
 
     @cached_property
     def inertia_mws(self) -> Floats:
         return np.array([machine.inertia_s * machine.rating_mva for machine in self.machines])
 
-    def share_load(self, system_load_mw: Floats) -> tuple[Floats, Floats]:
-        """Each load's MW and Mvar, with a row for each entry of `system_load_mw`."""
+    def share_load(
+        self, system_load_mw: Floats, weights: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Each load's MW and Mvar, with a row for each entry of `system_load_mw`.
+
+        `weights`, by row and load, change the case's proportions.
+        """
         p_mw = np.array([load.p_mw for load in self.loads])
         q_mvar = np.array([load.q_mvar for load in self.loads])
         fixed = np.array([load.fixed for load in self.loads], bool)
         shared_mw = np.asarray(system_load_mw, float)[:, None] - p_mw[fixed].sum()
-        scale = np.where(fixed, 1.0, shared_mw / p_mw[~fixed].sum())
+        weights = np.ones((1, len(p_mw))) if weights is None else weights
+        whole_mw = (weights * p_mw)[:, ~fixed].sum(axis=1, keepdims=True)
+        scale = np.where(fixed, 1.0, weights * shared_mw / whole_mw)
         return scale * p_mw, scale * q_mvar
 
     def _positions(self, devices: tuple[Unit | Farm | Battery | Load, ...]) -> Ints:

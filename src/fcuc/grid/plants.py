@@ -8,7 +8,7 @@ CURRENT_LIMIT_PU = 1.15  # of a new converter's rating: its full power down to 0
 
 @dataclass(frozen=True)
 class Unit:
-    """One row of the units table. `fixed_cost_per_h` is the cost at minimum output."""
+    """One row of the units table. Both its fixed and its marginal cost are at minimum output."""
 
     name: str
     bus: str
@@ -29,6 +29,16 @@ class Unit:
     initial_p_mw: float | None = None
     in_service: bool = True  # if not, it is off from the start, whatever its initial state
     overload_mw: float = 0.0  # what the turbine may give above `p_max_mw` after a trip
+    segments: tuple[tuple[float, float], ...] = ()  # from this many MW up, this cost for each MWh
+    quadratic_cost_per_mw2_h: float = 0.0  # on the square of the output above the minimum
+    warm_after_h: float | None = None  # once it has been off this long, a start costs the next
+    warm_startup_cost: float | None = None
+    cold_after_h: float | None = None
+    cold_startup_cost: float | None = None
+    shutdown_cost: float = 0.0
+    startup_limit_mw: float | None = None  # the most that it gives in its first period on
+    shutdown_limit_mw: float | None = None  # and in its last
+    energy_mwh_per_day: float | None = None
     unread: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # heading and cell
 
 

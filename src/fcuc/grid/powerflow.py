@@ -38,7 +38,7 @@ def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlo
     np.subtract.at(fixed_mva, grid.load_bus, load_mva)
     np.add.at(fixed_mva, grid.converter_bus, scenarios.converter_mw[row])
 
-    solution = _newton(grid, on, planned_mw, fixed_mva)
+    solution = _newton(grid, on, planned_mw, grid.p_max_mw - scenarios.derating_mw[row], fixed_mva)
     if solution is None:
         return None
     voltage, p_mw = solution
@@ -51,7 +51,7 @@ def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlo
 
 
 def _newton(
-    grid: Grid, on: Bools, planned_mw: Floats, fixed_mva: Complexes
+    grid: Grid, on: Bools, planned_mw: Floats, most_mw: Floats, fixed_mva: Complexes
 ) -> tuple[Complexes, Floats] | None:
     """Unknowns: all angles but one, the free magnitudes, and the share of their room units use."""
     count, admittance = len(grid.buses), grid.admittance_pu
@@ -63,7 +63,7 @@ def _newton(
     reference = held[0]
 
     allowance_mw = _OVERLOAD_SHARE * grid.p_max_mw
-    room_up_mw = on * (np.maximum(grid.p_max_mw - planned_mw, 0) + allowance_mw)
+    room_up_mw = on * (np.maximum(most_mw - planned_mw, 0) + allowance_mw)
     room_down_mw = on * (np.maximum(planned_mw - grid.p_min_mw, 0) + allowance_mw)
     shift_mw = 0.0
     jacobian = np.empty((count + len(free),) * 2)

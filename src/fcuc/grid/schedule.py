@@ -49,7 +49,7 @@ class Schedule:
 
     def scenarios(self, grid: Grid, forecast: Forecast, periods: Ints, lost: Ints) -> Scenarios:
         """Contingency `lost[i]` in period `periods[i]`, both counted from 0."""
-        load_p_mw, load_q_mvar = grid.share_load(self.served_mw(forecast)[periods])
+        load_p_mw, load_q_mvar = forecast.loads(grid, periods, self.served_mw(forecast)[periods])
         return Scenarios(
             self.on[periods],
             self.p_mw[periods],
@@ -60,4 +60,5 @@ class Schedule:
             grid.events,
             self.battery_mw[periods],
             self.held_mw(grid, forecast)[periods],
+            self.on[periods] * forecast.deratings_mw(grid, periods),
         )

@@ -77,6 +77,7 @@ def settle_dispatch(
     dispatcher, strikes = Dispatcher(problem, points, big_m), np.zeros(len(points), int)
     best, short = None, np.zeros(len(points), bool)
     for step in range(_STEPS):
+        lacks_reserve: Bools | bool = False
         if step or not hold:
             price = _HOLDING_PRICE if hold else _FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step
             price = scale * min(price, _HOLDING_PRICE) * (step > 0)
@@ -84,8 +85,8 @@ def settle_dispatch(
             short = solved.shortfall > 0
             if best and np.array_equal(solved.points.mw, points.mw):
                 break
-            points = solved.points
-        dispatch, changed = _assess(problem, points, cuts, steady, assessor)
+            points, lacks_reserve = solved.points, solved.lacks_reserve
+        dispatch, changed = _assess(problem, points, cuts, steady, assessor, lacks_reserve)
         best = min(dispatch, best or dispatch, key=lambda d: d.rank)
         cuts = [(cuts if strikes[t] >= _STRIKES else dispatch.cuts)[t] for t in range(len(points))]
         strikes = (strikes + (dispatch.missed > 0)) * short
@@ -114,12 +115,14 @@ def _assess(
     cuts: Sequence[Cuts],
     steady: SteadyState,
     assessor: Assessor | None,
+    lacks_reserve: Bools | bool,
 ) -> tuple[Dispatch, Bools]:
     """The power flow first, and then the trips of the periods that it leaves standing."""
     before = revise_cuts(points, cuts, steady)
     surplus_mw, cuts = np.abs(steady.balance(points).surplus_mw), before.cuts
     unbalanced = ~(surplus_mw <= _BALANCED_MW)
     failing = unbalanced | (before.margins < -steady.precision.tolerance).any(axis=1)
+    failing |= lacks_reserve
     changed, penalty = before.changed | (surplus_mw > _BALANCED_MW), 0.0
     margins = np.full((len(points), len(assessor.checks) if assessor else 0), np.nan)
     unsettled = unbalanced

@@ -13,7 +13,7 @@ from fcuc.methods.search import Search
 from fcuc.security.assessor import Assessor
 from fcuc.security.cuts import CLASSIFIER, COLLAPSE, STABILITY, TIE, Check, Source
 from fcuc.security.steady_state import POWER_FLOW
-from fcuc.uc.diagnosis import infeasible, no_commitment
+from fcuc.uc.diagnosis import cannot_follow, infeasible, no_commitment
 from fcuc.uc.patterns.proposer import Need, PatternProposer
 from fcuc.uc.problem import Problem
 
@@ -91,9 +91,7 @@ def failure(
                 problem.grid, criteria, how, *_worst(problem, assessor, trips)
             )
         else:
-            obstacles[t] = _Obstacle(
-                "the balance", "the units cannot follow the load and its losses"
-            )
+            obstacles[t] = _Obstacle("the balance", cannot_follow(problem, t))
     limits = " and ".join(dict.fromkeys(obstacle.limit for obstacle in obstacles.values()))
     keys = dict.fromkeys(key for obstacle in obstacles.values() for key in obstacle.keys)
     advice = [f"To relax that, set {' or '.join(keys)}."] * bool(keys)

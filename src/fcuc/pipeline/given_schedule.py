@@ -67,7 +67,10 @@ def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference
     if not len(lowered):
         return
     surplus_mw = (scheduled.p_mw - simulated.p_mw).sum(axis=1)
-    load_p_mw, load_q_mvar = grid.share_load(scheduled.load_mw + surplus_mw)
+    case_mw = np.array([load.p_mw for load in grid.loads])
+    by_mvar = scheduled.load_q_mvar / [load.q_mvar or np.inf for load in grid.loads]
+    weights = np.divide(scheduled.load_p_mw, case_mw, out=by_mvar, where=case_mw != 0)
+    load_p_mw, load_q_mvar = grid.share_load(scheduled.load_mw + surplus_mw, weights)
     absorbed = replace(scheduled, load_p_mw=load_p_mw, load_q_mvar=load_q_mvar)
     for row, again in zip(lowered, reference(absorbed[lowered]), strict=True):
         outcome, lost = found.outcomes[row], scheduled.lost[row]
@@ -124,5 +127,5 @@ def _why_no_power_flow(grid: Grid, point: Scenarios) -> str | None:
     if needed_mw < p_mw.sum():
         least_mw = np.minimum(grid.p_min_mw, p_mw)[on].sum()
         return f"{need} cannot go below {least_mw:.1f} MW; curtail wind or switch a unit off"
-    most_mw = np.maximum(grid.p_max_mw, p_mw)[on].sum()
+    most_mw = np.maximum(grid.p_max_mw - point.derating_mw[0], p_mw)[on].sum()
     return f"{need} cannot go above {most_mw:.1f} MW; commit another unit"

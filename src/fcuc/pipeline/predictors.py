@@ -95,6 +95,15 @@ def model_warnings(config: Config, study: Study, model: Registered) -> list[str]
     return warnings
 
 
+def forecast_warnings(config: Config, study: Study) -> list[str]:
+    if config.security.mode != "paper" or study.forecast.derating_mw is None:
+        return []
+    return [
+        "The predictors do not see deratings, so they count on headroom that a derated unit "
+        "lacks. security=verified corrects that."
+    ]
+
+
 def _covers(model: Registered, config: Config) -> bool:
     """Whether its training saw the loss of something other than a unit, if that is guarded."""
     card, infeeds = model.pair.card, ContingencySet.INFEEDS

@@ -17,7 +17,7 @@ from fcuc.pipeline.given_schedule import (
     steady_state_warnings,
 )
 from fcuc.pipeline.planning import make_plan, ordinary_plan, ordinary_solution
-from fcuc.pipeline.predictors import model_warnings
+from fcuc.pipeline.predictors import forecast_warnings, model_warnings
 from fcuc.pipeline.pricing import schedule_prices
 from fcuc.pipeline.publishing import publish, report_content
 from fcuc.pipeline.result import Result
@@ -110,6 +110,7 @@ def _schedule(
 ) -> Result:
     study, models = session.study(config), model.models if model else {}
     warnings = model_warnings(config, study, model) if model else []
+    warnings += forecast_warnings(config, study)
     for warning in warnings:
         logger.warning(warning)
     warnings += study.warnings

@@ -118,6 +118,11 @@ class Points:
         """As forecast, before any is shed."""
         return self.forecast.load_mw[self.period]
 
+    @property
+    def derating_mw(self) -> Floats:
+        """Of the units that are on."""
+        return self.on * self.forecast.deratings_mw(self.grid, self.period)
+
     @cached_property
     def low_mw(self) -> Floats:
         low_mw = np.zeros((len(self), self.columns.width))
@@ -131,15 +136,16 @@ class Points:
         wind_mw = self.forecast.wind_mw[self.period]
         power_mw = np.tile(self.grid.battery_power_mw, (len(self), 1))
         ceiling_mw = power_mw * self.grid.responds[len(self.grid.farms) :]
-        units_mw = self.on * self.grid.p_max_mw
+        units_mw = self.on * (self.grid.p_max_mw - self.derating_mw)
         return np.column_stack([units_mw, wind_mw, power_mw, ceiling_mw, shed_mw])
 
     def scenarios(self, lost: Ints) -> Scenarios:
-        loads = self.grid.share_load(self.load_mw - self.mw[:, SHED])
+        loads = self.forecast.loads(self.grid, self.period, self.load_mw - self.mw[:, SHED])
         curtailed_mw = self.forecast.wind_mw[self.period] - self.wind_mw
         reserve_mw = converter_reserve_mw(self.grid, curtailed_mw, self.battery_reserve_mw)
         outputs = self.on, self.p_mw, self.wind_mw
-        return Scenarios(*outputs, *loads, lost, self.grid.events, self.battery_mw, reserve_mw)
+        others = self.battery_mw, reserve_mw, self.derating_mw
+        return Scenarios(*outputs, *loads, lost, self.grid.events, *others)
 
     def schedule(self, q_mvar: Floats) -> Schedule:
         """Of points that are the periods of a horizon."""

@@ -61,7 +61,7 @@ class Simulation(TripAssessor):
     def simulate(self, scenarios: Scenarios) -> list[Outcome]:
         """A `Labeler` that asks for each scenario once."""
         began = time.perf_counter()
-        table = [scenarios.lost, scenarios.load_mw, scenarios.on, scenarios.output_mw]
+        table = [scenarios.lost, scenarios.load_p_mw, scenarios.on, scenarios.output_mw]
         table += [scenarios.reserve_mw, scenarios.derating_mw]
         keys = [row.tobytes() for row in np.column_stack(table) + 0.0]
         if new := {key: row for row, key in enumerate(keys) if key not in self._outcomes}:

@@ -77,7 +77,8 @@ class SteadyState(Assessor):
         if len(self._flows) > _MOST_KEPT:
             self._flows, self._linearised = {}, {}
         scenarios = points.scenarios(np.full(len(points), NO_TRIP))
-        keys = [row.tobytes() for row in np.column_stack([points.load_mw, points.on, points.mw])]
+        table = [scenarios.load_p_mw, scenarios.derating_mw, points.on, points.mw]
+        keys = [row.tobytes() for row in np.column_stack(table)]
         for row, key in enumerate(keys):
             if key not in self._flows:
                 self._flows[key] = solve_power_flow(self._grid, scenarios, row)
@@ -89,7 +90,7 @@ class SteadyState(Assessor):
         needed_mw, surplus_mw = points.load_mw + points.loss_mw, np.full(len(points), np.nan)
         for row, flow in enumerate(self.flows(points)):
             if flow is not None:
-                delivered[row] = self._linearise(flow, points.on[row]).delivered
+                delivered[row] = self._linearise(flow, points, row).delivered
                 solved_mw = np.append(flow.p_mw, points.mw[row, len(flow.p_mw) :])
                 needed_mw[row] = delivered[row] @ solved_mw
                 surplus_mw[row] = (points.mw[row] - solved_mw).sum()
@@ -115,7 +116,7 @@ class SteadyState(Assessor):
         for row, flow in enumerate(self.flows(points)):
             assert flow is not None
             if flow not in by_flow:
-                solved = self._linearise(flow, points.on[row])
+                solved = self._linearise(flow, points, row)
                 ahead, behind = (
                     self._margins(
                         points.on[row],
@@ -160,13 +161,14 @@ class SteadyState(Assessor):
             columns.append(1 - loading_mva[:, None] / branch.rating_mva)
         return np.hstack(columns)
 
-    def _linearise(self, flow: PowerFlow, on: Bools) -> _Solved:
+    def _linearise(self, flow: PowerFlow, points: Points, row: int) -> _Solved:
         """How the solution answers one more MW at each resource, or one MW of load shed."""
         if flow in self._linearised:
             return self._linearised[flow]
         grid, voltage_pu, buses = self._grid, flow.voltage_pu, len(self._grid.buses)
         terms = voltage_pu[:, None] * np.conj(grid.admittance_pu * voltage_pu)
         own = np.diag(terms.sum(axis=1))
+        on = points.on[row]
         held = grid.unit_bus[on]
         free = np.flatnonzero(np.bincount(held, minlength=buses) == 0)
         by_state = np.hstack([1j * (own - terms), ((own + terms) / np.abs(voltage_pu))[:, free]])
@@ -176,7 +178,8 @@ class SteadyState(Assessor):
 
         injected = np.zeros((buses, Columns.of(grid).width), complex)
         injected[grid.resource_bus, np.arange(len(grid.resources))] = 1.0
-        p_mw, q_mvar = (np.diff(part, axis=0)[0] for part in grid.share_load(np.array([0.0, 1.0])))
+        loads = points.forecast.loads(grid, points.period[[row, row]], np.array([0.0, 1.0]))
+        p_mw, q_mvar = (np.diff(part, axis=0)[0] for part in loads)
         np.add.at(injected[:, SHED], grid.load_bus, p_mw + 1j * q_mvar)
         step = np.linalg.solve(
             np.vstack([by_state.real, by_state.imag[free]]),

@@ -128,5 +128,5 @@ def largest_dispatch_mismatch(verification: Verification) -> float:
 def surviving_strength(grid: Grid, verification: Verification) -> tuple[Floats, Floats]:
     """For each row, the governors' headroom in MW and the inertia in MW s that the trip leaves."""
     scenarios = verification.scenarios
-    headroom_mw = (scenarios.survivors * grid.headroom_mw(scenarios.p_mw)).sum(axis=1)
-    return headroom_mw, scenarios.survivors @ grid.inertia_mws
+    headroom_mw = grid.headroom_mw(scenarios.p_mw, scenarios.derating_mw)
+    return (scenarios.survivors * headroom_mw).sum(axis=1), scenarios.survivors @ grid.inertia_mws

@@ -23,7 +23,7 @@ def check_capacity(problem: Problem) -> None:
     """Refuse the periods that no commitment could serve, whatever the other periods do."""
     grid, reasons = problem.grid, {}
     for t, load_mw in enumerate(problem.forecast.load_mw):
-        capacity_mw = grid.p_max_mw[~problem.forced_off[t]].sum()
+        capacity_mw = problem.p_max_mw[t, ~problem.forced_off[t]].sum()
         capacity_mw += problem.converter_capacity_mw[t]
         least_mw = max(grid.p_min_mw[problem.forced_on[t]].sum(), grid.p_min_mw.min())
         least_mw += np.minimum(grid.p_min_mw, 0.0)[~problem.forced_on[t]].sum()  # pumps
@@ -40,6 +40,14 @@ def check_capacity(problem: Problem) -> None:
             reasons[t] = f"{name} must run, but is still within its minimum down time"
             if problem.forecast.commitment is not None:
                 reasons[t] = f"the commitment given for {name} goes against its own data"
+    for d, g in np.argwhere(np.isfinite(problem.budget_mwh)):
+        periods, unit = np.flatnonzero(problem.forecast.day == d), grid.units[g]
+        least_mwh = problem.forced_on[periods, g].sum() * problem.forecast.period_h * unit.p_min_mw
+        if least_mwh > problem.budget_mwh[d, g] + 1e-6:
+            reasons[int(periods[-1])] = (
+                f"{unit.name} must have given {least_mwh:.0f} MWh that day, but its "
+                f"energy_mwh_per_day allows {problem.budget_mwh[d, g]:.0f}"
+            )
     for battery in grid.batteries:
         hours = problem.forecast.periods * problem.forecast.period_h
         most_mwh = battery.initial_mwh + hours * battery.power_mw * battery.charge_efficiency
@@ -56,11 +64,19 @@ def no_commitment(problem: Problem, unserved: list[int]) -> InfeasibleError:
     if unserved:
         reason = "no set of two or more units can serve the load"
         return infeasible("no schedule can survive a loss", dict.fromkeys(unserved, reason))
-    reason = "the units cannot follow the load and its losses from the periods before"
+    budgets = "energy budgets, " * bool(np.isfinite(problem.budget_mwh).any())
     return infeasible(
-        "output limits, ramps and minimum up and down times leave no schedule",
-        dict.fromkeys(_first_blocked_period(problem), reason),
+        f"output limits, {budgets}ramps and minimum up and down times leave no schedule",
+        {
+            t: f"coming from the periods before, {cannot_follow(problem, t)}"
+            for t in _first_blocked_period(problem)
+        },
     )
+
+
+def cannot_follow(problem: Problem, t: int) -> str:
+    reserve = f" with {problem.reserve_mw[t]:.0f} MW of reserve within reach"
+    return "the units cannot follow the load and its losses" + reserve * bool(problem.reserve_mw[t])
 
 
 def _first_blocked_period(problem: Problem) -> list[int]:

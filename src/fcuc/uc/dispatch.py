@@ -10,7 +10,7 @@ from fcuc.arrays import Floats, Ints
 from fcuc.security.cuts import Cut, Cuts
 from fcuc.security.points import SHED, Points
 from fcuc.security.steady_state import Balance
-from fcuc.uc.formulation.balance import add_curtailment
+from fcuc.uc.formulation.balance import RESERVE, add_curtailment
 from fcuc.uc.formulation.blocks import Blocks
 from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
@@ -20,6 +20,7 @@ from fcuc.uc.solver import Answer, Deadline, Program, Solved, compile_model, loa
 
 _LEAST_TIME_S = 60.0  # a commitment found at the time limit still needs its dispatch
 _GAP = 1e-6
+_ROUNDING_MW = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,14 @@ class Dispatcher:
         blocks, program, columns = self._assemble(points, balance, cuts, move_price)
         answer = self._run(program)
         mw, _, shortfall = blocks.read(answer.x)
-        if self._big_m:
+        if self._big_m or self._problem.reserve_mw.any():
             load(self._variables, answer.x[columns])
-            self._big_m.check()
             shortfall += self._model.shortfall()
-        return Solved(rounded(points.at(mw)), shortfall, answer.objective, answer.bound, False)
+        if self._big_m:
+            self._big_m.check()
+        lacks_reserve = self._model.missed(RESERVE) * points.load_mw > _ROUNDING_MW
+        figures = answer.objective, answer.bound, False
+        return Solved(rounded(points.at(mw)), shortfall, *figures, lacks_reserve)
 
     def duals(
         self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float

@@ -8,6 +8,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.plants import Battery, Unit
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.storage import stored_mwh
+from fcuc.uc.problem import startup_steps
 
 _ROUNDING_MW = 0.01  # what the solver and the power flow may leave
 
@@ -26,7 +27,8 @@ def units_after(
                 hours += max(sign * unit.initial_h, 0)
             elif unit.initial_p_mw is None or (unit.initial_p_mw > 0) == on[-1]:
                 # It did not switch within the horizon, and owed no time before it.
-                hours = max(hours, unit.min_up_h if on[-1] else unit.min_down_h)
+                cold_h = max(unit.min_down_h, startup_steps(unit)[-1][0])
+                hours = max(hours, unit.min_up_h if on[-1] else cold_h)
         output_mw = _within_limits(unit, float(p_mw)) if on[-1] else 0.0
         after.append(replace(unit, initial_h=sign * hours, initial_p_mw=output_mw))
     return tuple(after)
@@ -42,5 +44,8 @@ def batteries_after(grid: Grid, schedule: Schedule, period_h: float = 1.0) -> tu
 
 
 def _within_limits(unit: Unit, p_mw: float) -> float:
-    """A unit stops only from its minimum, so a hair above it would keep the unit on."""
-    return unit.p_min_mw if p_mw <= unit.p_min_mw + _ROUNDING_MW else min(p_mw, unit.p_max_mw)
+    """A hair above the output from which a unit may stop would keep it on."""
+    if p_mw <= unit.p_min_mw + _ROUNDING_MW:
+        return unit.p_min_mw
+    last_mw = unit.shutdown_limit_mw or unit.p_max_mw
+    return min(p_mw, unit.p_max_mw, last_mw if p_mw <= last_mw + _ROUNDING_MW else p_mw)

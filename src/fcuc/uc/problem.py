@@ -15,6 +15,7 @@ from fcuc.security.cuts import CLASSIFIER
 from fcuc.security.points import NO_LEADER, SHED, Columns, Points
 from fcuc.security.prediction import LOGITS_PER_MARGIN
 from fcuc.security.steady_state import OperatingLimits, SteadyState
+from fcuc.uc.cost_curves import Kinks
 from fcuc.uc.settings import ScheduleSettings
 
 
@@ -49,8 +50,33 @@ class Problem:
         return np.array([u.marginal_cost_per_mwh for u in self.grid.units]) * self.forecast.period_h
 
     @cached_property
+    def kinks(self) -> Kinks:
+        return Kinks.of(self.grid.units, self.forecast.period_h)
+
+    @cached_property
     def startup_cost(self) -> Floats:
+        """Of a hot start, which is the cheapest."""
         return np.array([unit.startup_cost for unit in self.grid.units], float)
+
+    @cached_property
+    def p_max_mw(self) -> Floats:
+        """By period and unit, after any derating."""
+        periods = np.arange(self.forecast.periods)
+        return self.grid.p_max_mw - self.forecast.deratings_mw(self.grid, periods)
+
+    @cached_property
+    def outage(self) -> Bools:
+        return np.zeros(self.shape, bool) if self.forecast.outage is None else self.forecast.outage
+
+    @cached_property
+    def budget_mwh(self) -> Floats:
+        """By day and unit, and infinite where there is none. Part of a day has its share."""
+        day, given = self.forecast.day, self.forecast.budget_mwh
+        if given is not None:
+            return np.array([given[day == d].sum(axis=0) for d in range(day[-1] + 1)])
+        daily_mwh = np.array([unit.energy_mwh_per_day for unit in self.grid.units], float)
+        share = np.minimum(np.bincount(day) * self.forecast.period_h / 24, 1.0)
+        return np.outer(share, np.where(np.isnan(daily_mwh), np.inf, daily_mwh))
 
     @cached_property
     def available_wind_mw(self) -> Floats:
@@ -62,22 +88,24 @@ class Problem:
 
     @cached_property
     def reserve_mw(self) -> Floats:
-        return self.settings.reserve_mw + self.settings.reserve_share * self.forecast.load_mw
+        asked_mw = self.settings.reserve_mw + self.settings.reserve_share * self.forecast.load_mw
+        return asked_mw if self.forecast.reserve_mw is None else asked_mw + self.forecast.reserve_mw
 
     @cached_property
     def forced_on(self) -> Bools:
         """Must-run units, and those still serving a minimum up time from before the horizon."""
         forced = np.zeros(self.shape, bool)
         for index, unit in enumerate(self.grid.units):
-            if unit.must_run:
-                forced[:, index] = True
-            elif unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
+            if unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
+        forced &= ~np.logical_or.accumulate(self.outage)
+        given = self.forecast.must_run
+        forced |= ~self.outage & ([u.must_run for u in self.grid.units] if given is None else given)
         return forced if self.forecast.commitment is None else forced | self.forecast.commitment
 
     @cached_property
     def forced_off(self) -> Bools:
-        forced = np.zeros(self.shape, bool)
+        forced = self.outage.copy()
         for index, unit in enumerate(self.grid.units):
             if not unit.in_service:
                 forced[:, index] = True
@@ -103,15 +131,17 @@ class Problem:
 
     @cached_property
     def no_load_cost(self) -> Floats:
-        """So that a period costs `no_load_cost . on + mw_cost . mw`."""
+        """So that a period costs `no_load_cost . on + mw_cost . mw`, and what the kinks add."""
         return self.fixed_cost - self.marginal_cost * self.grid.p_min_mw
 
     @cached_property
     def shortfall_price(self) -> float:
         """For a whole margin missed: so high that no saving is worth missing a limit."""
         hourly = np.abs(self.fixed_cost) + np.abs(self.marginal_cost) * self.grid.p_max_mw
+        hourly = hourly + self.kinks.cost(self.grid.p_max_mw)
+        switching = np.sum([startup_steps(u)[-1][1] + u.shutdown_cost for u in self.grid.units])
         shedding = self.shed_cost * self.forecast.load_mw.max()
-        return float(1000 * (hourly.sum() + 1) + 100 * self.startup_cost.sum() + 20 * shedding)
+        return float(1000 * (hourly.sum() + 1) + 100 * switching + 20 * shedding)
 
     def is_soft(self, kind: str) -> bool:
         """Whether a check of this kind may be missed at a price."""
@@ -171,3 +201,11 @@ def initially_on(unit: Unit) -> bool | None:
     if unit.initial_h:
         return unit.initial_h > 0
     return None if unit.initial_p_mw is None else unit.initial_p_mw > 0
+
+
+def startup_steps(unit: Unit) -> list[tuple[float, float]]:
+    """From how many hours off a start costs what: hot, then warm and cold if it has those."""
+    warm = unit.warm_after_h, unit.warm_startup_cost
+    cold = unit.cold_after_h, unit.cold_startup_cost
+    steps = (0.0, unit.startup_cost), warm, cold
+    return [(hours, cost) for hours, cost in steps if hours is not None and cost is not None]

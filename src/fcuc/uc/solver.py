@@ -88,6 +88,7 @@ class Solved:
     objective: float
     bound: float
     hit_time_limit: bool
+    lacks_reserve: Bools | bool = False  # by period; only a dispatch can
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Unit
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.grid.schedule import Schedule
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.storage_validator import storage_faults
+from fcuc.uc.unit_validator import deliverable_mw, energy_faults, steps_of, unit_cost, unit_faults
 
 _MW = 0.01
 _MVAR = 0.5
@@ -33,12 +33,17 @@ def find_violations(
     grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings
 ) -> list[Violation]:
     found = [Violation(*fault) for fault in storage_faults(grid, forecast, schedule)]
+    spare_mw, hours = np.zeros(forecast.periods), forecast.period_h
     for index, unit in enumerate(grid.units):
-        on, p_mw = schedule.on[:, index].tolist(), schedule.p_mw[:, index].tolist()
-        found += _unit_violations(unit, on, p_mw, forecast.period_h)
+        steps = steps_of(unit, index, forecast, schedule)
+        faults = [(t, f) for t, step in enumerate(steps) for f in unit_faults(unit, step, hours)]
+        faults += energy_faults(unit, index, forecast, steps)
+        found += [Violation(t + 1, f"{unit.name} {fault}") for t, fault in faults]
+        spare_mw += [deliverable_mw(unit, steps, t, hours) for t in range(forecast.periods)]
     for period in range(forecast.periods):
         messages = [
             *_supply_violations(grid, forecast, schedule, settings, period),
+            *_reserve_violations(forecast, settings, period, spare_mw[period]),
             *_network_violations(grid, forecast, schedule, settings, period),
         ]
         found += [Violation(period + 1, message) for message in messages]
@@ -48,56 +53,15 @@ def find_violations(
 def operating_cost(
     grid: Grid, forecast: Forecast, schedule: Schedule, shed_cost_per_mwh: float | None = None
 ) -> float:
-    """Fixed, marginal and start-up costs, the batteries' wear, and the price of any load shed."""
+    """Running and switching costs, the batteries' wear, and the price of any load shed."""
     shed_mwh = (forecast.load_mw - schedule.served_mw(forecast)).sum() * forecast.period_h
     cost = float(shed_mwh * (shed_cost_per_mwh or 0.0))
     for battery, outputs in zip(grid.batteries, schedule.battery_mw.T, strict=True):
         cost += battery.wear_cost_per_mwh * outputs[outputs > 0].sum() * forecast.period_h
-    for unit, states, outputs in zip(grid.units, schedule.on.T, schedule.p_mw.T, strict=True):
-        was_on = _state_before(unit)
-        for on, p_mw in zip(states.tolist(), outputs.tolist(), strict=True):
-            if on:
-                hourly = unit.fixed_cost_per_h + unit.marginal_cost_per_mwh * (p_mw - unit.p_min_mw)
-                cost += hourly * forecast.period_h + (unit.startup_cost if was_on is False else 0)
-            was_on = on
+    for index, unit in enumerate(grid.units):
+        for step in steps_of(unit, index, forecast, schedule):
+            cost += unit_cost(unit, step, forecast.period_h)
     return float(cost)
-
-
-def _state_before(unit: Unit) -> bool | None:
-    if not unit.in_service:
-        return False
-    known = unit.initial_h or unit.initial_p_mw
-    return None if known is None else bool(known > 0)
-
-
-def _unit_violations(
-    unit: Unit, states: list[bool], outputs: list[float], period_h: float
-) -> Iterator[Violation]:
-    was_on, before_mw = _state_before(unit), unit.initial_p_mw
-    held_h = abs(unit.initial_h) if unit.initial_h else np.inf
-    for period, (on, p_mw) in enumerate(zip(states, outputs, strict=True), start=1):
-        faults = []
-        low_mw, high_mw = (unit.p_min_mw, unit.p_max_mw) if on else (0, 0)
-        if not low_mw - _MW <= p_mw <= high_mw + _MW:
-            faults.append(f"gives {p_mw:.2f} MW, outside {low_mw:g} to {high_mw:g} MW")
-        if unit.must_run and not on:
-            faults.append("must run but is off")
-        if on and not unit.in_service:
-            faults.append("is out of service but on")
-        if was_on is not None and on != was_on:
-            if held_h < (unit.min_up_h if was_on else unit.min_down_h) - 1e-6:
-                faults.append(f"breaks its minimum {'up' if was_on else 'down'} time")
-            edge_mw = p_mw if on else before_mw
-            if edge_mw is not None and edge_mw > unit.p_min_mw + _MW:
-                faults.append(f"{'starts' if on else 'stops'} above its minimum output")
-            held_h = 0
-        elif on and was_on and before_mw is not None:
-            if p_mw - before_mw > unit.ramp_up_mw_per_h * period_h + _MW:
-                faults.append("ramps up too fast")
-            if before_mw - p_mw > unit.ramp_down_mw_per_h * period_h + _MW:
-                faults.append("ramps down too fast")
-        yield from (Violation(period, f"{unit.name} {fault}") for fault in faults)
-        was_on, before_mw, held_h = on, p_mw, held_h + period_h
 
 
 def _supply_violations(
@@ -110,10 +74,15 @@ def _supply_violations(
     shed_mw = forecast.load_mw[period] - schedule.served_mw(forecast)[period]
     if shed_mw > _MW and settings.shed_cost_per_mwh is None:
         yield f"{shed_mw:.1f} MW of load is shed, but scheduling.shed_cost_per_mwh is not set"
-    spare_mw = (grid.p_max_mw - schedule.p_mw[period])[schedule.on[period]].sum()
+
+
+def _reserve_violations(
+    forecast: Forecast, settings: ScheduleSettings, period: int, spare_mw: float
+) -> Iterator[str]:
     needed_mw = settings.reserve_mw + settings.reserve_share * forecast.load_mw[period]
-    if needed_mw > 0 and spare_mw < needed_mw - _MW:
-        yield f"the spinning reserve is {spare_mw:.1f} MW, short of {needed_mw:.1f} MW"
+    needed_mw += 0.0 if forecast.reserve_mw is None else forecast.reserve_mw[period]
+    if needed_mw > 0 and spare_mw < needed_mw - 5 * _MW:
+        yield f"the spinning reserve within reach is {spare_mw:.1f} MW, short of {needed_mw:.1f} MW"
 
 
 def _network_violations(

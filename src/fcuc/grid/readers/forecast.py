@@ -8,7 +8,16 @@ import numpy as np
 
 from fcuc.errors import InputError
 from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
 from fcuc.grid.plants import Farm
+from fcuc.grid.readers.by_period import (
+    Series,
+    load_groups,
+    optional_names,
+    shared_loads,
+    with_fleet,
+)
+from fcuc.grid.readers.numerals import readings
 from fcuc.grid.readers.periods.columns import find_roles, role_by_name
 from fcuc.grid.readers.periods.order import in_order
 from fcuc.grid.readers.periods.timeline import HOUR, Timeline, in_minutes
@@ -32,39 +41,57 @@ def read_forecast(
     headings: Headings | None = None,
     warn: Warn = log_warning,
     max_periods: int = MAX_PERIODS,
+    grid: Grid | None = None,
 ) -> Forecast:
-    """`typical_load_mw`, the case's total load, serves to catch GW or kW given for MW."""
+    """`typical_load_mw`, the case's total load, serves to catch GW or kW given for MW.
+
+    With a `grid`, the series of its units, buses and areas are read too, and the reserve.
+    """
     names, headings = [_LOAD, *(farm.name for farm in farms)], headings or {}
-    series_keys = [key for name in names for key in spellings(name)]
-    _check_headings(path, headings, names)
-    table = read_table(path, ["period", "time", *names], names, headings, [*_HINTS, *series_keys])
-    layout = find_series(table, names, headings)
+    optional = optional_names(grid) if grid else []
+    hints = [*_HINTS, *(key for name in names for key in spellings(name)), *optional]
+    _check_headings(path, headings, names, optional)
+    table = read_table(path, ["period", "time", *names], names, headings, hints)
+    layout = find_series(table, names, headings, optional)
     timelines, read = _timelines(table, layout, max_periods)
     timeline = next(iter(timelines.values()))
-    rows = {name: timelines.get(name, timeline).rows for name in names}
+    found = {
+        name: Series(timelines.get(name, timeline).rows, column)
+        for name, column in layout.columns.items()
+    }
 
-    load_mw = np.array(
-        [_load_mw(row, layout.columns[_LOAD], typical_load_mw) for row in rows[_LOAD]]
-    )
+    load_rows = found[_LOAD].rows if _LOAD in found else timeline.rows
+    load_mw, load_weights = found[_LOAD].all_mw() if _LOAD in found else None, None
+    if grid and found.keys() & load_groups(grid).keys():
+        load_mw, load_weights = shared_loads(grid, found, load_mw, load_rows)
+    assert load_mw is not None
+    for row, mw in zip(load_rows, load_mw.tolist(), strict=True):
+        _check_scale(row, mw, typical_load_mw)
     wind_mw = np.zeros((len(load_mw), len(farms)))
     for place, farm in enumerate(farms):
-        wind_mw[:, place] = _wind_mw(rows[farm.name], layout.columns[farm.name], farm)
+        wind_mw[:, place] = _wind_mw(*found[farm.name], farm)
+    clock = timeline.step / HOUR, timeline.given_starts
+    forecast = Forecast(load_mw, wind_mw, *clock, load_weights=load_weights)
+    forecast = with_fleet(forecast, grid, found) if grid else forecast
 
     table.warn_of_unread(read | layout.read, warn)
     if layout.unread_series:
         warn(f"{path}: the rows of {', '.join(map(repr, layout.unread_series))} are not read.")
     for remark in timeline.remarks:
         warn(f"{path}: {remark}.")
-    return Forecast(load_mw, wind_mw, timeline.step / HOUR, timeline.given_starts)
+    return forecast
 
 
-def _check_headings(path: Path, headings: Headings, names: Sequence[str]) -> None:
-    known = {"series", "value", *(key for name in names for key in spellings(name))}
+def _check_headings(
+    path: Path, headings: Headings, names: Sequence[str], optional: Sequence[str]
+) -> None:
+    known = {"series", "value", *(key for name in (*names, *optional) for key in spellings(name))}
     for theirs, ours in headings.items():
         if ours and column_key(ours) not in known and not role_by_name(column_key(ours)):
             raise InputError(
                 f"{path}: the study's headings map {theirs!r} to {ours!r}, which is none of "
-                f"{', '.join(names)}, value, or a column of time such as time, date or period"
+                f"{', '.join(names)}, value, a series of one of its units, buses or areas, "
+                "reserve_mw, or a column of time such as time, date or period"
             )
 
 
@@ -74,7 +101,7 @@ def _timelines(
     """One for each series that has rows of its own, all alike, and the columns that they took."""
     timelines: dict[str, Timeline] = {}
     read: set[str] = set()
-    for name, rows in (layout.rows or {_LOAD: table.rows}).items():
+    for name, rows in (layout.rows or {next(iter(layout.columns)): table.rows}).items():
         if len(rows) > max_periods:
             raise InputError(f"{table.path}: {len(rows)} periods, above the limit of {max_periods}")
         if not timelines:
@@ -87,9 +114,16 @@ def _timelines(
             raise timeline.rows[-1].error(f"{name} has {extent}, but {first} {_extent(model)}")
         for key in shared:  # such as a column of load, repeated on each farm's row
             for row, other in zip(timeline.rows, model.rows, strict=True):
-                if row.number(key) != other.number(key):
+                if _differ(row, other, key):
                     raise row.error(f"{key} differs from row {other.position}, of the same period")
     return timelines, read
+
+
+def _differ(row: Row, other: Row, key: str) -> bool:
+    if row.cells.get(key, "") == other.cells.get(key, ""):
+        return False
+    are_numbers = all(r.has(key) and readings(r.text(key)) for r in (row, other))
+    return not are_numbers or row.number(key) != other.number(key)
 
 
 def _extent(timeline: Timeline) -> str:
@@ -97,8 +131,7 @@ def _extent(timeline: Timeline) -> str:
     return f"{len(timeline.rows)} periods of {in_minutes(timeline.step)}{start}"
 
 
-def _load_mw(row: Row, column: str, typical_load_mw: float) -> float:
-    load_mw = row.number(column, at_least=0)
+def _check_scale(row: Row, load_mw: float, typical_load_mw: float) -> None:
     lowest, highest = _PLAUSIBLE_LOAD
     if not lowest * typical_load_mw <= load_mw <= highest * typical_load_mw:
         suspect = "GW or per unit" if load_mw < typical_load_mw else "kW"
@@ -106,7 +139,6 @@ def _load_mw(row: Row, column: str, typical_load_mw: float) -> float:
             f"load_mw is {load_mw:g}, but the case's load is {typical_load_mw:.0f} MW; "
             f"is it in {suspect}, not MW?"
         )
-    return load_mw
 
 
 def _wind_mw(rows: Sequence[Row], column: str, farm: Farm) -> list[float]:

@@ -20,6 +20,7 @@ from fcuc.grid.readers.table import (
 )
 
 VALUE_COLUMNS = ("value", "value_mw", "mw", "forecast_mw", "forecast", "p_mw", "quantity")
+_PART_OF_LOAD = re.compile("load_(bus|area)_.+_mw")
 
 
 @dataclass(frozen=True)
@@ -38,23 +39,31 @@ def spellings(name: str) -> tuple[str, str]:
     return key, key.removesuffix("_mw") if key == "load_mw" else f"{key}_mw"
 
 
-def find_series(table: Table, names: Sequence[str], headings: Headings) -> Layout:
-    """`names` are the load and then the farms."""
+def find_series(
+    table: Table, names: Sequence[str], headings: Headings, optional: Sequence[str] = ()
+) -> Layout:
+    """`names` are the load and then the farms. The load's parts, if optional, may stand for it."""
     wide = _matched(names, table.headings)
     claimed = ["period", "time", "date", *(wide.get(name, column_key(name)) for name in names)]
     if len(set(claimed)) < len(claimed):
         raise table.error(f"columns {', '.join(claimed)} cannot be told apart; rename a wind farm")
-    others, absent = table.other_columns(wide.values()), [n for n in names if n not in wide]
+    optional = [name for name in optional if column_key(name) not in claimed]
+    wide |= _matched(optional, table.headings)
+    others, absent = table.other_columns(wide.values()), _absent(names, wide)
+    _refuse_unknown_elements(table, {key: table.heading(key) for key in others}, optional)
     _refuse_unknown_farms(table, others, names[1:], absent)
     if not absent:
         return Layout(wide, {}, frozenset(wide.values()))
 
     groups = {key: _rows_by_series(table, key, headings) for key in others}
-    label = max(groups, key=lambda key: len(_matched(absent, groups[key])), default=None)
-    if label is None or not (long := _matched(absent, groups[label])):
+    wanted = [name for name in (*names, *optional) if name not in wide]
+    label = max(groups, key=lambda key: len(_matched(wanted, groups[key])), default=None)
+    if label is None or not (long := _matched(wanted, groups[label])):
         raise _missing(table, "column", absent, table.headings)
     written = {key: rows[0].text(label) for key, rows in groups[label].items() if key}
-    if missing := [name for name in absent if name not in long]:
+    unread = {key: text for key, text in written.items() if key not in long.values()}
+    _refuse_unknown_elements(table, unread, optional)
+    if missing := _absent(names, wide | long):
         raise _missing(table, "series", missing, written)
     for row in groups[label].get("", ()):
         raise row.error(f"{table.heading(label)} is empty")
@@ -63,8 +72,13 @@ def find_series(table: Table, names: Sequence[str], headings: Headings) -> Layou
         wide | dict.fromkeys(long, value),
         {name: tuple(groups[label][key]) for name, key in long.items()},
         frozenset([*wide.values(), label, value]),
-        tuple(text for key, text in written.items() if key not in long.values()),
+        tuple(unread.values()),
     )
+
+
+def _absent(names: Sequence[str], found: Collection[str]) -> list[str]:
+    has_parts = any(_PART_OF_LOAD.fullmatch(column_key(name)) for name in found)
+    return [name for name in names[has_parts:] if name not in found]
 
 
 def _matched(names: Sequence[str], keys: Collection[str]) -> dict[str, str]:
@@ -117,6 +131,22 @@ def _refuse_unknown_farms(
                 + "map it to null in the study's headings"
                 * (not absent)
             )
+
+
+def _refuse_unknown_elements(table: Table, unread: dict[str, str], optional: Sequence[str]) -> None:
+    """An outage or a load must not be dropped for a slip in the number of its unit or bus."""
+    shapes = {_shape(column_key(name)) for name in optional}
+    for key, text in unread.items() if optional else ():
+        if part := _PART_OF_LOAD.fullmatch(key):
+            cause = f"no {part[1]} of that name has a load in the case"
+        elif _shape(key) in shapes:
+            cause = "the study has no such unit"
+        else:
+            continue
+        raise table.error(
+            f"{text!r} cannot be read: {cause}; "
+            "to leave it unread, map it to null in the study's headings"
+        )
 
 
 def _shape(key: str) -> str:

@@ -46,13 +46,17 @@ def build_grid(
         at = system.Bus.idx2uid(system.Shunt.bus.v)
         np.add.at(shunt_pu, at, system.Shunt.g.v + 1j * system.Shunt.b.v)
     loads = zip(system.PQ.idx.v, system.PQ.bus.v, system.PQ.p0.v, system.PQ.q0.v, strict=True)
+    area_of = {bus["idx"]: _area(bus.get("area")) for bus in case["Bus"]}
     grid = Grid(
         base_mva=base_mva,
         frequency_hz=frequency_hz,
         buses=tuple(map(str, system.Bus.idx.v)),
         branches=tuple(_branch(system, row) for row in range(system.Line.n)),
         shunt_pu=shunt_pu,
-        loads=tuple(Load(str(i), str(b), p * base_mva, q * base_mva) for i, b, p, q in loads),
+        loads=tuple(
+            Load(str(i), str(b), p * base_mva, q * base_mva, area=area_of[b])
+            for i, b, p, q in loads
+        ),
         units=units,
         machines=tuple(
             _machine(case, system, unit, idx, field_ceilings_pu)
@@ -66,6 +70,10 @@ def build_grid(
         bus = grid.buses[np.argmax(island_of == np.bincount(island_of).argmin())]
         raise InputError(f"{path}: bus {bus} is cut off from the rest; a study is one island")
     return grid
+
+
+def _area(idx: object) -> str | None:
+    return None if idx is None else str(idx).removesuffix(".0")
 
 
 def _set_up(case: Case, path: Path, base_mva: float, frequency_hz: float) -> Any:

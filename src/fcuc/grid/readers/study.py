@@ -91,7 +91,11 @@ def load_study(
     case, limit_notes = limit_turbines(case, dict(zip(unit_generators, max_mw, strict=True)))
     case_load_mw = sum(load.p_mw for load in grid.loads)
     read_day = partial(
-        read_forecast, farms=farms, typical_load_mw=case_load_mw, headings=spec.headings.forecast
+        read_forecast,
+        farms=farms,
+        typical_load_mw=case_load_mw,
+        headings=spec.headings.forecast,
+        grid=grid,
     )
     # Once replaced, the study's own day only sets the load range, and its columns are no news.
     own_day = read_day(path.parent / spec.forecast, warn=([] if forecast else warnings).append)

@@ -21,6 +21,7 @@ from fcuc.grid.readers.table import (
     name_key,
     read_table,
 )
+from fcuc.grid.readers.unit_details import DETAIL_COLUMNS, PLAIN_COLUMNS, detail_cells, with_details
 from fcuc.spreadsheet import write_csv
 
 MAX_UNITS = 500
@@ -42,6 +43,7 @@ _REQUIRED = (
 _LEADING = (*_REQUIRED, "id", "q_min_mvar", "q_max_mvar", "must_run", "initial_h", "initial_p_mw")
 _COLUMNS = (*_LEADING, "in_service", "overload_mw")
 _STORED = "initial_mwh"  # on a row that is a battery's, and so has no range of output
+_KNOWN = (*_COLUMNS, *DETAIL_COLUMNS, _STORED)
 _FIELD_OF_COLUMN = {"unit": "name", "id": "machine_id"}
 _TOLERANCE_MW = 1e-3  # a solver's end state may lie a hair outside the limits
 
@@ -58,7 +60,7 @@ def read_units(
     if not rows:
         raise table.error("no row below the header describes a unit")
     _refuse_misspelt(table)
-    read = (*_COLUMNS, *[_STORED] * (not any(row.has(_STORED) for row in rows)))
+    read = _KNOWN[:-1] if any(row.has(_STORED) for row in rows) else _KNOWN
     table.warn_of_unread(read, warn)
     unread = _headings_to_keep(table, read)
 
@@ -68,6 +70,7 @@ def read_units(
         unit = _unit(row, unread)
         if cause := _contradiction(unit):
             raise row.error(f"unit {unit.name}: {cause}")
+        unit = with_details(unit, row)
         claims = [f"unit {unit.name}"]
         if unit.machine_id is not None:
             claims.append(f"machine {unit.machine_id} at bus {unit.bus}")
@@ -99,7 +102,8 @@ def with_stored_energy(
 
 def write_units(path: Path, units: Sequence[Unit], batteries: Sequence[Battery] = ()) -> None:
     """Write a CSV file that `read_units` reads back as the same units, unread cells included."""
-    columns = [*_COLUMNS, *[_STORED] * bool(batteries)]
+    used = {column for unit in units for column in detail_cells(unit)}
+    columns = [*_COLUMNS, *filter(used.__contains__, DETAIL_COLUMNS), *[_STORED] * bool(batteries)]
     unread = list(dict.fromkeys(heading for unit in units for heading, _ in unit.unread))
     rows = [[*map(_cells(unit).get, columns), *_unread_cells(unit, unread)] for unit in units]
     for battery in batteries:
@@ -109,7 +113,8 @@ def write_units(path: Path, units: Sequence[Unit], batteries: Sequence[Battery] 
 
 
 def _cells(unit: Unit) -> dict[str, object]:
-    return {column: getattr(unit, _FIELD_OF_COLUMN.get(column, column)) for column in _COLUMNS}
+    cells = {column: getattr(unit, _FIELD_OF_COLUMN.get(column, column)) for column in _COLUMNS}
+    return cells | detail_cells(unit)
 
 
 def _is_battery(row: Row) -> bool:
@@ -131,10 +136,11 @@ def _number(text: str) -> float:
 
 def _table(path: Path, headings: Headings) -> Table:
     for theirs, ours in headings.items():
-        if ours and column_key(ours) not in (*_COLUMNS, _STORED):
+        if ours and column_key(ours) not in _KNOWN:
             raise InputError(
                 f"{path}: the study's headings map {theirs!r} to {ours!r}, "
-                f"but the columns of a units table are {', '.join(_COLUMNS)}"
+                f"but the columns of a units table are {', '.join(_COLUMNS + PLAIN_COLUMNS)}, "
+                f"segment_2_from_mw, segment_2_cost_per_mwh and so on, and {_STORED}"
             )
     table = read_table(path, _REQUIRED, headings=headings)
     # A table that fcuc wrote has our headings, whatever the user's own tables mean by them.
@@ -149,7 +155,7 @@ def _table(path: Path, headings: Headings) -> Table:
 def _refuse_misspelt(table: Table) -> None:
     """Other columns are harmless, unless one was meant as a column of ours that is absent."""
     for key, meant in table.misspellings(_COLUMNS):
-        if key == _STORED:
+        if key in _KNOWN:
             continue
         cells = [row.text(key) for row in table.rows if row.has(key)]
         if meant != "in_service" or all(map(is_flag, cells)):  # not so `in_service_year`
@@ -160,7 +166,7 @@ def _headings_to_keep(table: Table, read: Sequence[str]) -> dict[str, str]:
     """By key. One that would pass for a column of ours is marked."""
     kept = {key: table.heading(key) for key in table.other_columns(read) if not is_unnamed(key)}
     return {
-        key: f"{heading} (not read)" if column_key(heading) in (*_COLUMNS, _STORED) else heading
+        key: f"{heading} (not read)" if column_key(heading) in _KNOWN else heading
         for key, heading in kept.items()
     }
 

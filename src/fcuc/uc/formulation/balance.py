@@ -4,6 +4,7 @@ import numpy as np
 
 from fcuc.uc.formulation.variables import Expression, Model, total, weighted
 
+RESERVE = "reserve"
 _UNEVEN_CURTAILMENT_COST = 1e-3  # for each MW: enough to break ties, too little to change a cost
 
 
@@ -25,9 +26,11 @@ def add_curtailment(model: Model) -> None:
 
 
 def add_reserve(model: Model) -> None:
-    """`sum (Pmax u - P) >= reserve`."""
+    """`sum R >= reserve`. It is soft at a fixed commitment, where the true losses may forbid it."""
     problem = model.problem
     for t, reserve_mw in enumerate(problem.reserve_mw[: model.periods].tolist()):
         if reserve_mw > 0:
-            capacity_mw = weighted(problem.grid.p_max_mw, model.on[t])
-            model.add(capacity_mw - total(model.p_mw[t]) >= reserve_mw)
+            held_mw = total(model.reserve_mw[t])
+            if model.fixed is not None:
+                held_mw += float(problem.forecast.load_mw[t]) * model.slack(t, RESERVE)
+            model.add(held_mw >= reserve_mw)

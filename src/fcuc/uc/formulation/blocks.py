@@ -27,7 +27,8 @@ class Blocks:
         sum (Pmax u - P) + slack >= reserve         and the band's room and the leader, where asked
 
     Each MW away from the point costs `move_price`, which has an entry for each of `mw`. Cuts that
-    follow a contingency are eased by the margin `relaxed`.
+    follow a contingency are eased by the margin `relaxed`. The output beyond each kink of a cost
+    curve has a column after all the blocks.
     """
 
     def __init__(
@@ -74,6 +75,11 @@ class Blocks:
         prices = move_price * (high_mw > low_mw)
         priced = prices > 0
         self.program = _with_moves(held, self.mw_columns[priced], points.mw[priced], prices[priced])
+        kinks = problem.kinks
+        reached, k = np.nonzero(high_mw[:, kinks.unit] > kinks.at_mw)
+        if len(k):
+            outputs = self.mw_columns[reached, kinks.unit[k]]
+            self.program = _with_kinks(self.program, outputs, kinks.at_mw[k], kinks.rise[k])
 
     def read(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Each point's `mw`, its cost with that of soft checks missed, and its shortfall."""
@@ -82,6 +88,7 @@ class Blocks:
         mw, missed = np.hsplit(by_block, [points.mw.shape[1]])
         missed = missed / _SCALE
         cost = points.on @ problem.no_load_cost + mw @ problem.mw_cost
+        cost += problem.kinks.cost(mw[:, points.columns.units]).sum(axis=1)
         shortfall = missed @ ~self._soft
         cost += missed @ (self._soft * self._prices)
         return np.clip(mw, self._low_mw, self._high_mw), cost, shortfall * (shortfall > 1e-7)
@@ -107,6 +114,17 @@ def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats
     )
 
 
+def _with_kinks(program: Program, columns: Ints, at_mw: Floats, prices: Floats) -> Program:
+    """`x[columns] - beyond <= at_mw`, with a price on what is beyond."""
+    chosen, count = sparse.eye_array(len(program.cost), format="csr")[columns], len(columns)
+    return Program(
+        cost=np.append(program.cost, prices),
+        matrix=sparse.block_array([[program.matrix, None], [chosen, -sparse.eye_array(count)]]),
+        row_bounds=np.hstack([program.row_bounds, [np.full(count, -np.inf), at_mw]]),
+        bounds=np.hstack([program.bounds, np.tile([[0.0], [np.inf]], count)]),
+    )
+
+
 def _balance_rows(
     problem: Problem, points: Points, balance: Balance
 ) -> list[tuple[np.ndarray, ...]]:
@@ -120,10 +138,12 @@ def _balance_rows(
     lead = np.eye(width)[points.leader[blocks]] - np.eye(width)[below]
     rows.append((blocks, weight[blocks, None] * lead, 0.0 * blocks))
     if problem.reserve_mw.any():
-        spare_mw = points.on @ problem.grid.p_max_mw - problem.reserve_mw[points.period]
+        spare_mw = (
+            points.high_mw[:, points.columns.units].sum(axis=1) - problem.reserve_mw[points.period]
+        )
         units = np.arange(width) < points.on.shape[1]
         rows.append((each, -np.outer(weight, units), weight * spare_mw))
     for by_on, by_mw, constant_mw in room_rows(problem):
-        spare_mw = points.on @ by_on + constant_mw[points.period]
+        spare_mw = (points.on * by_on[points.period]).sum(axis=1) + constant_mw[points.period]
         rows.append((each, np.outer(weight, by_mw), weight * spare_mw))
     return rows

@@ -16,6 +16,11 @@ def add_transitions(model: Model) -> None:
             model.add(on[0] - int(before) == start[0] - stop[0])
         for t in range(1, model.periods):
             model.add(on[t] - on[t - 1] == start[t] - stop[t])
+        if model.fixed is not None:  # it has no minimum times to forbid a start and stop at once
+            states = model.fixed.on[:, g].tolist()
+            for t, was_on in enumerate([bool(before), *states[:-1]]):
+                if was_on or not states[t]:
+                    start[t].setub(0)
 
 
 def add_forced_states(model: Model) -> None:
@@ -26,10 +31,15 @@ def add_forced_states(model: Model) -> None:
 
 
 def add_minimum_times(model: Model) -> None:
-    """A start within the last `up` periods keeps the unit on; a stop likewise keeps it off."""
+    """A start within the last `up` periods keeps the unit on; a stop likewise keeps it off.
+
+    An outage wipes out the time that is owed on.
+    """
     problem = model.problem
     for g, unit in enumerate(problem.grid.units):
         up, down = (max(problem.periods_in(hours), 1) for hours in (unit.min_up_h, unit.min_down_h))
+        last_outage = 0
         for t in range(model.periods):
-            model.add(total(model.start[max(t - up + 1, 0) : t + 1, g]) <= model.on[t, g])
+            last_outage = t if problem.outage[t, g] else last_outage
+            model.add(total(model.start[max(t - up + 1, last_outage) : t + 1, g]) <= model.on[t, g])
             model.add(total(model.stop[max(t - down + 1, 0) : t + 1, g]) <= 1 - model.on[t, g])

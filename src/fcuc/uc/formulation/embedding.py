@@ -79,7 +79,8 @@ def embed(model: Model, network: ReluNetwork, loss: Loss) -> Embedding:
     """Fold the load and the contingency into the first layer, and wire the rest to the model."""
     problem, t = model.problem, loss.period
     grid, layout, weight = problem.grid, InputLayout.of(problem.grid), network.weights[0].copy()
-    loads = np.hstack(grid.share_load(problem.forecast.load_mw[t] - np.array([0.0, 1.0])))
+    served_mw = problem.forecast.load_mw[t] - np.array([0.0, 1.0])
+    loads = np.hstack(problem.forecast.loads(grid, np.array([t, t]), served_mw))
     served, one_mw_less = loads @ weight[layout.load_p_mw.start : layout.load_q_mvar.stop]
     bias, shed_weight = network.biases[0] + served, one_mw_less - served
     if loss.contingency is not None:
@@ -137,7 +138,7 @@ def _highest_signal(model: Model, weight: Floats, loss: Loss) -> Floats:
         must_be_on, must_be_off = model.fixed.on[t], ~model.fixed.on[t]
 
     def online(constant: Floats, slope: Floats) -> Floats:
-        ends = np.maximum(slope * grid.p_min_mw[:, None], slope * grid.p_max_mw[:, None])
+        ends = np.maximum(slope * grid.p_min_mw[:, None], slope * problem.p_max_mw[t, :, None])
         return constant + ends
 
     def on_or_off(signal: Floats) -> Floats:

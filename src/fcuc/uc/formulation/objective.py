@@ -6,9 +6,10 @@ from fcuc.uc.formulation.variables import Expression, Model, weighted
 
 
 def running_cost(model: Model, t: int) -> Expression:
-    """`fixed u + marginal (P - Pmin u)`, summed over the units, and the price of load shed."""
+    """Each unit's `fixed u + marginal (P - Pmin u)` and kinks, and the price of load shed."""
     problem = model.problem
-    return weighted(problem.no_load_cost, model.on[t]) + weighted(problem.mw_cost, model.mw[t])
+    linear = weighted(problem.no_load_cost, model.on[t]) + weighted(problem.mw_cost, model.mw[t])
+    return linear + model.curve_costs[t]
 
 
 def add_objective(model: Model) -> None:
@@ -17,5 +18,6 @@ def add_objective(model: Model) -> None:
             running_cost(model, t) + weighted(model.problem.startup_cost, model.start[t])
             for t in range(model.periods)
         )
+        + sum(model.switching_costs)
     )
     model.pyomo.objective = pyo.Objective(expr=model.pyomo.cost + sum(model.penalties))

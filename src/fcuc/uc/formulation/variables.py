@@ -41,7 +41,12 @@ class Model:
         self.low_mw[:, :units] = np.minimum(self.low_mw[:, :units], 0.0)
         self.mw = self.continuous(self.low_mw, self.high_mw)
         self.p_mw, self.wind_mw = self.mw[:, :units], self.mw[:, problem.columns.farms]
+        self.reserve_mw: Variables = np.zeros(ones.shape, object)  # zero where none is asked for
+        asked = problem.reserve_mw[:periods] > 0
+        self.reserve_mw[asked] = self.continuous(0.0, np.inf * ones[asked])
         self.leader: Variables | None = None
+        self.curve_costs: list[Expression] = [0.0] * periods  # what the kinks add
+        self.switching_costs: list[Expression] = []  # beyond those of hot starts
         self.penalties: list[Expression] = []
         self._slacks: dict[tuple[int, str], Expression] = {}
 
@@ -58,6 +63,11 @@ class Model:
         for (period, kind), slack in self._slacks.items():
             missed[period] += 0.0 if self.problem.is_soft(kind) else slack.value or 0.0
         return missed
+
+    def missed(self, kind: str) -> Floats:
+        """In the loaded solution, the margin that each period misses on one kind of check."""
+        slacks = (self._slacks.get((period, kind)) for period in range(self.periods))
+        return np.array([0.0 if slack is None else slack.value or 0.0 for slack in slacks])
 
     def add(self, row: Expression) -> None:
         self.pyomo.rows.add(row)

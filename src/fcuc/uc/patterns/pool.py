@@ -57,6 +57,7 @@ def neighbours(problem: Problem, on: Bools) -> Pool:
 
 def _average_cost(problem: Problem) -> np.ndarray:
     full_cost = problem.no_load_cost + problem.marginal_cost * problem.grid.p_max_mw
+    full_cost += problem.kinks.cost(problem.grid.p_max_mw)
     return full_cost / np.maximum(problem.grid.p_max_mw, 1e-3)  # a condenser has no capacity
 
 

@@ -73,7 +73,7 @@ class PatternTable:
         if self._problem.by_leader:
             grid = self._problem.grid
             top_mw = (on * grid.p_min_mw).max(axis=1, initial=0.0, keepdims=True)
-            chosen, leader = np.nonzero(on & (grid.p_max_mw >= top_mw))
+            chosen, leader = np.nonzero(on & (self._problem.p_max_mw[period] >= top_mw))
             period, on = period[chosen], on[chosen]
         keys = zip(period.tolist(), map(np.ndarray.tobytes, on), leader.tolist(), strict=True)
         new = {key: position for position, key in enumerate(keys) if key not in self._row_of}
@@ -258,7 +258,7 @@ class PatternTable:
         fewest = 2 if self._prediction else 1  # nothing survives the loss of a lone unit
         return (
             (on @ (grid.p_max_mw > 0).astype(int) >= fewest)
-            & ((on @ grid.p_max_mw >= needed_mw) | (problem.shed_cost > 0))
+            & (((on * problem.p_max_mw[period]).sum(axis=1) >= needed_mw) | (problem.shed_cost > 0))
             & (on @ grid.p_min_mw <= (1 + _LOSS_ALLOWANCE) * load_mw + grid.battery_power_mw.sum())
             & (on | ~problem.forced_on[period]).all(axis=1)
             & ~(on & problem.forced_off[period]).any(axis=1)
@@ -266,15 +266,15 @@ class PatternTable:
 
 
 def _merit_order_floor(problem: Problem, points: Points, loss_mw: Floats) -> Floats:
-    """With no cuts, each row is filled from its cheapest entry up."""
-    order = np.argsort(problem.mw_cost, kind="stable")
+    """With no cuts, each row is filled from its cheapest piece up."""
+    column, from_mw, to_mw, cost = problem.kinks.pieces(problem.mw_cost)
     (low_mw, high_mw), units = problem.bounds_mw(points), points.on.shape[1]
     if problem.by_leader:
-        top_mw = problem.grid.p_max_mw[points.leader, None]
+        top_mw = problem.p_max_mw[points.period, points.leader][:, None]
         high_mw[:, :units] = np.minimum(high_mw[:, :units], top_mw)
-    room_mw = (high_mw - low_mw)[:, order]
+    room_mw = high_mw[:, column].clip(from_mw, to_mw) - low_mw[:, column].clip(from_mw, to_mw)
     wanted_mw = points.load_mw + loss_mw - low_mw @ points.columns.supplies
     taken_mw = np.clip(wanted_mw[:, None] - (room_mw.cumsum(axis=1) - room_mw), 0.0, room_mw)
     lacking = np.maximum(wanted_mw - room_mw.sum(axis=1), 0.0) / points.load_mw
-    above = taken_mw @ problem.mw_cost[order] + problem.shortfall_price * lacking
+    above = taken_mw @ cost + problem.shortfall_price * lacking
     return points.on @ problem.no_load_cost + low_mw @ problem.mw_cost + above
