@@ -32,9 +32,9 @@ def quantities(study, scenario, run):
     """By title: the curves, and the limit that they must keep."""
     grid = study.grid
     units = [[unit.name for unit in grid.units].index(name) for name in run.machines]
-    farms = [[farm.name for farm in grid.farms].index(name) for name in run.converters]
+    farms = [[plant.name for plant in grid.converters].index(name) for name in run.converters]
     farm_pu = run.voltage_pu[:, grid.resource_bus[len(grid.units) :][farms]]
-    capacity_mw = np.array([grid.farms[k].capacity_mw for k in farms])
+    capacity_mw = grid.converter_rating_mw[farms]
     current_pu = np.hypot(run.converter_mw, run.converter_mvar) / farm_pu / capacity_mw
     ceiling_pu = [grid.machines[k].field_ceiling_pu for k in units]
     sag = (run.voltage_pu / run.voltage_pu[0])[:, grid.load_bus] ** LOAD_EXPONENT[study.load_model]

@@ -12,11 +12,13 @@ from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.recipe import Recipe
-from fcuc.dynamics.stock import StockSimulator
+from fcuc.dynamics.stock import StockSimulator, initialise, solved_system
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.readers.andes_system import pycode_folder
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.scenarios import Scenarios
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.simulate import trial_of
 from tests.studies import island_copy
 
 SETTINGS = SimulationSettings()
@@ -131,6 +133,13 @@ def test_synthetic_inertia_gives_the_energy_of_a_rotor(study, compiled, name):
     assert given_mws == pytest.approx(2 * 20 * 20 * (1 - outcome.nadir_hz / 50), rel=0.1)
 
 
+def test_a_small_reserve_cuts_a_following_converters_inertia(study, compiled):
+    """To what it can give at 1 Hz/s, which for 16 MW is all of it."""
+    runs = [sound(compiled, trip(study, reserve={"Inertial": mw}))[1] for mw in (4, 16, 20)]
+    little_mw, enough_mw, most_mw = (power_mw(run, "Inertial").max() for run in runs)
+    assert enough_mw == pytest.approx(most_mw) == pytest.approx(4 * little_mw, rel=0.1)
+
+
 def fall_hz_s(run, after_s):
     speed_hz = np.average(run.rotor_speed_hz, axis=1, weights=run.inertia_mws)
     return (50 - np.interp(run.trip_time_s + after_s, run.time_s, speed_hz)) / after_s
@@ -201,6 +210,8 @@ def test_a_derated_governor_ends_early(study, compiled, settled):
     outcome, run = sound(settled, scenario)
     rise_mw = np.ptp(run.mechanical_mw[:, 0])
     assert outcome.p_mw[0] + rise_mw == pytest.approx(190 - 75, abs=0.5)
+    exported = json.loads(StockSimulator(study, SETTINGS).case_json(scenario, outcome))
+    assert exported["TGOV1"][0]["VMAX"] == pytest.approx(115 / 220)
     assert sound(compiled, scenario)[0].settled_hz == pytest.approx(outcome.settled_hz, abs=2e-3)
 
 
@@ -211,7 +222,7 @@ def test_the_simulators_agree_side_by_side(study, compiled):
             trip(study, "GasA", dict.fromkeys(BATTERIES, -5) | {"Spin": 0}, everything),
             trip(study, "Plain", {"Plain": 20}, everything),
             trip(study, "Forming", {"Forming": 20, "Sun": 0}, everything),
-            trip(study, "Ridge", {"Inertial": -20}, {"Plain": 1}, derating={"Coal": 75}),
+            trip(study, "Ridge", {"Inertial": -20}, {"Plain": 1}),
         ]
     )
     references = StockSimulator(study, SETTINGS, together=4).label(scenarios)
@@ -221,7 +232,7 @@ def test_the_simulators_agree_side_by_side(study, compiled):
             assert getattr(outcome, field) == pytest.approx(getattr(reference, field), abs=1e-3)
 
 
-def test_plain_andes_replays_a_charging_battery(tmp_path):
+def test_plain_andes_and_simulate_replay_a_charging_battery(tmp_path):
     study = study_of(tmp_path, batteries=[STORE | {"name": "B"}])
     simulator = StockSimulator(study, SimulationSettings(horizon_s=2))
     scenario = trip(study, "GasA", {"B": -8}, {"B": 10})
@@ -240,6 +251,10 @@ def test_plain_andes_replays_a_charging_battery(tmp_path):
     assert system.TDS.test_ok and (replayed_mw[0], replayed_mw.max()) == pytest.approx(
         (-8, 2), 0.01
     )
+
+    again, _ = trial_of(Config(case=str(tmp_path / "trip.json"), trip="1"))
+    assert [event["amount"] for event in again.case["Alter"]] == pytest.approx([-1.15 * 0.2], 1e-3)
+    assert initialise(solved_system(again.case, again.config)) is None
 
 
 def test_the_guard_fires_on_plants_that_are_not_held(study, compiled, monkeypatch):

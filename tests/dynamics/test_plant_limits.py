@@ -10,6 +10,7 @@ from fcuc.dynamics import trial
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.outcome import Status
 from fcuc.dynamics.protocol import SimulationSettings
+from fcuc.dynamics.recipe import Recipe
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.grid.readers import study as study_reader
 from fcuc.grid.readers.field_ceilings import ceiling_pu
@@ -70,6 +71,15 @@ def test_every_governor_stops_at_p_max(tmp_path, simulator_of):
     outcome, run = simulator_of(study).trace(trip)
     assert (outcome.status, outcome.breach) == (Status.STABLE, None)
     assert peaks_mw(run) == pytest.approx(dict.fromkeys(FREE, 62.0), abs=0.25)
+
+
+def test_every_governor_stops_short_by_its_derating(tmp_path):
+    study, trip = every_governor(tmp_path)
+    derating_mw = np.array([[1.0 * (unit.name in FREE) for unit in study.grid.units]])
+    simulator = Recipe(study, SimulationSettings(), "compiled").build()
+    outcome, run = simulator.trace(replace(trip, derating_mw=derating_mw))
+    assert (outcome.status, outcome.breach) == (Status.STABLE, None)
+    assert peaks_mw(run) == pytest.approx(dict.fromkeys(FREE, 61.0), abs=0.25)
 
 
 def test_the_guard_fires_on_every_governor_that_is_not_limited(tmp_path, monkeypatch):

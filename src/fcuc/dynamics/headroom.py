@@ -19,6 +19,7 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 
 CONVERTER_ROOM = 1e-3  # of its rating, so that a converter does not start on its limit
+_COVERED_ROCOF_HZ_S = 1.0  # synthetic inertia is cut to what the reserve can give at this fall
 
 Changes = dict[tuple[str, DeviceId], Record]  # by model and idx
 
@@ -63,15 +64,16 @@ def plant_changes(study: Study, scenario: Scenarios) -> Changes:
         }
         if plant.response and not forming:
             changes["REPCA1", idx] = {"Pmax": reserve_mw / grid.base_mva}
+        if plant.response and plant.response.inertia_s and not forming:
+            # With more gain its order would bounce between the limits, and stock ANDES crawl.
+            covered_mws = reserve_mw * grid.frequency_hz / _COVERED_ROCOF_HZ_S
+            gain_mws = min(2 * plant.response.inertia_s * plant.rating_mw, covered_mws)
+            changes["REECA1E", idx]["Kdf"] = gain_mws / grid.base_mva
     return changes
 
 
 def charging_limits_pu(study: Study) -> dict[tuple[str, DeviceId], float]:
-    """The least active current of each grid-following battery, on the system base.
-
-    ANDES's controls fix it at 0, and so could not charge. It is no parameter, so a trial lets
-    ANDES widen it for the start, and then sets it by an event.
-    """
+    """The least active current of each grid-following battery, on the system base."""
     grid = study.grid
     return {
         (control_model(battery), idx): -CURRENT_LIMIT_PU * battery.power_mw / grid.base_mva

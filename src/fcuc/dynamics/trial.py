@@ -1,7 +1,7 @@
 """A complete ANDES case for one trip: operating point, meters, event and settings."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -135,11 +135,17 @@ def study_trial(
         frequency_hz=grid.frequency_hz,
         load_model=study.load_model,
     )
-    return replace(_able_to_charge(trial, study), droops=converter_droops(grid, scenario))
+    trial = able_to_charge(trial, charging_limits_pu(study))
+    return replace(trial, droops=converter_droops(grid, scenario))
 
 
-def _able_to_charge(trial: Trial, study: Study) -> Trial:
-    if not (limits_pu := charging_limits_pu(study)):
+def able_to_charge(trial: Trial, limits_pu: Mapping[tuple[str, DeviceId], float]) -> Trial:
+    """Give these converter controls a least active current below 0, on the system base.
+
+    ANDES fixes it at 0, and has no parameter for it. So it is let widen the limit to the starting
+    point, and an event sets it at the trip.
+    """
+    if not limits_pu:
         return trial
     event = {"t": trial.trip_time_s, "src": "Ipmin", "attr": "v", "method": "="}
     events = [
@@ -148,6 +154,17 @@ def _able_to_charge(trial: Trial, study: Study) -> Trial:
     ]
     widened = {model: {"adjust_lower": 1, "adjust_upper": 0} for model, _ in limits_pu}
     return replace(trial, case=trial.case | {"Alter": events}, config=trial.config | widened)
+
+
+def saved_charging_limits_pu(case: Case, base_mva: float) -> dict[tuple[str, DeviceId], float]:
+    """For `able_to_charge`: the current limit of each converter that a case saved as charging."""
+    converters = {r["idx"]: with_defaults(model, r) for model, r in in_group(case, "RenGen")}
+    charging = {r["idx"] for _, r in in_group(case, "StaticGen") if r.get("p0", 0) < 0}
+    return {
+        (model, control["idx"]): -with_defaults(model, control)["Imax"] * converter["Sn"] / base_mva
+        for model, control in in_group(case, "RenExciter")
+        if (converter := converters[control["reg"]])["gen"] in charging
+    }
 
 
 def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> Case:

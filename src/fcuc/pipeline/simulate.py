@@ -10,7 +10,7 @@ from fcuc.dynamics.measurements import BLANKING_S
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.stability import LOWEST_VOLTAGE_PU
 from fcuc.dynamics.stock import run_trial
-from fcuc.dynamics.trial import Trial, make_trial
+from fcuc.dynamics.trial import Trial, able_to_charge, make_trial, saved_charging_limits_pu
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.readers.case import read_case
@@ -77,6 +77,7 @@ def trial_of(config: Config) -> tuple[Trial, tuple[str, ...]]:
         load_model=config.load_model or "current",
         trip_time_s=_SIMULATE_TRIP_TIME_S,
     )
+    trial = able_to_charge(trial, saved_charging_limits_pu(case, loaded.base_mva))
     return trial, (*loaded.notes, *notes, *held_notes)
 
 

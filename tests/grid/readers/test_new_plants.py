@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 import yaml
 
@@ -5,6 +7,7 @@ from fcuc.errors import InputError
 from fcuc.grid.plants import Battery, FastResponse
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.readers.study_bases import read_with_bases
+from fcuc.grid.readers.units import write_units
 from tests.conftest import ISLAND
 from tests.studies import island_copy
 
@@ -64,6 +67,26 @@ def test_lists_add_names_replace_and_paths_follow_their_file(tmp_path):
 
 def test_a_derived_study_never_has_the_name_of_its_base(tmp_path):
     assert read_with_bases(written(tmp_path / "island.yaml")).name == "island-derived"
+
+
+def test_a_condenser_is_a_unit_whose_state_carries_into_the_next_day(tmp_path):
+    entry = {"name": "Spin", "bus": 5, "rating_mva": 80, "inertia_s": 6, "cost_per_h": 50}
+    path = written(tmp_path / "a.yaml", condensers=[entry])
+    study = load_study(path)
+    unit, machine = study.grid.units[-1], study.grid.machines[-1]
+    assert (unit.name, unit.bus, unit.p_max_mw, unit.fixed_cost_per_h) == ("Spin", "7", 0, 50)
+    assert (machine.q_min_mvar, machine.q_max_mvar) == pytest.approx((-36, 80))
+    ended = [replace(u, initial_h=3.0, initial_p_mw=u.p_min_mw) for u in study.grid.units]
+    write_units(tmp_path / "next.csv", ended)
+    next_day = load_study(path, units=tmp_path / "next.csv")
+    assert next_day.grid.units == tuple(ended) and next_day.identity == study.identity
+
+
+def test_a_faulty_edit_is_found_in_its_own_file(tmp_path):
+    written(tmp_path / "b.yaml", edits=[{"model": "TGOV1", "set": {"R": 0.04}}, {"model": "GAST"}])
+    path = written(tmp_path / "a.yaml", base="b.yaml", edits=[{"model": "IEESGO"}])
+    with pytest.raises(InputError, match=r"(?s)b\.yaml: edits.1: .*GAST.*a\.yaml: edits.0: "):
+        load_study(path)
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,10 @@ def claim_generators(
         if farm.id is not None
     }
     of_held = [
-        claim(entry.bus, entry.id, None, f"{study_path}: constant_power.{number}")
-        for number, entry in enumerate(held)
+        claim(
+            entry.bus, entry.id, None, "{}: constant_power.{}".format(*entry.origin(study_path, k))
+        )
+        for k, entry in enumerate(held)
     ]
     with faults.gathered():
         unused = generators.unclaimed(claimed, str(units_path))

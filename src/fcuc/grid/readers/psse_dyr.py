@@ -99,7 +99,7 @@ def _edited(
     for number, edit in enumerate(edits):
         if not lacks(edit.model):
             continue
-        place = f"{path}: the study's edits.{number}"
+        place = f"{path}: the study's edits.{edit.origin(path, number)[1]}"
         chosen = [entry for entry in entries if entry not in edited and _matches(entry, edit)]
         if not chosen:
             raise InputError(f"{place}: no {edit.model} matches; `where` takes idx, bus and id")

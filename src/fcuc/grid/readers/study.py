@@ -27,6 +27,7 @@ from fcuc.grid.readers.units import read_units, with_stored_energy
 from fcuc.grid.study import Study
 
 _PLAUSIBLE_SHARE_OF_RATING = (0.01, 100)  # wide: some cases give machines on the system base
+_STATE_OF_A_CONDENSER = ("initial_h", "initial_p_mw", "must_run", "in_service")
 _LOAD_RANGE_OF_FORECAST = (0.8, 1.15)
 
 
@@ -50,6 +51,10 @@ def load_study(
     case, meter_notes = without_meters(case)
     case, network_notes = fixed_network(case)
 
+    # `units_next.csv` has a row for each condenser too, which carries its state on.
+    condensers = {entry.name for entry in spec.condensers}
+    carried = {unit.name: unit for unit in fleet if unit.name in condensers and not unit.p_max_mw}
+    fleet = tuple(unit for unit in fleet if unit.name not in carried)
     _check_names(fleet, spec, path)
     farm_entries = (*spec.wind_farms, *spec.solar_farms)
     generators = loaded.generators(case, case_path)
@@ -61,6 +66,8 @@ def load_study(
     _put_in_service(case, [*unit_generators, *existing.values()])
     added = NewPlants(case, loaded.base_mva, loaded.frequency_hz, path)
     for unit, generator in map(added.add_condenser, spec.condensers):
+        if row := carried.get(unit.name):
+            unit = replace(unit, **{key: getattr(row, key) for key in _STATE_OF_A_CONDENSER})
         fleet, unit_generators = (*fleet, unit), [*unit_generators, generator]
     ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)

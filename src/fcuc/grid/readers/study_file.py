@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import yaml
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
 from fcuc.errors import InputError
 from fcuc.grid.readers.plant_entries import (
@@ -25,7 +25,17 @@ def _fit_for_the_registry(name: str) -> str:
     return name
 
 
-class HeldEntry(Strict):
+class _Numbered(Strict):
+    """An entry with no name. It knows its place, since a base's entries come before it."""
+
+    _origin: tuple[Path, int] | None = PrivateAttr(default=None)
+
+    def origin(self, path: Path, number: int) -> tuple[Path, int]:
+        """Its file and its position there, or these if it was read from no file."""
+        return self._origin or (path, number)
+
+
+class HeldEntry(_Numbered):
     """A generator that is no resource. It keeps this output, or else the one in the case."""
 
     bus: str
@@ -41,7 +51,7 @@ class EventEntry(Strict):
     lose: tuple[str, ...] = Field(min_length=1)
 
 
-class Edit(Strict):
+class Edit(_Numbered):
     """A change to the devices of one model, made before the corrections."""
 
     model: str
@@ -122,7 +132,11 @@ def read_study_file(path: Path) -> StudyFile:
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected keys such as `case`, `units` and `forecast`")
     try:
-        return StudyFile.model_validate(content)
+        spec = StudyFile.model_validate(content)
     except ValidationError as error:
         faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
         raise InputError(f"{path}: {'; '.join(faults)}") from error
+    for entries in (spec.constant_power, spec.edits):
+        for number, entry in enumerate(entries):
+            entry._origin = path, number
+    return spec
