@@ -99,7 +99,9 @@ def failure(
     reasons = {t: obstacle.reason for t, obstacle in obstacles.items()}
     if search.was_cut_short:
         advice = ["The search ran out of scheduling.max_rounds or of time, so one may exist."]
-    return infeasible(f"no schedule was found that meets {limits}", reasons, " ".join(advice))
+    return infeasible(
+        problem, f"no schedule was found that meets {limits}", reasons, " ".join(advice)
+    )
 
 
 def _worst(problem: Problem, assessor: Assessor, margins: Floats) -> tuple[Check, float]:

@@ -9,10 +9,10 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.methods.explanation import failure
-from fcuc.methods.search import Search
 from fcuc.methods.solution import Solution, solution_of
+from fcuc.methods.windows import ProposerFor, search_for
 from fcuc.security.prediction import Prediction, Predictors
-from fcuc.uc.commitment import DirectProposer, Knowledge, Proposer, solve_ordinary
+from fcuc.uc.commitment import DirectProposer, Proposer, solve_ordinary
 from fcuc.uc.diagnosis import check_capacity
 from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.relu import ReluEncoder, big_m
@@ -26,9 +26,7 @@ from fcuc.uc.solver import Deadline
 def schedule_ordinary(grid: Grid, forecast: Forecast, settings: ScheduleSettings) -> Solution:
     """The cheapest schedule within the units' and the network's limits."""
     problem = checked(Problem(grid, forecast, replace(settings, encoding="auto")))
-    by_patterns = lists_every_pattern(problem) and _network_binds(problem)
-    proposer: Proposer = PatternProposer(problem, None) if by_patterns else DirectProposer(problem)
-    return replace(_solve(problem, proposer, None, None), encoding="none")
+    return replace(_solve(problem, _ordinary_proposer, None, None), encoding="none")
 
 
 def schedule_open_loop(
@@ -52,12 +50,12 @@ def schedule_open_loop(
         grid, checked(problem, criteria).forecast.periods, rule, criteria, predictors, band=band
     )
     if settings.encoding != "big_m":
-        return _solve(problem, PatternProposer(problem, prediction), prediction, criteria)
+        return _solve(problem, PatternProposer, prediction, criteria)
     if band:
         raise InputError("encoding=big_m takes no uncertainty: use patterns")
     prediction.precision = replace(prediction.precision, near=-1.0)  # the embedding needs no help
-    proposer = DirectProposer(problem, BigM(prediction, relu_encoder))
-    return _solve(problem, proposer, prediction, criteria)
+    embedded = BigM(prediction, relu_encoder)
+    return _solve(problem, lambda part, _: DirectProposer(part, embedded), prediction, criteria)
 
 
 def checked(problem: Problem, criteria: Criteria | None = None) -> Problem:
@@ -76,6 +74,11 @@ def checked(problem: Problem, criteria: Criteria | None = None) -> Problem:
     return problem
 
 
+def _ordinary_proposer(problem: Problem, _: Prediction | None) -> Proposer:
+    by_patterns = lists_every_pattern(problem) and _network_binds(problem)
+    return PatternProposer(problem, None) if by_patterns else DirectProposer(problem)
+
+
 def _network_binds(problem: Problem) -> bool:
     """If it does, patterns are far quicker than cuts on the commitment."""
     deadline = Deadline(problem.settings.time_limit_s)
@@ -84,10 +87,12 @@ def _network_binds(problem: Problem) -> bool:
 
 
 def _solve(
-    problem: Problem, proposer: Proposer, prediction: Prediction | None, criteria: Criteria | None
+    problem: Problem,
+    proposer_for: ProposerFor,
+    prediction: Prediction | None,
+    criteria: Criteria | None,
 ) -> Solution:
-    nothing = Knowledge(((),) * problem.forecast.periods, prediction)
-    search = Search(problem, proposer, nothing, problem.settings.time_limit_s)
+    search = search_for(problem, proposer_for, prediction, criteria, problem.settings.time_limit_s)
     found = search.run(prediction)
     if found is None or not found.passes:
         raise failure(search, found, prediction, criteria)

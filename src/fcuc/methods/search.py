@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fcuc.arrays import Bools
 from fcuc.methods.dispatching import Dispatch, settle_dispatch
 from fcuc.security.assessor import Assessor
 from fcuc.security.cuts import COLLAPSE, Check, Cut, Cuts, Source
-from fcuc.security.points import SHED
+from fcuc.security.points import SHED, Points
 from fcuc.security.relief import with_relief
 from fcuc.security.simulation import Simulation
 from fcuc.security.steady_state import SteadyState
 from fcuc.uc.commitment import Knowledge, Proposal, Proposer
+from fcuc.uc.patterns.proposer import Need, PatternProposer
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap
 
@@ -71,6 +73,11 @@ class Search:
         """Whether rounds or time ran out while the MILP still saw a way to keep the limits."""
         spent = self.out_of_time or len(self.round_seconds) >= self.problem.settings.max_rounds
         return spent and self.last is not None and not self.last.shortfall.any()
+
+    def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
+        """Why those units run. Only patterns can tell."""
+        proposer = self.proposer
+        return proposer.needs(points, asked) if isinstance(proposer, PatternProposer) else {}
 
     def learn(self, dispatch: Dispatch, assessor: Assessor | None) -> None:
         """Carry cuts over to other commitments, and correct the predictor where it was far off."""

@@ -15,11 +15,11 @@ from fcuc.methods.explanation import failure, need_words
 from fcuc.methods.open_loop import checked
 from fcuc.methods.search import Search
 from fcuc.methods.solution import CostBound, Solution, solution_of
+from fcuc.methods.windows import search_for
 from fcuc.security.cuts import Source
 from fcuc.security.prediction import Prediction, Predictors
 from fcuc.security.simulation import Simulation
 from fcuc.security.verification import verify_schedule
-from fcuc.uc.commitment import Knowledge
 from fcuc.uc.patterns.proposer import PatternProposer
 from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
@@ -63,9 +63,8 @@ def schedule_verified(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
     )
 
-    proposer = PatternProposer(problem, prediction)
-    nothing = Knowledge(((),) * forecast.periods, prediction)
-    search = Search(problem, proposer, nothing, settings.repair_time_limit_s)
+    seconds = settings.repair_time_limit_s
+    search = search_for(problem, PatternProposer, prediction, criteria, seconds)
     found = search.run(fast)
     if found is None or (not found.passes and not search.was_cut_short):
         raise failure(search, found, fast, criteria)
@@ -85,9 +84,9 @@ def schedule_verified(
     )
     on = found.points.on
     extra = on & ~(on if ordinary_on is None or forecast.commitment is not None else ordinary_on)
-    needs = proposer.needs(found.points, extra)
+    needs = search.needs(found.points, extra)
     return replace(
-        solution_of(search, found, _bound(search, proposer, prediction, criteria)),
+        solution_of(search, found, _bound(search, prediction, criteria)),
         verification=verification,
         simulated_trips=fast.trips,
         reasons={place: need_words(grid, criteria, need) for place, need in needs.items()},
@@ -104,10 +103,11 @@ def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispat
     return min(held, search.run(reference) or held, key=lambda dispatch: dispatch.rank)
 
 
-def _bound(
-    search: Search, proposer: PatternProposer, prediction: Prediction, criteria: Criteria
-) -> CostBound | None:
+def _bound(search: Search, prediction: Prediction, criteria: Criteria) -> CostBound | None:
     """It takes every pattern, and held-out errors that the search made full allowance for."""
+    proposer = search.proposer
+    if search.problem.is_long or not isinstance(proposer, PatternProposer):
+        return None  # a window's bound holds only from the state that it was given
     if search.problem.grid.batteries:  # the patterns' floors hold for one plan of theirs only
         return None
     allowed = prediction.predictors.allowances(criteria)

@@ -101,6 +101,12 @@ class Prediction(TripAssessor):
         self.precision = Precision(_CLEARANCE, _NEAR, bisections=11, most_retreats=12)
         self.gains = np.ones((periods, len(self.checks)))  # on how much of a margin a trip uses
 
+    def during(self, periods: slice) -> Self:
+        """For a window, whose periods are counted from its own first."""
+        part = copy.copy(self)
+        part.gains = self.gains[periods]
+        return part
+
     def margins(self, points: Points, checks: Ints) -> Floats:
         trips, kinds = np.divmod(checks, len(self.kinds))
         margins = np.empty(len(points))

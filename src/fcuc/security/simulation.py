@@ -1,6 +1,8 @@
 """Assess operating points by dynamic simulation."""
 
+import copy
 import time
+from typing import Self
 
 import numpy as np
 
@@ -12,9 +14,10 @@ from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty
-from fcuc.security.assessor import Assessor, Precision, TripAssessor
+from fcuc.security.assessor import Precision, TripAssessor
 from fcuc.security.cuts import Source
 from fcuc.security.points import Pattern, Points
+from fcuc.security.prediction import Prediction
 from fcuc.security.verification import CAN_BIND, least_margins
 
 _NEAR = 0.02
@@ -37,7 +40,7 @@ class Simulation(TripAssessor):
         labeler: Labeler,
         guard: float,
         source: Source = Source.SIMULATOR,
-        slopes_from: Assessor | None = None,
+        slopes_from: "Prediction | Simulation | None" = None,
         band: Uncertainty = NO_BAND,
         screen: Labeler | None = None,
     ) -> None:
@@ -51,12 +54,22 @@ class Simulation(TripAssessor):
         self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
-        self.seconds = 0.0
+        self.seconds, self._checked = 0.0, np.inf
 
     @property
     def trips(self) -> int:
         """How many have been simulated."""
         return len(self._outcomes)
+
+    def during(self, periods: slice, checked: float = np.inf) -> Self:
+        """For a window, of which it looks at the first `checked` periods. Outcomes stay shared."""
+        part = copy.copy(self)
+        part._last_full, part._checked = {}, checked
+        part._slopes_from = self._slopes_from and self._slopes_from.during(periods)
+        return part
+
+    def counted(self, points: Points) -> Bools:
+        return super().counted(points) & (points.period < self._checked)[:, None]
 
     def simulate(self, scenarios: Scenarios) -> list[Outcome]:
         """A `Labeler` that asks for each scenario once."""

@@ -15,9 +15,9 @@ from fcuc.uc.formulation.balance import add_balance
 from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.security import add_cuts
-from fcuc.uc.formulation.variables import total
+from fcuc.uc.formulation.variables import Model, total
 from fcuc.uc.problem import Problem
-from fcuc.uc.solver import Deadline, Solved, solve
+from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, solve
 
 _BOUND_GAP = 0.002
 
@@ -75,16 +75,30 @@ def solve_ordinary(
     problem: Problem, loss_mw: Floats, gap: float, deadline: Deadline, periods: int | None = None
 ) -> Solved | None:
     """The first `periods` of the commitment, with neither the network's limits nor security."""
-    model = build_model(replace(problem, by_leader=False, band=NO_BAND), periods=periods)
-    for t in range(model.periods):
-        add_balance(model, t, float(loss_mw[t]))
-    return solve(model, gap, deadline)
+    return solve(_unconstrained(problem, loss_mw, periods), gap, deadline)
+
+
+def solve_relaxed(problem: Problem, loss_mw: Floats | None, deadline: Deadline) -> Solved | None:
+    """Likewise, and a unit may be partly on. It is a linear program, so any horizon will do."""
+    solved = solve(_unconstrained(problem, loss_mw), 0.0, deadline, relaxed=True)
+    if solved and solved.hit_time_limit:  # an unfinished linear program bounds nothing
+        raise OutOfTimeError
+    return solved
 
 
 def unconstrained_bound(problem: Problem, deadline: Deadline) -> float:
     """No schedule costs less: there is no network, no security, and any losses will do."""
-    model = build_model(replace(problem, by_leader=False, band=NO_BAND))
-    for t, loss_mw in enumerate(model.continuous(0.0, np.full(model.periods, np.inf))):
-        add_balance(model, t, loss_mw)
-    solved = solve(model, _BOUND_GAP, deadline)
+    if problem.is_long:
+        solved = solve_relaxed(problem, None, deadline)
+    else:
+        solved = solve(_unconstrained(problem, None), _BOUND_GAP, deadline)
     return solved.bound if solved else -np.inf
+
+
+def _unconstrained(problem: Problem, loss_mw: Floats | None, periods: int | None = None) -> Model:
+    model = build_model(replace(problem, by_leader=False, band=NO_BAND), periods=periods)
+    free = np.full(model.periods, np.inf)
+    losses = model.continuous(0.0, free) if loss_mw is None else loss_mw.tolist()
+    for t in range(model.periods):
+        add_balance(model, t, losses[t])
+    return model

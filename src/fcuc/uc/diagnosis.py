@@ -10,8 +10,11 @@ from fcuc.uc.solver import Deadline, OutOfTimeError
 _SEARCH_S = 30.0
 
 
-def infeasible(headline: str, reasons: dict[int, str], advice: str = "") -> InfeasibleError:
-    """`reasons` are keyed by period, counted from 0."""
+def infeasible(
+    problem: Problem, headline: str, reasons: dict[int, str], advice: str = ""
+) -> InfeasibleError:
+    """`reasons` are keyed by period, counted from 0. A window's are named as the whole has them."""
+    reasons = {period + problem.forecast.skipped: reason for period, reason in reasons.items()}
     lines = [f"  period {period + 1}: {reason}" for period, reason in sorted(reasons.items())]
     periods = tuple(period + 1 for period in sorted(reasons))
     listed = f" in period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
@@ -56,16 +59,19 @@ def check_capacity(problem: Problem) -> None:
                 f"{battery.name} can reach {most_mwh:.1f} MWh, short of its final_mwh"
             )
     if reasons:
-        raise infeasible("the units' limits leave no schedule", reasons)
+        raise infeasible(problem, "the units' limits leave no schedule", reasons)
 
 
 def no_commitment(problem: Problem, unserved: list[int]) -> InfeasibleError:
     """Why the MILP has no solution. `unserved` are the periods that have no pattern."""
     if unserved:
         reason = "no set of two or more units can serve the load"
-        return infeasible("no schedule can survive a loss", dict.fromkeys(unserved, reason))
+        return infeasible(
+            problem, "no schedule can survive a loss", dict.fromkeys(unserved, reason)
+        )
     budgets = "energy budgets, " * bool(np.isfinite(problem.budget_mwh).any())
     return infeasible(
+        problem,
         f"output limits, {budgets}ramps and minimum up and down times leave no schedule",
         {
             t: f"coming from the periods before, {cannot_follow(problem, t)}"

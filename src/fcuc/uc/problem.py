@@ -35,6 +35,12 @@ class Problem:
         """Periods by units."""
         return self.forecast.periods, len(self.grid.units)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether it is scheduled in windows. A given commitment leaves nothing to search."""
+        periods, length = self.forecast.periods, self.settings.window_periods
+        return periods > 2 * length and self.forecast.commitment is None
+
     @cached_property
     def columns(self) -> Columns:
         return Columns.of(self.grid)
@@ -69,6 +75,11 @@ class Problem:
         return np.zeros(self.shape, bool) if self.forecast.outage is None else self.forecast.outage
 
     @cached_property
+    def must_run(self) -> Bools:
+        own = np.broadcast_to([unit.must_run for unit in self.grid.units], self.shape)
+        return own if self.forecast.must_run is None else self.forecast.must_run
+
+    @cached_property
     def budget_mwh(self) -> Floats:
         """By day and unit, and infinite where there is none. Part of a day has its share."""
         day, given = self.forecast.day, self.forecast.budget_mwh
@@ -99,8 +110,7 @@ class Problem:
             if unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
         forced &= ~np.logical_or.accumulate(self.outage)
-        given = self.forecast.must_run
-        forced |= ~self.outage & ([u.must_run for u in self.grid.units] if given is None else given)
+        forced |= self.must_run & ~self.outage
         return forced if self.forecast.commitment is None else forced | self.forecast.commitment
 
     @cached_property

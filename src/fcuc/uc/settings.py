@@ -26,6 +26,8 @@ class ScheduleSettings:
     max_rounds: int = 30  # commitments tried
     repair_time_limit_s: float = 900.0  # building and solving in all rounds, without simulation
     guard_hz: float = 0.002  # `verified` aims this far above the limit
+    window_periods: int = 24  # a horizon of over twice as many is scheduled this many at a time
+    look_ahead_h: float = 8.0  # beyond each window
 
     def __post_init__(self) -> None:
         def require(name: str, holds: bool, rule: str) -> None:
@@ -37,9 +39,10 @@ class ScheduleSettings:
             require(name, 0 <= getattr(self, name) < 1, "at least 0 and below 1")
         for name in ("time_limit_s", "stability_time_limit_s", "repair_time_limit_s", "v_min_pu"):
             require(name, 0 < getattr(self, name) < math.inf, "a positive number")
-        for name in ("stability_penalty", "reserve_mw", "pool_rounds"):
+        for name in ("stability_penalty", "reserve_mw", "pool_rounds", "look_ahead_h"):
             require(name, 0 <= getattr(self, name) < math.inf, "zero or a positive number")
         price = self.shed_cost_per_mwh
         require("shed_cost_per_mwh", price is None or 0 < price < math.inf, "a positive number")
         require("v_max_pu", self.v_min_pu < self.v_max_pu <= 2, "above v_min_pu and at most 2")
-        require("max_rounds", self.max_rounds >= 1, "at least 1")
+        for name in ("max_rounds", "window_periods"):
+            require(name, getattr(self, name) >= 1, "at least 1")

@@ -6,7 +6,7 @@ dispatch add its cuts to a model that was built once.
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -95,9 +95,10 @@ def relative_gap(objective: float, bound: float) -> float:
     return min(max(objective - bound, 0.0) / max(abs(objective), 1e-9), 1.0)
 
 
-def solve(model: Model, gap: float, deadline: Deadline) -> Solved | None:
+def solve(model: Model, gap: float, deadline: Deadline, relaxed: bool = False) -> Solved | None:
     """None if the model is infeasible. Values that its binaries hold are offered as a start."""
     program, variables = compile_model(model)
+    program = replace(program, integer=None) if relaxed else program
     start = {k: v.value for k, v in enumerate(variables) if v.value is not None and v.is_binary()}
     if (answer := run(program, gap, deadline, start)) is None:
         return None
