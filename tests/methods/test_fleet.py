@@ -10,6 +10,8 @@ from fcuc.grid.scenarios import NO_TRIP
 from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
 from fcuc.methods.verified import Simulators, schedule_verified
 from fcuc.security.prediction import Predictors
+from fcuc.uc import solver
+from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
 from tests import toys
 from tests.methods.fleets import brute_force, random_fleet
@@ -43,6 +45,17 @@ def test_random_fleets_match_brute_force(method, seeds):
     found = [cost_by(method, star_grid(units), forecast) for units, forecast in fleets]
     assert found == pytest.approx(expected, rel=2e-4)
     assert np.isfinite(expected).mean() >= 0.5
+
+
+def test_the_help_for_large_fleets_changes_no_optimum(monkeypatch):
+    """Slow units with long minimum times get the rows of their trajectories."""
+    slow = [replace(u, ramp_up_mw_per_h=50, ramp_down_mw_per_h=35, min_up_h=4) for u in FLEET[:3]]
+    grid = star_grid([replace(slow[0], segments=((120, 30),)), *slow[1:]])
+    forecast = replace(day(90, 150, 220, 300, 330, 280, 200, 130, 90), reserve_mw=np.full(9, 8.0))
+    monkeypatch.setattr(solver, "_LARGE", 0)
+    helped = cost_by("none", grid, forecast)
+    monkeypatch.setattr(Problem, "is_detailed", False)
+    assert helped == pytest.approx(cost_by("none", grid, forecast)) and np.isfinite(helped)
 
 
 def test_a_derating_takes_a_unit_down_at_once_and_no_further():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,8 +12,9 @@ GRID = star_grid([unit("A", 20, 200, 1, 1), unit("B", 20, 100, 1, 1)], farms=1, 
 OUTPUTS = np.array([[100.0, 0], [130, 20], [100, 60], [100, 20], [100, 0]])
 
 
-def complaints(grid=GRID, outputs=OUTPUTS, wind_mw=10.0, **settings):
+def complaints(grid=GRID, outputs=OUTPUTS, wind_mw=10.0, series=None, **settings):
     forecast = day(*OUTPUTS.sum(axis=1) + wind_mw, wind_mw=[[10]] * 5)
+    forecast = replace(forecast, **series or {})
     schedule = Schedule(outputs > 0, outputs, 0 * outputs, np.full((5, 1), wind_mw))
     return [str(v) for v in find_violations(grid, forecast, schedule, ScheduleSettings(**settings))]
 
@@ -33,6 +36,9 @@ def test_a_sound_schedule_passes():
         ({"initial_p_mw": 70}, "period 1: B stops above"),
         ({"must_run": True}, "period 1: B must run"),
         ({"in_service": False}, "period 2: B is out of service but on"),
+        ({"p_min_mw": 10, "startup_limit_mw": 15}, "period 2: B starts above its limit of 15"),
+        ({"p_min_mw": 10, "shutdown_limit_mw": 15}, "period 5: B stops above its limit of 15"),
+        ({"energy_mwh_per_day": 240}, "period 5: B has given 100.0 MWh of that day's 50.0"),
         ({"q_max_mvar": 1}, "reactive limits"),
     ],
 )
@@ -46,6 +52,13 @@ def test_each_unit_rule_is_checked(changes, expected):
         ({"wind_mw": 12.0}, "W0 delivers"),
         ({"outputs": OUTPUTS * [0.97, 1]}, "to balance"),
         ({"reserve_mw": 110}, "period 1: the spinning reserve"),
+        (
+            {"series": {"reserve_mw": np.full(5, 75.0)}},
+            "period 2: the spinning reserve within reach is 70.0",
+        ),
+        ({"series": {"derating_mw": np.tile([0, 50.0], (5, 1))}}, "period 3: B gives 60.00 MW"),
+        ({"series": {"outage": OUTPUTS == 60}}, "period 3: B is out of service"),
+        ({"series": {"must_run": OUTPUTS == 0}}, "period 1: B must run"),
         ({"v_min_pu": 0.9999}, "bus hub"),
         ({"line_limits": True}, "period 2: branch"),
     ],

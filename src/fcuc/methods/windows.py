@@ -98,7 +98,7 @@ class RollingSearch(Search):
         return found
 
     def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
-        needs = {}
+        needs: dict[tuple[int, int], Need] = {}
         for window in self._done:
             own, kept = window.found.points, slice(window.first, window.end)
             count, wanted = window.end - window.first, np.zeros(own.on.shape, bool)

@@ -42,6 +42,12 @@ class Problem:
         return periods > 2 * length and self.forecast.commitment is None
 
     @cached_property
+    def is_detailed(self) -> bool:
+        """Curves, cold starts and reserve loosen the relaxation, so the solver is given help."""
+        has_cooling = any(len(startup_steps(unit)) > 1 for unit in self.grid.units)
+        return has_cooling or bool(len(self.kinks.unit) or self.reserve_mw.any())
+
+    @cached_property
     def columns(self) -> Columns:
         return Columns.of(self.grid)
 

@@ -15,7 +15,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from fcuc.arrays import Bools, Floats
+from fcuc.arrays import Bools, Floats, Ints
 from fcuc.errors import InfeasibleError
 from fcuc.security.points import Points
 from fcuc.uc.formulation.objective import add_objective
@@ -34,6 +34,8 @@ _OPTIONS = {
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _FEASIBLE_SOLUTION = 2
+_LARGE = 500  # commitments, among which branching alone is slow to find a good schedule
+_SUB_MIPS = {name: True for name in _OPTIONS if "heuristic_run_r" in name}
 
 
 class OutOfTimeError(InfeasibleError):
@@ -100,7 +102,13 @@ def solve(model: Model, gap: float, deadline: Deadline, relaxed: bool = False) -
     program, variables = compile_model(model)
     program = replace(program, integer=None) if relaxed else program
     start = {k: v.value for k, v in enumerate(variables) if v.value is not None and v.is_binary()}
-    if (answer := run(program, gap, deadline, start)) is None:
+    if model.problem.is_detailed and model.on.size >= _LARGE and not relaxed:
+        column = {id(variable): k for k, variable in enumerate(variables)}
+        on = np.array([column[id(variable)] for variable in model.on.flat]).reshape(model.on.shape)
+        answer = _run_from_relaxation(program, on, gap, deadline, start)
+    else:
+        answer = run(program, gap, deadline, start)
+    if answer is None:
         return None
     load(variables, answer.x)
     figures = answer.objective, answer.bound, answer.hit_time_limit
@@ -134,13 +142,14 @@ def run(
     gap: float = 0.0,
     deadline: Deadline | None = None,
     start: dict[int, float] | None = None,
+    options: dict[str, Any] | None = None,
 ) -> Answer | None:
     """None if the program is infeasible."""
     for presolve in ("choose", "off"):  # presolve can be wrong about infeasibility
         highs = _holding(program)
         seconds = max((deadline or Deadline()).remaining_s, 0.01)
         given = {"presolve": presolve, "mip_rel_gap": gap, "time_limit": seconds}
-        for option, value in (_OPTIONS | given).items():
+        for option, value in (_OPTIONS | given | (options or {})).items():
             highs.setOptionValue(option, value)
         if start:
             highs.setSolution(
@@ -161,6 +170,39 @@ def run(
     if status in _INFEASIBLE:
         return None
     raise RuntimeError(f"HiGHS ended with {status.name}")
+
+
+def _run_from_relaxation(
+    program: Program, on: Ints, gap: float, deadline: Deadline, start: dict[int, float]
+) -> Answer | None:
+    """First search among the few units that the relaxation leaves partly on.
+
+    That soon puts a schedule in hand, and often one that the relaxation's bound proves good enough.
+    `on` has the commitment's columns, by period and unit.
+    """
+    if (relaxed := run(replace(program, integer=None), 0.0, deadline)) is None:
+        return None
+    if relaxed.hit_time_limit:
+        raise OutOfTimeError
+    whole, bounds = relaxed.x.round(), program.bounds.copy()
+    decided = on[:, (np.abs(relaxed.x - whole)[on] < 1e-6).all(axis=0)]
+    bounds[:, decided] = whole[decided]
+    options = _SUB_MIPS | {"objective_target": relaxed.bound + gap * abs(relaxed.bound)}
+    halfway = Deadline(deadline.remaining_s / 2)
+    try:
+        near = run(replace(program, bounds=bounds), gap / 2, halfway, options=options)
+    except OutOfTimeError:
+        near = None
+    if near and relative_gap(near.objective, relaxed.bound) <= gap:
+        return replace(near, bound=relaxed.bound, hit_time_limit=False)
+    start = dict(enumerate(near.x.tolist())) if near else start
+    try:
+        answer = run(program, gap, deadline, start)
+    except OutOfTimeError:
+        if near is None:
+            raise
+        return replace(near, bound=relaxed.bound, hit_time_limit=True)
+    return answer and replace(answer, bound=max(answer.bound, relaxed.bound))
 
 
 def _holding(program: Program) -> highspy.Highs:

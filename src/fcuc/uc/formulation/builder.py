@@ -27,6 +27,8 @@ def build_model(problem: Problem, fixed: Points | None = None, periods: int | No
     output.add_output_limits(model)
     output.add_ramps(model)
     output.add_energy_budgets(model)
+    if fixed is None and problem.is_detailed:
+        output.add_trajectories(model)
     storage.add_storage(model)
     if problem.by_leader:
         largest_unit.add_largest_unit(model)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fcuc.arrays import Floats
-from fcuc.uc.formulation.variables import Expression, Model, total
+from fcuc.uc.formulation.variables import Expression, Model, Variables, total, weighted
 from fcuc.uc.problem import Problem, initially_on
 
 
@@ -52,7 +52,8 @@ def add_ramps(model: Model) -> None:
         before_mw = None
         if initially_on(unit) and unit.initial_p_mw is not None:
             before_mw = max(unit.initial_p_mw - unit.p_min_mw, 0.0)
-        for t in range(model.periods):
+        is_fast = problem.is_detailed and min(up_mw, down_mw) == span_mw
+        for t in range(1 if is_fast else model.periods):  # the output limits imply the rest
             above_mw = model.p_mw[t, g] - unit.p_min_mw * model.on[t, g]
             stays_on = model.on[t, g] - model.start[t, g]
             rise_mw = up_mw * stays_on + (first_mw - unit.p_min_mw) * model.start[t, g]
@@ -63,6 +64,35 @@ def add_ramps(model: Model) -> None:
             elif problem.reserve_mw[t] > 0:  # with no output before, it is taken to be steady
                 model.add(model.reserve_mw[t, g] <= rise_mw)
             before_mw = above_mw
+
+
+def add_trajectories(model: Model) -> None:
+    """A slow unit is still short of `Pmax` some periods after a start, and before a stop.
+
+    The ramps imply these rows where `u` is binary. Each spans less than the minimum up time, so
+    that it can hold only one start or stop.
+    """
+    problem, hours = model.problem, model.problem.forecast.period_h
+    is_disturbed = (problem.outage | (problem.p_max_mw < problem.grid.p_max_mw)).any(axis=0)
+    for g in np.flatnonzero(~is_disturbed).tolist():
+        unit, (first_mw, last_mw) = problem.grid.units[g], _edge_limits_mw(problem, g)
+        since_h = hours * np.arange(min(problem.periods_in(unit.min_up_h) - 1, model.periods))
+        rising = np.trim_zeros((unit.p_max_mw - first_mw - unit.ramp_up_mw_per_h * since_h).clip(0))
+        falling = unit.p_max_mw - last_mw[0] - unit.ramp_down_mw_per_h * since_h
+        falling = np.trim_zeros(falling.clip(0))
+        for t in range(model.periods):
+            starts, stops = model.start[t::-1, g], model.stop[t + 1 :, g]
+            room_mw = unit.p_max_mw * model.on[t, g] - model.p_mw[t, g]
+            if len(rising) > 1:
+                held_mw = _leading(rising, starts) + _leading(falling[:1], stops)
+                model.add(room_mw >= held_mw + model.reserve_mw[t, g])
+            if len(falling) > 1:
+                fitting = rising[: len(since_h) + 1 - len(falling)]
+                model.add(room_mw >= _leading(fitting, starts) + _leading(falling, stops))
+
+
+def _leading(weights: Floats, variables: Variables) -> Expression:
+    return weighted(weights[: len(variables)], variables[: len(weights)])
 
 
 def add_energy_budgets(model: Model) -> None:
