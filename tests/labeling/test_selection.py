@@ -164,3 +164,16 @@ def test_a_budget_below_the_initial_draw_is_kept_to():
 def test_absurd_settings_are_refused(change):
     with pytest.raises(InputError, match=f"sampling.{next(iter(change))}"):
         SamplingSettings(**change)
+
+
+def heaviest(grid, labels, pool, count, rng, skip=0):
+    return np.argsort(-pool.lost_mw)[skip:count]
+
+
+def test_a_users_rule_chooses_each_later_round_and_a_wrong_answer_is_refused():
+    selector = {"_target_": "tests.labeling.test_selection.heaviest"}
+    chosen = collect(replace(SMALL, selector=selector))
+    lost_mw = chosen.dataset.scenarios.lost_mw
+    assert lost_mw[chosen.rounds > 0].min() > np.quantile(lost_mw[chosen.rounds == 0], 0.7)
+    with pytest.raises(InputError, match="must return 40 different rows of the pool"):
+        collect(replace(SMALL, selector=selector | {"skip": 1}))

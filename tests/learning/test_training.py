@@ -13,7 +13,8 @@ import torch
 from fcuc.dynamics.outcome import Status
 from fcuc.errors import InputError
 from fcuc.labeling.dataset import Dataset
-from fcuc.learning.fitting import Examples, fit_network
+from fcuc.learning.batches import Examples
+from fcuc.learning.fitting import fit_network
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.metrics import nadir_metrics, stability_metrics
 from fcuc.learning.settings import NetworkSettings
@@ -99,9 +100,9 @@ def test_patience_stops_early_and_keeps_the_best_epoch():
     agreeing, opposed = (Examples.of(x, sign * x[:, 0], np.ones(64)) for sign in (1, -1))
     settings = replace(BRIEF, epochs=50, patience=3)
     fit = fit_network(agreeing, opposed, lambda y, target: (y - target) ** 2, settings, seed=0)
-    assert len(fit.validation_loss) == np.argmin(fit.validation_loss) + 4 < 50
-    kept = np.mean((fit.model.to_arrays()(x) + x) ** 2)
-    assert kept == pytest.approx(min(fit.validation_loss), rel=1e-5)
+    losses = fit.curves["network.validation_loss"]
+    assert len(losses) == np.argmin(losses) + 4 < 50
+    assert np.mean((fit.to_arrays()(x) + x) ** 2) == pytest.approx(min(losses), rel=1e-5)
 
 
 def test_training_is_silent_and_writes_nothing(tmp_path, monkeypatch, capfd, caplog, recwarn):

@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics.protocol import Labeler
 from fcuc.errors import InputError
+from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.progress import progress
 from fcuc.labeling.rules import likely_wrong, most_uncertain, uncertain_and_diverse
 from fcuc.labeling.space import draw_scenarios, generator_for
+from fcuc.targets import function_of, target
 
 MAX_BUDGET = 1_000_000
 MAX_POOL = 200_000
@@ -39,8 +41,10 @@ class SamplingSettings:
     random_share: float = 0.1  # of each batch, except under the entropy rule
     target_r2: float | None = None  # for the caller's `on_round` to stop at, on validation data
     load_deviation: float = 0.3
+    selector: dict[str, Any] | None = None  # a `_target_` in place of `rule`
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "selector", target("sampling.selector", self.selector))
         for name, choices in (("method", ("active", "random")), ("rule", _RULES)):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"sampling.{name} must be {' or '.join(choices)}, not {value!r}")
@@ -116,8 +120,11 @@ def collect_labels(
     )
     chooser = None
     if settings.method == "active":
-        if settings.rule == "error" and error_model:
-            rule: Rule = partial(_by_error, settings, error_model)
+        if settings.selector:
+            select = function_of("sampling.selector", settings.selector)
+            rule: Rule = partial(_by_selector, select, study.grid, settings.batch)
+        elif settings.rule == "error" and error_model:
+            rule = partial(_by_error, settings, error_model)
         elif settings.rule != "error" and discriminator:
             rule = partial(_by_doubt, settings, discriminator, limit_hz)
         else:
@@ -154,6 +161,25 @@ class _ActiveChooser:
         else:
             self._pool = pool[np.setdiff1d(np.arange(len(pool)), chosen)]
         return pool[chosen]
+
+
+def _by_selector(
+    select: Callable[..., Any],
+    grid: Grid,
+    batch: int,
+    dataset: Dataset,
+    pool: Scenarios,
+    rng: np.random.Generator,
+) -> Ints:
+    count = min(batch, len(pool))
+    chosen = np.asarray(select(grid, dataset, pool, count, rng))
+    are_rows = chosen.dtype.kind in "iu" and np.isin(chosen, np.arange(len(pool))).all()
+    if not are_rows or chosen.shape != (count,) or len(np.unique(chosen)) != count:
+        raise InputError(
+            f"sampling.selector must return {count} different rows of the pool, as whole numbers "
+            f"from 0 to {len(pool) - 1}, not {np.array2string(chosen, threshold=6)}"
+        )
+    return chosen
 
 
 def _by_error(

@@ -1,65 +1,55 @@
-"""The Lightning loop that both networks share."""
+"""Fit one network: set up Lightning's Trainer, and keep its habits from the caller."""
 
 import contextlib
-import copy
 import logging
-import math
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import SIGTERMException
-from torch import Tensor
+from torch import Tensor, nn
 
-from fcuc.arrays import Floats
 from fcuc.errors import InputError
-from fcuc.learning.optimiser import RotatedAdam
+from fcuc.learning.batches import BundlesModule, Examples, ExamplesModule
+from fcuc.learning.checkpoints import Checkpointer, resumable
+from fcuc.learning.learner import BundledLearner, Learner, RowLoss, optimiser_for
+from fcuc.learning.network import ReluNetwork
 from fcuc.learning.perceptron import Perceptron, seeded_generator
-from fcuc.learning.settings import UPDATES_PER_EPOCH, NetworkSettings
+from fcuc.learning.reduction import reduce_to_relu
+from fcuc.learning.settings import NetworkSettings
+from fcuc.learning.supervision import Supervision
+from fcuc.learning.trained import Curves
+from fcuc.targets import TARGET, blamed_on, build
 
-RowLoss = Callable[[Tensor, Tensor], Tensor]  # outputs and targets -> a loss for each row
-
-_FEWEST_BATCHES = 4  # in a pass over the examples; their noise regularises a small dataset
-_SMALLEST_CHANCE = 0.05
-_WARM_UP_SHARE = 0.03
-
-
-@dataclass(frozen=True, eq=False)
-class Examples:
-    features: Tensor
-    targets: Tensor
-    weights: Tensor
-
-    @classmethod
-    def of(cls, features: Floats, targets: Floats, weights: Floats) -> Self:
-        return cls(*(torch.tensor(a, dtype=torch.float32) for a in (features, targets, weights)))
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*((part.features, part.targets, part.weights) for part in parts), strict=True)
-        return cls(*(torch.cat(tensors) for tensors in columns))
-
-    def __len__(self) -> int:
-        return len(self.targets)
-
-    def __getitem__(self, rows: Tensor) -> Self:
-        tensors = (self.features, self.targets, self.weights)
-        return type(self)(*(tensor.index_select(0, rows) for tensor in tensors))
+_QUIET_TRAINER = {
+    "accelerator": "cpu",
+    "devices": 1,
+    "logger": False,
+    "enable_progress_bar": False,
+    "enable_model_summary": False,
+    "num_sanity_val_steps": 0,
+}
+UNSUPERVISED = Supervision()
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The weights that were kept, and the loss after each epoch."""
+    """The weights that were kept, and the losses after each epoch."""
 
-    model: Perceptron
-    train_loss: tuple[float, ...]
-    validation_loss: tuple[float, ...]  # empty with no validation examples
+    model: nn.Module
+    inputs: int
+    curves: Curves
+
+    def to_arrays(self) -> ReluNetwork:
+        if isinstance(self.model, Perceptron):
+            return self.model.to_arrays()
+        return reduce_to_relu(self.model, self.inputs)
 
 
 def fit_network(
@@ -69,92 +59,83 @@ def fit_network(
     settings: NetworkSettings,
     seed: int,
     activation: Callable[[Tensor], Tensor] = torch.relu_,
+    supervision: Supervision = UNSUPERVISED,
 ) -> Fit:
     """Keep the weights of the best epoch on `validation`, or the last if that is empty."""
-    generator = seeded_generator(seed)
-    model = Perceptron((train.features.shape[1], *settings.hidden), generator, activation)
-    learner = _Learner(model, train, validation, row_loss, settings, generator)
-    with _silence(), _ordinary_signals():
-        trainer = pl.Trainer(
-            accelerator="cpu",
-            devices=1,
-            max_epochs=settings.epochs,
-            barebones=True,
-            plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
+    generator, inputs = seeded_generator(seed), train.features.shape[1]
+    with _silence(), _ordinary_signals(), _seeded(seed):
+        if settings.model:
+            model = _own_model(settings, inputs)
+        else:
+            model = Perceptron((inputs, *settings.hidden), generator, activation)
+        is_ours = not any(
+            (supervision.trainer, supervision.callbacks, settings.model, settings.optimiser)
         )
-        trainer.fit(learner, train_dataloaders=[0])
-    return Fit(learner.best, tuple(learner.train_loss), tuple(learner.validation_loss))
+        learner = (BundledLearner if is_ours else Learner)(model, row_loss, settings)
+        dealer = BundlesModule if is_ours else ExamplesModule
+        data = dealer(train, validation, settings.batch_size, generator)
+        if is_ours:  # a bundle brings its validation examples along
+            supervision = replace(supervision, trainer={"limit_val_batches": 0})
+        trainer = _trainer(settings, supervision, Checkpointer(supervision, learner))
+        # With the user's settings or code in the loop, a failure in it is most likely theirs.
+        with contextlib.nullcontext() if is_ours else blamed_on("training"):
+            trainer.fit(learner, data, ckpt_path=resumable(supervision), weights_only=True)
+    if learner.best is not None:
+        model.load_state_dict(learner.best)
+    return Fit(model.cpu().float().eval(), inputs, learner.curves(supervision.network))
 
 
-class _Learner(pl.LightningModule):
-    """A Lightning step is a whole epoch: its overhead would outweigh an update this small."""
-
-    def __init__(
-        self,
-        model: Perceptron,
-        train: Examples,
-        validation: Examples,
-        row_loss: RowLoss,
-        settings: NetworkSettings,
-        generator: torch.Generator,
-    ) -> None:
-        super().__init__()
-        self.automatic_optimization = False
-        self.model, self.best, self.best_epoch = model, model, 0
-        self.batches = _batches(train, settings.batch_size, generator)
-        self.validation, self.row_loss, self.settings = validation, row_loss, settings
-        self.train_loss: list[float] = []
-        self.validation_loss: list[float] = []
-
-    def configure_optimizers(self) -> RotatedAdam:
-        settings = self.settings
-        return RotatedAdam(self.model.parameters(), settings.learning_rate, settings.weight_decay)
-
-    def training_step(self, *_: object) -> None:
-        optimiser, total = self.trainer.optimizers[0], 0.0
-        for update in range(UPDATES_PER_EPOCH):
-            epochs_done = self.current_epoch + (update + 0.5) / UPDATES_PER_EPOCH
-            progress = epochs_done / self.settings.epochs
-            share = min(progress / _WARM_UP_SHARE, 1 - progress)
-            optimiser.param_groups[0]["lr"] = share * self.settings.learning_rate
-            loss = self._loss(next(self.batches))
-            total += loss.item()
-            if not math.isfinite(total):
-                raise InputError("training diverged: lower network.learning_rate")
-            self.model.zero_grad()
-            loss.backward()
-            optimiser.step()
-        self.train_loss.append(total / UPDATES_PER_EPOCH)
-
-    def on_train_epoch_end(self) -> None:
-        if not len(self.validation):
-            return
-        with torch.no_grad():
-            self.validation_loss.append(self._loss(self.validation).item())
-        if self.validation_loss[-1] <= self.validation_loss[self.best_epoch]:
-            self.best, self.best_epoch = copy.deepcopy(self.model), self.current_epoch
-        elif 0 < self.settings.patience <= self.current_epoch - self.best_epoch:
-            self.trainer.should_stop = True
-
-    def _loss(self, examples: Examples) -> Tensor:
-        outputs = self.model(examples.features)
-        return (self.row_loss(outputs, examples.targets) * examples.weights).mean()
+def require_fittable(settings: NetworkSettings, supervision: Supervision, inputs: int) -> None:
+    """Refuse a user's model, optimiser, callback or trainer now, and not after the labelling."""
+    with _silence(), _seeded(0):
+        _trainer(settings, supervision)
+        model: nn.Module = Perceptron((inputs, 1), seeded_generator(0))
+        if settings.model:
+            reduce_to_relu(model := _own_model(settings, inputs), inputs)
+        optimiser_for(model, settings)
 
 
-def _batches(examples: Examples, largest: int, generator: torch.Generator) -> Iterator[Examples]:
-    """Shuffled passes over the examples, without end.
+def _own_model(settings: NetworkSettings, inputs: int) -> nn.Module:
+    model = build("network.model", settings.model or {}, inputs)
+    if not isinstance(model, nn.Module) or not list(model.parameters()):
+        raise InputError(
+            f"network.model must give a torch.nn.Module with parameters, not {type(model).__name__}"
+        )
+    return model
 
-    A row of little weight joins fewer passes and counts more when it does. The expected loss is
-    the same, and the time goes to the rows that matter.
-    """
-    chance = (examples.weights / examples.weights.max().clamp(max=1)).clamp(_SMALLEST_CHANCE, 1)
-    examples = replace(examples, weights=examples.weights / chance * chance.mean())
-    while True:
-        order = torch.randperm(len(examples), generator=generator)
-        order = order[torch.rand(len(order), generator=generator) < chance[order]]
-        count = min(max(math.ceil(len(order) / largest), _FEWEST_BATCHES), len(order))
-        for rows in order.tensor_split(count):
-            yield examples[rows]
+
+def _trainer(settings: NetworkSettings, supervision: Supervision, *ours: pl.Callback) -> pl.Trainer:
+    callbacks = []
+    for name, spec in supervision.callbacks.items():
+        callbacks.append(callback := build(f"callbacks.{name}", spec))
+        if not isinstance(callback, pl.Callback):
+            raise InputError(
+                f"callbacks.{name} gives a {type(callback).__name__}, which is no "
+                "pytorch_lightning.Callback"
+            )
+    options: dict[str, Any] = _QUIET_TRAINER | {"max_epochs": settings.epochs}
+    if "plugins" not in supervision.trainer:  # one process, even inside a SLURM or MPI job
+        options["plugins"] = [LightningEnvironment()]
+    # Lightning adds a `ModelCheckpoint` of its own, unless it is given some `Checkpoint`.
+    options["callbacks"] = [*callbacks, *ours]
+    for name, value in supervision.trainer.items():
+        is_target = isinstance(value, dict) and TARGET in value
+        options[name] = build(f"trainer.{name}", value) if is_target else value
+    if options.get("enable_checkpointing") is False or options.get("barebones"):
+        options["callbacks"] = callbacks
+    with blamed_on("trainer"):
+        trainer = pl.Trainer(**options)
+    if trainer.max_epochs == -1 and trainer.max_steps == -1:
+        raise InputError("trainer.max_epochs must be finite: the learning rate falls towards it")
+    return trainer
+
+
+@contextlib.contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """A user's module draws from torch's global generator, which is left as it was found."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed % 2**63)
+        yield
 
 
 @contextlib.contextmanager

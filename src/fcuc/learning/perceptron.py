@@ -31,10 +31,11 @@ class Perceptron(nn.Module):
         )
 
     def forward(self, values: Tensor) -> Tensor:
-        *hidden, last = self.layers
-        for layer in hidden:
-            values = self.activation(torch.addmm(layer[-1], values, layer[:-1]))
-        return values @ last[:-1, 0] + last[-1, 0]
+        # One split has a cheaper gradient than two slices.
+        *hidden, last = (layer.split([len(layer) - 1, 1]) for layer in self.layers.parameters())
+        for weight, bias in hidden:
+            values = self.activation(torch.addmm(bias, values, weight))
+        return values @ last[0].view(-1) + last[1].view(())
 
     def to_arrays(self) -> ReluNetwork:
         """The same function, if the activation is the default."""

@@ -1,9 +1,12 @@
 """What shapes the networks and their training. Light to import: no torch."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from fcuc.errors import InputError
+from fcuc.targets import Options, target
 
 ROI_DROP_HZ = 1.2  # the region of interest: drops up to this
 UPDATES_PER_EPOCH = 20
@@ -11,6 +14,8 @@ LOG_SHIFT = 0.3  # of the drop allowed; added before the logarithm, as some drop
 _MAX_TEACHER_ROWS = 5_000_000
 _MAX_LAYERS = 16
 _MAX_WIDTH = 4096
+# Lightning would start the whole command again for each further device.
+_ONE_PROCESS = {"devices": 1, "num_nodes": 1, "strategy": "auto"}
 
 
 class FeatureSet(StrEnum):
@@ -41,9 +46,15 @@ class NetworkSettings:
     learning_rate: float = 0.01
     weight_decay: float = 0.2
     patience: int = 0  # stop after so many epochs with no gain on validation; 0 never stops
+    # Each a `_target_` with its arguments: see docs/extending.md.
+    model: dict[str, Any] | None = None  # in place of the layers of `hidden`
+    optimiser: dict[str, Any] | None = None
+    extra_features: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hidden", tuple(self.hidden))
+        for name in ("model", "optimiser", "extra_features"):
+            object.__setattr__(self, name, target(f"network.{name}", getattr(self, name)))
         widths_fit = all(type(width) is int and 1 <= width <= _MAX_WIDTH for width in self.hidden)
         self._require(
             "hidden",
@@ -63,3 +74,19 @@ class NetworkSettings:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise InputError(f"network.{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def trainer_options(given: Mapping[str, Any]) -> Options:
+    """The keys under `trainer`. Lightning checks the rest of them, before any labelling."""
+    for name, only in _ONE_PROCESS.items():
+        value = given.get(name, only)
+        if value != only and not (
+            name == "devices" and isinstance(value, list) and len(value) == 1
+        ):
+            raise InputError(
+                f"trainer.{name} must be {only}, not {value!r}: a network trains on one device, "
+                "and a sweep trains several side by side"
+            )
+    if "callbacks" in given:
+        raise InputError("trainer.callbacks: give each as callbacks.NAME._target_")
+    return Options(given)

@@ -17,12 +17,15 @@ from torch.nn import functional
 from fcuc.arrays import Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
+from fcuc.learning.batches import Examples
 from fcuc.learning.features import Features
-from fcuc.learning.fitting import Examples, Fit, RowLoss, fit_network
+from fcuc.learning.fitting import Fit, fit_network
+from fcuc.learning.learner import RowLoss
 from fcuc.learning.network import ReluNetwork
 from fcuc.learning.perceptron import one_thread
 from fcuc.learning.settings import UPDATES_PER_EPOCH, NetworkSettings
 from fcuc.learning.stress import RichFeatures
+from fcuc.learning.supervision import Supervision
 from fcuc.learning.variations import draw_variations
 
 _TEACHER_HIDDEN = (64, 64, 64)
@@ -46,6 +49,7 @@ class Lesson:
     row_loss: RowLoss
     weigh: Callable[[Floats], Floats]  # targets -> each row's weight in the loss
     target_of_output: Callable[[Floats], Floats]  # turns the teacher's outputs into targets
+    supervision: Supervision
 
     def examples(self, targets: Targets, features: Callable[[Scenarios], Floats]) -> Examples:
         return Examples.of(features(targets.scenarios), targets.values, self.weigh(targets.values))
@@ -71,10 +75,11 @@ def learn(
         decay = settings.weight_decay * len(known) / (len(known) + extra_rows)
         train = Examples.concatenate(parts)
         validation = lesson.examples(lesson.validation, features)
+        own = replace(settings, weight_decay=decay)
         fit = fit_network(
-            train, validation, lesson.row_loss, replace(settings, weight_decay=decay), seed
+            train, validation, lesson.row_loss, own, seed, supervision=lesson.supervision
         )
-        return features.fold_into(fit.model.to_arrays()), fit
+        return features.fold_into(fit.to_arrays()), fit
 
 
 class _Teacher:
@@ -85,13 +90,21 @@ class _Teacher:
             hidden=_TEACHER_HIDDEN,
             epochs=math.ceil(_TEACHER_EPOCH_SHARE * settings.epochs),
             batch_size=math.ceil(settings.batch_size / 2),
+            model=None,
+            optimiser=None,
         )
         train, validation = (
             lesson.examples(targets, self._features)
             for targets in (lesson.train, lesson.validation)
         )
         self._model = fit_network(
-            train, validation, lesson.row_loss, own, seed, functional.silu
+            train,
+            validation,
+            lesson.row_loss,
+            own,
+            seed,
+            functional.silu,
+            lesson.supervision.of_teacher(),
         ).model
 
     def label(self, scenarios: Scenarios) -> Targets:

@@ -15,11 +15,14 @@ from fcuc.dynamics.criteria import Criterion
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.labeling.dataset import Dataset
-from fcuc.learning.features import nadir_features, stability_features
-from fcuc.learning.fitting import Fit, RowLoss
+from fcuc.learning.extra_features import with_extra
+from fcuc.learning.features import Features, nadir_features, stability_features
+from fcuc.learning.fitting import UNSUPERVISED, require_fittable
 from fcuc.learning.inputs import InputLayout
+from fcuc.learning.learner import RowLoss
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, ReluNetwork, StabilityNetwork
 from fcuc.learning.settings import LOG_SHIFT, ROI_DROP_HZ, Loss, NetworkSettings
+from fcuc.learning.supervision import Supervision
 from fcuc.learning.teacher import Lesson, Targets, learn
 from fcuc.learning.trained import Curves, Trained, TrainedNadir
 
@@ -42,17 +45,21 @@ def train_predictors(
     limit_hz: float,
     roi_drop_hz: float = ROI_DROP_HZ,
     criteria: Sequence[Criterion] = (),
+    supervision: Supervision = UNSUPERVISED,
 ) -> Trained:
     """`criteria` are those besides the nadir. `validation` chooses the epoch, and may be empty."""
     start = time.perf_counter()
-    regressor = train_nadir(grid, train, validation, settings, seed, limit_hz, roi_drop_hz)
-    stability, curves = _train_stability(grid, train, validation, settings, seed)
+    regressor = train_nadir(
+        grid, train, validation, settings, seed, limit_hz, roi_drop_hz, supervision
+    )
+    stability, curves = _train_stability(grid, train, validation, settings, seed, supervision)
     others = {}
     for criterion in criteria:
         if np.isfinite(train.measured(criterion.field)).sum() >= FEWEST_STABLE_LABELS:
-            network, fit = _train_criterion(grid, train, validation, settings, seed, criterion)
-            others[criterion.field] = network
-            curves |= _curves(criterion.name, fit)
+            others[criterion.field], own = _train_criterion(
+                grid, train, validation, settings, seed, criterion, supervision
+            )
+            curves |= own
     seconds = time.perf_counter() - start
     return Trained(
         regressor.nadir, stability, regressor.curves | curves, seconds, regressor.seconds, others
@@ -67,6 +74,7 @@ def train_nadir(
     seed: int,
     limit_hz: float,
     roi_drop_hz: float = ROI_DROP_HZ,
+    supervision: Supervision = UNSUPERVISED,
 ) -> TrainedNadir:
     """The regressor alone, from the stable rows."""
     start = time.perf_counter()
@@ -98,10 +106,20 @@ def train_nadir(
         row_loss=_LOSSES[Loss(settings.loss)],
         weigh=weigh,
         target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
+        supervision=supervision.of("nadir"),
     )
-    network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
+    network, fit = learn(grid, lesson, _regressor_features(grid, settings), settings, seed)
     nadir = replace(scale, network=_map_output(network, np.array([spread]), mean))
-    return TrainedNadir(nadir, _curves("nadir", fit), time.perf_counter() - start)
+    return TrainedNadir(nadir, fit.curves, time.perf_counter() - start)
+
+
+def require_trainable(grid: Grid, settings: NetworkSettings, supervision: Supervision) -> None:
+    """Try the user's own parts, which takes no labels."""
+    require_fittable(settings, supervision, len(_regressor_features(grid, settings).offset))
+
+
+def _regressor_features(grid: Grid, settings: NetworkSettings) -> Features:
+    return with_extra(nadir_features(grid, settings.features), grid, settings)
 
 
 def _weights(
@@ -124,7 +142,8 @@ def _train_criterion(
     settings: NetworkSettings,
     seed: int,
     criterion: Criterion,
-) -> tuple[CriterionNetwork, Fit]:
+    supervision: Supervision,
+) -> tuple[CriterionNetwork, Curves]:
     """It learns the criterion's margin, with most weight near the limit."""
     train, validation = (d[np.isfinite(d.measured(criterion.field))] for d in (train, validation))
     known, held_out = (criterion.margin(d.measured(criterion.field)) for d in (train, validation))
@@ -141,16 +160,23 @@ def _train_criterion(
         row_loss=_LOSSES[Loss(settings.loss)],
         weigh=weigh,
         target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
+        supervision=supervision.of(criterion.name),
     )
-    network, fit = learn(grid, lesson, nadir_features(grid, settings.features), settings, seed)
+    network, fit = learn(grid, lesson, _regressor_features(grid, settings), settings, seed)
     network = _map_output(network, np.array([spread * criterion.scale]), criterion.value(mean))
     predicted = network.at(validation.scenarios)[:, 0]
     near = np.minimum(np.abs(criterion.margin(predicted)), np.abs(held_out)) < _NEAR_MARGIN
-    return CriterionNetwork(network, (predicted - validation.measured(criterion.field))[near]), fit
+    errors = (predicted - validation.measured(criterion.field))[near]
+    return CriterionNetwork(network, errors), fit.curves
 
 
 def _train_stability(
-    grid: Grid, train: Dataset, validation: Dataset, settings: NetworkSettings, seed: int
+    grid: Grid,
+    train: Dataset,
+    validation: Dataset,
+    settings: NetworkSettings,
+    seed: int,
+    supervision: Supervision,
 ) -> tuple[StabilityNetwork, Curves]:
     if not train.unstable.any():
         return _always_stable(grid, int(train.stable.sum())), {}
@@ -164,11 +190,13 @@ def _train_stability(
         row_loss=functools.partial(functional.binary_cross_entropy_with_logits, reduction="none"),
         weigh=lambda stable: np.where(stable == 0, unstable_weight, 1.0),
         target_of_output=expit,
+        supervision=supervision.of("stability"),
     )
     brief = replace(settings, epochs=math.ceil(_CLASSIFIER_EPOCH_SHARE * settings.epochs))
-    network, fit = learn(grid, lesson, stability_features(grid, settings.features), brief, seed)
+    features = with_extra(stability_features(grid, settings.features), grid, settings)
+    network, fit = learn(grid, lesson, features, brief, seed)
     logits = _map_output(network, np.array([-0.5, 0.5]), 0.0)
-    return StabilityNetwork(logits), _curves("stability", fit)
+    return StabilityNetwork(logits), fit.curves
 
 
 def _always_stable(grid: Grid, stable_labels: int) -> StabilityNetwork:
@@ -182,8 +210,3 @@ def _map_output(network: ReluNetwork, scale: Floats, shift: float) -> ReluNetwor
     """Replace the single output `y` by the outputs `y * scale + shift`."""
     (*weights, weight), (*biases, bias) = network.weights, network.biases
     return ReluNetwork((*weights, weight * scale), (*biases, bias * scale + shift))
-
-
-def _curves(name: str, fit: Fit) -> Curves:
-    curves = {f"{name}.train_loss": fit.train_loss, f"{name}.validation_loss": fit.validation_loss}
-    return {key: values for key, values in curves.items() if values}

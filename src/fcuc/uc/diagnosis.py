@@ -69,6 +69,7 @@ def no_commitment(problem: Problem, unserved: list[int]) -> InfeasibleError:
         return infeasible(
             problem, "no schedule can survive a loss", dict.fromkeys(unserved, reason)
         )
+    own = ", ".join(problem.settings.constraints)
     budgets = "energy budgets, " * bool(np.isfinite(problem.budget_mwh).any())
     return infeasible(
         problem,
@@ -77,6 +78,7 @@ def no_commitment(problem: Problem, unserved: list[int]) -> InfeasibleError:
             t: f"coming from the periods before, {cannot_follow(problem, t)}"
             for t in _first_blocked_period(problem)
         },
+        f"Your own constraints apply too: {own}" if own else "",
     )
 
 

@@ -38,6 +38,8 @@ class Problem:
     @property
     def is_long(self) -> bool:
         """Whether it is scheduled in windows. A given commitment leaves nothing to search."""
+        if self.settings.constraints:  # a user's own may span the whole horizon
+            return False
         periods, length = self.forecast.periods, self.settings.window_periods
         return periods > 2 * length and self.forecast.commitment is None
 

@@ -1,9 +1,11 @@
 """What a user can set about scheduling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from fcuc.errors import InputError
+from fcuc.targets import Options, named_targets
 
 ENCODINGS = ("auto", "patterns", "big_m", "generated")
 
@@ -28,8 +30,12 @@ class ScheduleSettings:
     guard_hz: float = 0.002  # `verified` aims this far above the limit
     window_periods: int = 24  # a horizon of over twice as many is scheduled this many at a time
     look_ahead_h: float = 8.0  # beyond each window
+    constraints: dict[str, Any] = field(default_factory=Options)  # by name, each a `_target_`
 
     def __post_init__(self) -> None:
+        own = named_targets("scheduling.constraints", self.constraints)
+        object.__setattr__(self, "constraints", own)
+
         def require(name: str, holds: bool, rule: str) -> None:
             if not holds:
                 raise InputError(f"scheduling: {name} must be {rule}, not {getattr(self, name)!r}")

@@ -10,6 +10,7 @@ from fcuc.uc.formulation import (
     output,
     storage,
 )
+from fcuc.uc.formulation.own_constraints import add_own_constraints
 from fcuc.uc.formulation.variables import Model
 from fcuc.uc.problem import Problem
 
@@ -32,4 +33,5 @@ def build_model(problem: Problem, fixed: Points | None = None, periods: int | No
     storage.add_storage(model)
     if problem.by_leader:
         largest_unit.add_largest_unit(model)
+    add_own_constraints(model)
     return model
