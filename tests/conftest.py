@@ -6,7 +6,8 @@ import pytest
 # Tests run side by side; a thread pool in each process would only fight for the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-os.environ.pop("MLFLOW_TRACKING_URI", None)
+for variable in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID"):
+    os.environ.pop(f"MLFLOW_{variable}", None)
 
 ROOT = Path(__file__).parents[1]
 ISLAND = ROOT / "examples" / "island"

@@ -37,6 +37,14 @@ def test_the_first_pair_is_champion_and_later_ones_challenge(tracker, registry, 
     assert (first.is_champion, second.is_champion) == (True, False)
     assert aliases(client) == {"champion": 1, "challenger": 2}
     assert "0.0123" in client.get_model_version("toy-nadir", "2").description
+    [output, _] = client.get_run(second.run_id).outputs.model_outputs
+    logged = {
+        model.model_id: model
+        for model in client.search_logged_models([tracker.store.experiment_id])
+    }
+    assert len(logged) == 4 and logged[output.model_id].source_run_id == second.run_id
+    scored = [(m.name, m.metrics[0].value) for m in logged.values() if m.metrics]
+    assert scored == [("toy-nadir", 0.0123)] * 2
 
     for ref in ("challenger", 2, "2", "v2"):
         loaded = registry.load(STUDY, ref)
@@ -69,6 +77,7 @@ def test_promotion_refusal_and_rolling_back(tracker, registry, client):
         register(tracker, seed)
     registry.record_refusal(STUDY, 3, Verdict("Worse."))
     assert registry.champion(STUDY) == 1
+    assert client.get_model_version("toy-nadir", "3").description.startswith("**Refused**")
     registry.promote(STUDY, 2, BETTER)
     registry.promote(STUDY, "challenger", Verdict("Worse.", forced=True))
     assert aliases(client) == {"champion": 3}

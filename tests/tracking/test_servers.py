@@ -107,6 +107,8 @@ def test_a_tracking_server_does_all_that_the_embedded_store_does(
         announced = []
         serve_ui(tmp_path / "client", 0, announced.append)
         assert announced[0].startswith(f"{address}/#/")
-    assert len(list((tmp_path / "served").rglob("network.npz"))) == 4
+    assert (
+        len(list((tmp_path / "served").rglob("network.npz"))) == 8
+    )  # the runs' and the logged models'
     assert not (tmp_path / "client").exists()
     assert tuple(capfd.readouterr()) == ("", "")

@@ -3,10 +3,12 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import time
 
 import pytest
 
 from fcuc.errors import StorageError
+from fcuc.tracking import relay
 from fcuc.tracking.tracker import Tracker
 from tests.learning import toy
 
@@ -141,3 +143,32 @@ def test_an_unreachable_server_is_named_without_its_password(tmp_path, monkeypat
         monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         with pytest.raises(StorageError, match=f"^http://{address}: .* does not answer"):
             Tracker(tmp_path)
+
+
+def test_the_named_experiment_is_used_and_follows_a_move(workspace, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "Ann's study")
+    with (tracker := Tracker(workspace)).run("train") as run:
+        run.log_text("kept", "note.txt")
+    client = tracker.store.client
+    assert client.get_experiment(client.get_run(run.id).info.experiment_id).name == "Ann's study"
+    assert Tracker(workspace.rename(tmp_path / "moved")).read_text(run.id, "note.txt") == "kept"
+
+
+def test_a_new_description_keeps_what_the_user_wrote(tracker):
+    with tracker.run("sweep") as run:
+        run.describe("First")
+        run.set_tags({"mlflow.note.content": "Mine\n\nFirst"})
+        run.describe("Second")
+    assert tracker.record(run.id).tags["mlflow.note.content"] == "Second\n\nMine"
+
+
+def test_losses_arrive_while_the_run_goes_on_and_only_once(tracker, monkeypatch):
+    monkeypatch.setattr(relay, "_INTERVAL_S", 0.01)
+    with tracker.run("train") as run:
+        with relay.relaying(run, lambda: {"loss": (3.0, 2.0)}):
+            deadline = time.monotonic() + 60
+            while not run.curve("loss") and time.monotonic() < deadline:
+                time.sleep(0.01)
+            assert run.curve("loss") == {1: 3.0, 2: 2.0}
+        run.extend_curves({"loss": (3.0, 2.0, 1.0)})
+    assert len(tracker.store.client.get_metric_history(run.id, "loss")) == 3

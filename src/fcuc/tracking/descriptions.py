@@ -12,6 +12,10 @@ _PURPOSE = {
     Role.NADIR: "Predicts the lowest bus frequency after the loss of a unit",
     Role.STABILITY: "Predicts whether the grid stays stable after the loss of a unit",
 }
+_SCHEDULES = "**Schedules verified with it**"
+_SCHEDULES_LISTED = 10
+_EVENT = r"\*\*[\w ]+\*\*, \d{4}-"
+_LONGEST_DESCRIPTION = 5000  # MLflow's column
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,10 @@ class Verdict:
 
 def describe_model(study: str, role: Role, partner: str) -> str:
     return (
-        f"{_PURPOSE[role]}, in the study {_plain(study)}.\n\n"
+        f"{_PURPOSE[role]}, in the study {plain(study)}.\n\n"
         "`fcuc schedule` uses the version with the alias `champion`. New versions arrive as "
         "`challenger`, and `fcuc promote` compares the two. If you move an alias here, "
-        f"{_plain(partner)} follows at the next command."
+        f"{plain(partner)} follows at the next command."
     )
 
 
@@ -38,29 +42,69 @@ def describe_version(pair: ModelPair, role: Role, figures: Mapping[str, float | 
     widths = " + ".join(str(len(bias)) for bias in network_of(pair, role).biases[:-1])
     lost = "the largest unit" if card.contingencies == "largest" else "any unit"
     return (
-        f"{widths} neurons on the {_plain(card.features)} features, for the loss of {lost} at a "
+        f"{widths} neurons on the {plain(card.features)} features, for the loss of {lost} at a "
         f"load of {card.domain.load.low_mw:,.0f} to {card.domain.load.high_mw:,.0f} MW."
-        + _bullets(figures)
+        + _bullets({key: value for key, value in figures.items() if key.startswith("roi.")})
     )
 
 
-def describe_event(event: str, verdict: Verdict) -> str:
-    when = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
-    run = f" Run {_plain(verdict.run_id)}." if verdict.run_id else ""
-    headline = f"**{event.capitalize()}**, {when}. {_plain(verdict.summary)}{run}"
+def describe_event(event: str, verdict: Verdict, page: str | None) -> str:
+    """`page` is that of the verdict's run."""
+    link = f" [See the comparison]({page})." if page else ""
+    headline = f"**{event.capitalize()}**, {_now()}. {plain(verdict.summary)}{link}"
     return headline + _bullets(verdict.figures)
+
+
+def describe_schedule(name: str, metrics: Mapping[str, float], secure: bool, page: str) -> str:
+    periods = f"{metrics['secure_periods']:.0f} of {metrics['periods']:.0f} periods"
+    verdict = f"secure in {periods}" if secure else f"**not secure**: it passes in {periods}"
+    return f"- [{plain(name)}]({page}), {_now()}: {verdict}, cost {metrics['cost']:,.0f}"
+
+
+def with_event(description: str, event: str) -> str:
+    """The newest verdict comes first, which is all that the UI's list of versions shows."""
+    paragraphs = _paragraphs(description)
+    schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
+    return _fitted([event, *schedules, *(p for p in paragraphs if p not in schedules)])
+
+
+def with_schedule(description: str, line: str, tally: str) -> str:
+    """The list of schedules stands under the first paragraph, with the newest on top."""
+    paragraphs = _paragraphs(description)
+    schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
+    others = [paragraph for paragraph in paragraphs if paragraph not in schedules]
+    lines = [line, *(earlier for paragraph in schedules for earlier in paragraph.splitlines()[1:])]
+    listed = "\n".join([f"{_SCHEDULES}: {tally}.", *lines[:_SCHEDULES_LISTED]])
+    return _fitted([*others[:1], listed, *others[1:]])
+
+
+def _paragraphs(description: str) -> list[str]:
+    return [paragraph for paragraph in description.split("\n\n") if paragraph.strip()]
+
+
+def _fitted(paragraphs: list[str]) -> str:
+    """The oldest verdicts make room. Each has its run."""
+    events = [paragraph for paragraph in paragraphs[1:] if re.match(_EVENT, paragraph)]
+    while events and len("\n\n".join(paragraphs)) > _LONGEST_DESCRIPTION:
+        paragraphs.remove(events.pop())
+    return "\n\n".join(paragraphs)[:_LONGEST_DESCRIPTION]
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def _bullets(figures: Mapping[str, float | None]) -> str:
     """A list, since the UI sets a table's columns with no space between them."""
-    items = [f"- {_plain(name)}: {_number(v)}" for name, v in figures.items() if v is not None]
-    return "\n\n" + "\n".join(items) if items else ""
+    return "".join(
+        f"\n- {plain(name)}: {_number(v)}" for name, v in figures.items() if v is not None
+    )
 
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Text that Markdown shows as it is. Entities, since the UI's renderer ignores some escapes."""
     return re.sub(r"[\\`*\[\]<>|&~]", lambda match: f"&#{ord(match[0])};", " ".join(text.split()))

@@ -12,6 +12,7 @@ DATABASE = "mlflow.db"
 _ARTIFACT_COLUMNS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
@@ -25,14 +26,14 @@ def artifact_root(folder: Path) -> str:
     return (folder / "artifacts").as_uri()
 
 
-def prepare_database(folder: Path, experiment: str) -> None:
+def prepare_database(folder: Path) -> None:
     """Create the database or check it. The caller holds the store's lock."""
     database = folder / DATABASE
     if not database.exists():
         _migrate(database)
     with contextlib.closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         _check(connection, database)
-        _follow_move(connection, experiment, artifact_root(folder))
+        _follow_move(connection, artifact_root(folder))
 
 
 def _migrate(database: Path) -> None:
@@ -60,15 +61,16 @@ def _check(connection: sqlite3.Connection, database: Path) -> None:
         )
 
 
-def _follow_move(connection: sqlite3.Connection, experiment: str, root: str) -> None:
+def _follow_move(connection: sqlite3.Connection, root: str) -> None:
     """MLflow stores absolute paths, which a moved or copied workspace leaves behind."""
-    query = "SELECT artifact_location FROM experiments WHERE name = ?"
-    found = connection.execute(query, (experiment,)).fetchone()
-    if found is None or found[0] == root or not found[0].startswith("file:"):
-        return
-    for table, column in _ARTIFACT_COLUMNS:
-        connection.execute(
-            f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-            f"WHERE substr({column}, 1, length(:old)) = :old",
-            {"old": found[0], "new": root},
-        )
+    query = (
+        "SELECT DISTINCT artifact_location FROM experiments "
+        "WHERE artifact_location LIKE 'file:%/mlruns/artifacts' AND artifact_location != ?"
+    )
+    for (old,) in connection.execute(query, (root,)).fetchall():
+        for table, column in _ARTIFACT_COLUMNS:
+            connection.execute(
+                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                f"WHERE substr({column}, 1, length(:old)) = :old",
+                {"old": old, "new": root},
+            )

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from fcuc.arrays import Floats
+from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import PLANT_LIMITS, Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.domain import InputDomain
 from fcuc.learning.metrics import held_out_errors_hz
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, StabilityNetwork
 from fcuc.learning.settings import ROI_DROP_HZ
+
+_EXAMPLE_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class ModelPair:
     card: ModelCard
     validation_errors_hz: Floats  # for `fcuc.learning.metrics.margin_hz`
     others: Mapping[str, CriterionNetwork] = field(default_factory=dict)  # by field of `Outcome`
+    example: Scenarios | None = None  # for MLflow to show; a loaded pair has none
 
     @classmethod
     def of(
@@ -67,7 +71,8 @@ class ModelPair:
             responding=tuple(plant.name for plant in grid.converters if plant.response),
         )
         errors_hz = held_out_errors_hz(nadir, validation, grid.frequency_hz, roi_drop_hz)
-        return cls(nadir, stability, card, errors_hz, others or {})
+        example = train.scenarios[train.stable][:_EXAMPLE_ROWS]
+        return cls(nadir, stability, card, errors_hz, others or {}, example)
 
 
 def predates_plant_limits(identity: Mapping[str, str]) -> bool:

@@ -1,13 +1,14 @@
 """Register, load, promote and roll back a study's pair of networks."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from fcuc.errors import InputError
 from fcuc.grid.study import Study
 from fcuc.tracking.aliases import Alias
-from fcuc.tracking.descriptions import Verdict, describe_event
+from fcuc.tracking.descriptions import Verdict, describe_event, describe_schedule
 from fcuc.tracking.model_files import Role
 from fcuc.tracking.pair import ModelPair, differences, obstacles
 from fcuc.tracking.tracker import Tracker
@@ -31,18 +32,21 @@ class Registry:
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
+        self._moves_aliases = True
 
     def register(
         self, run_id: str, pair: ModelPair, figures: Mapping[str, float | None] | None = None
     ) -> Registered:
         """Store `pair` as the challenger, or as the champion if no champion fits its data.
 
-        `figures` go into the description. Repeating a call adds no version.
+        `figures` become metrics of the models and of the run. Repeating a call adds no version.
         """
         with self._open(pair.card.study, "register a model") as versions:
             version = versions.add(run_id, pair, figures or {})
-            if not _fill_vacancy(versions, version) and _holder(versions, CHAMPION) != version:
-                Alias(versions, CHALLENGER).move(version)
+            if self._moves_aliases:
+                _fill_vacancy(versions, version)
+                if _holder(versions, CHAMPION) != version:
+                    Alias(versions, CHALLENGER).move(version)
             return _registered(versions, version, pair)
 
     def reuse(self, study: Study, run_id: str) -> Registered | None:
@@ -52,8 +56,41 @@ class Registry:
             if not found:
                 return None
             pair = versions.read(found[-1])
-            _fill_vacancy(versions, found[-1])
+            if self._moves_aliases:
+                _fill_vacancy(versions, found[-1])
             return _registered(versions, found[-1], pair)
+
+    @contextlib.contextmanager
+    def keeping_aliases(self) -> Iterator[None]:
+        """Within it new versions get no alias. A sweep `nominate`s its winner afterwards."""
+        self._moves_aliases = False
+        try:
+            yield
+        finally:
+            self._moves_aliases = True
+
+    def nominate(self, study: Study, number: int, reason: Verdict) -> bool:
+        """Make a version the challenger, and the champion too if none fits. True if it reigns."""
+        with self._open(study.name, "move an alias") as versions:
+            version = versions.numbered(number)
+            if _holder(versions, CHAMPION) != version and _holder(versions, CHALLENGER) != version:
+                _note(versions, version, "won its sweep", reason)
+            _fill_vacancy(versions, version)
+            Alias(versions, CHALLENGER).move(version)
+            return _holder(versions, CHAMPION) == version
+
+    def record_schedule(self, run_id: str, title: str) -> None:
+        """List a finished schedule on the pages of the versions that made it, if any did."""
+        record = self._tracker.record(run_id)
+        tag = re.compile(rf"models\.(.+)-{Role.NADIR}")
+        for key, number in record.tags.items():
+            if named := tag.fullmatch(key):
+                secure, page = record.tags["secure"] == "True", self._tracker.store.page_of(run_id)
+                line = describe_schedule(title, record.metrics, secure, page)
+                with self._open(named[1], "link a schedule to its model") as versions:
+                    for version in versions.pairs():
+                        if str(version.number) == number:
+                            versions.list_schedule(version, run_id, line, secure)
 
     def champion(self, study: Study) -> int | None:
         """The champion's version, unless there is none or it was trained on other data."""
@@ -142,16 +179,15 @@ def _holder(versions: Versions, alias: str) -> PairVersion | None:
     return None
 
 
-def _fill_vacancy(versions: Versions, version: PairVersion) -> bool:
+def _fill_vacancy(versions: Versions, version: PairVersion) -> None:
     champion = _holder(versions, CHAMPION)
     if champion is not None and champion.identity == version.identity:
-        return False
+        return
     reason = "There was no champion."
     if champion is not None:
         changed = ", ".join(differences(champion.identity, version.identity))
         reason = f"Version {champion.number} was trained on other data: {changed}."
     _crown(versions, version, "unopposed", Verdict(reason))
-    return True
 
 
 def _crown(versions: Versions, version: PairVersion, status: str, verdict: Verdict) -> None:
@@ -162,7 +198,8 @@ def _crown(versions: Versions, version: PairVersion, status: str, verdict: Verdi
 
 
 def _note(versions: Versions, version: PairVersion, status: str, verdict: Verdict) -> None:
-    versions.annotate(version, status, describe_event(status, verdict))
+    page = versions.page_of(verdict.run_id) if verdict.run_id else None
+    versions.annotate(version, status, describe_event(status, verdict, page))
 
 
 def _registered(versions: Versions, version: PairVersion, pair: ModelPair) -> Registered:

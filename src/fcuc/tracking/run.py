@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from fcuc.labeling.dataset import Dataset
+from fcuc.tracking.descriptions import plain
 from fcuc.tracking.library import entities
 from fcuc.tracking.store import Store
 
 _LONGEST_VALUE = 6000  # MLflow's limit for a parameter; a tag's is higher
+_NOTE = "mlflow.note.content"
+_OUR_NOTE = "mlflow.fcuc.note"  # the part of the description that is not the user's
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,38 @@ class Run:
     def __init__(self, store: Store, run_id: str) -> None:
         self._store = store
         self.id = run_id
+        self.page = store.page_of(run_id)
+        self.status = "FINISHED"  # to end with, unless an exception ends it
+        self.idle_s = 0.0  # spent waiting for other runs, and so no part of its duration
+        self._points_sent: dict[str, int] = {}
 
     def log_params(self, params: Mapping[str, Any]) -> None:
-        self._log(params=[entities.Param(key, _text(value)) for key, value in _flatten(params)])
+        self._log(params=[entities.Param(key, _text(value)) for key, value in flatten(params)])
 
     def set_tags(self, tags: Mapping[str, Any]) -> None:
         self._log(tags=[entities.RunTag(key, value) for key, value in tag_texts(tags).items()])
 
     def describe(self, markdown: str) -> None:
-        """Set the description at the top of the run's page."""
-        self.set_tags({"mlflow.note.content": markdown})
+        """Set our part of the description on the run's page. What the user wrote there stays."""
+        tags = self._tags()
+        theirs = tags.get(_NOTE, "").replace(tags.get(_OUR_NOTE, ""), "").strip()
+        markdown = markdown[: max(_LONGEST_VALUE - len(theirs) - 2, 0)].strip()
+        self.set_tags({_NOTE: f"{markdown}\n\n{theirs}".strip(), _OUR_NOTE: markdown})
+
+    def add_note(self, text: str) -> None:
+        """Add a user's words to the description, as plain text, unless they are there already."""
+        described = self._tags().get(_NOTE, "")
+        if (note := plain(text)) not in described.split("\n\n"):
+            self.set_tags({_NOTE: f"{described}\n\n{note}".strip()})
+
+    def curve(self, key: str) -> dict[int, float]:
+        """What was logged of a metric, by step."""
+        with self._store.failures("read a metric"):
+            return {m.step: m.value for m in self._store.client.get_metric_history(self.id, key)}
 
     def log_metrics(self, metrics: Mapping[str, Any], step: int = 0) -> None:
         """Values that are None or not finite are left out."""
-        self._log_points([(key, value, step) for key, value in _flatten(metrics)])
+        self._log_points([(key, value, step) for key, value in flatten(metrics)])
 
     def log_curves(
         self, curves: Mapping[str, Sequence[float | None]], steps: Sequence[int] | None = None
@@ -61,10 +82,23 @@ class Run:
         self._log_points(
             [
                 (key, value, index + 1 if steps is None else steps[index])
-                for key, values in _flatten(curves)
+                for key, values in flatten(curves)
                 for index, value in enumerate(values)
             ]
         )
+
+    def extend_curves(self, curves: Mapping[str, Sequence[float]]) -> None:
+        """Log the points that the curves have gained since the last call. Steps count from 1."""
+        sent = self._points_sent
+        points = [
+            (key, value, step)
+            for key, values in flatten(curves)
+            for step, value in enumerate(values, 1)
+            if step > sent.get(key, 0)
+        ]
+        if points:
+            self._log_points(points)
+            sent |= {key: step for key, _, step in points}
 
     def log_dataset(self, dataset: Dataset, role: str) -> None:
         """Fill the UI's dataset column, and the tag `dataset.<role>`, with the fingerprint."""
@@ -84,6 +118,10 @@ class Run:
         with self._store.failures(f"store {path}"):
             self._store.client.log_artifact(self.id, str(path), folder)
 
+    def _tags(self) -> dict[str, str]:
+        with self._store.failures(f"read run {self.id}"):
+            return self._store.client.get_run(self.id).data.tags
+
     def _log_points(self, points: list[tuple[str, Any, int]]) -> None:
         now_ms = int(time.time() * 1000)
         metrics = [
@@ -99,15 +137,15 @@ class Run:
 
 
 def tag_texts(tags: Mapping[str, Any]) -> dict[str, str]:
-    return {key: _text(value) for key, value in _flatten(tags)}
+    return {key: _text(value) for key, value in flatten(tags)}
 
 
-def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in mapping.items():
         # Keys may hold users' names, and MLflow allows few characters in them.
         name = prefix + re.sub(r"[^\w.\- ]", "_", str(key))
         if isinstance(value, Mapping):
-            yield from _flatten(value, f"{name}.")
+            yield from flatten(value, f"{name}.")
         else:
             yield name, value
 

@@ -17,7 +17,7 @@ from fcuc.files import cache_folder
 from fcuc.tracking.embedded import DATABASE, artifact_root, database_uri, prepare_database
 from fcuc.tracking.library import MlflowClient, MlflowException
 
-EXPERIMENT = "fcuc"
+_EXPERIMENT = "fcuc"  # unless MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID names another
 _EXPERIMENT_TAGS = {
     "mlflow.experimentKind": "custom_model_development",  # the UI then opens on the table of runs
     "mlflow.note.content": "Labelling, training, sweeps and schedules of fcuc.",
@@ -40,7 +40,7 @@ class Store:
         self._lock = FileLock(self.locks / "store.lock")
         with self.exclusively("open"):
             if self.embedded:
-                prepare_database(self.folder, EXPERIMENT)
+                prepare_database(self.folder)
             self.client = MlflowClient(self.uri, self.uri)
             self.experiment_id = self._experiment()
 
@@ -58,14 +58,22 @@ class Store:
         with self.failures(action), self._lock:
             yield
 
+    def page_of(self, run_id: str) -> str:
+        """The address of a run of this experiment, from any page of the UI."""
+        return f"#/experiments/{self.experiment_id}/runs/{run_id}"
+
     def _experiment(self) -> str:
-        experiment = self.client.get_experiment_by_name(EXPERIMENT)
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME", "").strip()
+        if not name and (number := os.environ.get("MLFLOW_EXPERIMENT_ID", "").strip()):
+            name = self.client.get_experiment(number).name
+        name = name or _EXPERIMENT
+        experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
             location = artifact_root(self.folder) if self.embedded else None
-            return self.client.create_experiment(EXPERIMENT, location, _EXPERIMENT_TAGS)
+            return self.client.create_experiment(name, location, _EXPERIMENT_TAGS)
         if experiment.lifecycle_stage == "deleted":
             raise StorageError(
-                f"{self.name}: the experiment '{EXPERIMENT}' was deleted. Bring it back with "
+                f"{self.name}: the experiment '{name}' was deleted. Bring it back with "
                 f"`mlflow experiments restore -x {experiment.experiment_id}` on this store."
             )
         return experiment.experiment_id

@@ -5,6 +5,7 @@ import logging
 import re
 import socket
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -64,6 +65,8 @@ class Tracker:
                     run = Run(self.store, created.info.run_id)
                 else:
                     run = self.reopen(resume.id)
+                    if ended_ms := self.store.client.get_run(run.id).info.end_time:
+                        run.idle_s = time.time() - ended_ms / 1000
                     run.set_tags(all_tags)
                     if "ended_by" in resume.tags:
                         self.store.client.delete_tag(run.id, "ended_by")
@@ -73,13 +76,18 @@ class Tracker:
             except BaseException as error:
                 status = "FAILED" if isinstance(error, Exception) else "KILLED"
                 with contextlib.suppress(StorageError):  # the first failure is the one to report
-                    self._end(run.id, status, f"{type(error).__name__}: {error}")
+                    self._end(run.id, status, f"{type(error).__name__}: {error}", run.idle_s)
                 raise
-            self._end(run.id, "FINISHED")
+            self._end(run.id, run.status, idle_s=run.idle_s)
 
     def reopen(self, run_id: str) -> Run:
         """Add to a run that has ended, without changing its status."""
         return Run(self.store, run_id)
+
+    def delete(self, run_id: str) -> None:
+        """Move a run to the UI's bin, from which it can be restored."""
+        with self.store.failures("delete a run"):
+            self.store.client.delete_run(run_id)
 
     def find(self, tags: Mapping[str, Any]) -> RunRecord | None:
         """The newest finished run that has all these tags."""
@@ -116,9 +124,11 @@ class Tracker:
                 if tags.items() <= run.data.tags.items():
                     yield RunRecord.of(run)
 
-    def _end(self, run_id: str, status: str, reason: str | None = None) -> None:
+    def _end(
+        self, run_id: str, status: str, reason: str | None = None, idle_s: float = 0.0
+    ) -> None:
         with self.store.failures("end a run"):
-            self.store.client.set_terminated(run_id, status)
+            self.store.client.set_terminated(run_id, status, int((time.time() - idle_s) * 1000))
         if reason:
             self.reopen(run_id).set_tags({"ended_by": reason.removesuffix(": ")})
 

@@ -10,8 +10,9 @@ from pathlib import Path, PurePosixPath
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import InputError, StorageError
-from fcuc.tracking.descriptions import describe_model, describe_version
-from fcuc.tracking.library import MlflowException, ModelVersion, RegisteredModel
+from fcuc.tracking.descriptions import describe_model, describe_version, with_event, with_schedule
+from fcuc.tracking.library import MlflowException, ModelVersion, RegisteredModel, entities
+from fcuc.tracking.logged_models import MODEL_ID_TAG, link_version, log_model
 from fcuc.tracking.model_files import Role, decode, encode
 from fcuc.tracking.pair import ModelPair
 from fcuc.tracking.pyfunc import DATA_FILE, save_model
@@ -57,11 +58,12 @@ class Versions:
 
     def __init__(self, tracker: Tracker, study_name: str) -> None:
         self._tracker, self._study_name = tracker, study_name
-        self.client = tracker.store.client
+        self.client, self.page_of = tracker.store.client, tracker.store.page_of
         stem = re.sub(r"[^\w.\-]", "_", study_name)
         if stem != study_name:
             stem += f"-{fingerprint(study_name)[:6]}"  # keeps "a b" and "a/b" apart
         self.names = {role: f"{stem}-{role}" for role in Role}
+        self._pairs: list[PairVersion] | None = None  # under the lock, only `add` changes them
 
     def model(self, role: Role) -> RegisteredModel | None:
         try:
@@ -73,6 +75,11 @@ class Versions:
 
     def pairs(self) -> list[PairVersion]:
         """Oldest first. Versions with no partner, or that fcuc did not register, are left out."""
+        if self._pairs is None:
+            self._pairs = self._stored_pairs()
+        return self._pairs
+
+    def _stored_pairs(self) -> list[PairVersion]:
         model = self.model(Role.NADIR)
         if model is None:
             return []
@@ -103,6 +110,7 @@ class Versions:
             note = json.dumps([asdict(draft) for draft in drafts])
             for tag, text in ((_IDENTITY + key, json.dumps(pair.card.identity)), (_PENDING, note)):
                 self.client.set_registered_model_tag(self.names[Role.NADIR], tag, text)
+            self._pairs = None
         return next(known for known in self.pairs() if known.key == key)
 
     def read(self, version: PairVersion) -> ModelPair:
@@ -135,12 +143,21 @@ class Versions:
         for role, name in self.names.items():
             number = str(version.numbers[role])
             earlier = self.client.get_model_version(name, number).description or ""
-            # The column holds 5,000 characters; the first paragraph and the newest events stay.
-            first, *events = f"{earlier}\n\n{markdown}".split("\n\n")
-            while len("\n\n".join([first, *events])) > 5000 and events:
-                events.pop(0)
-            self.client.update_model_version(name, number, "\n\n".join([first, *events]))
+            self.client.update_model_version(name, number, with_event(earlier, markdown))
             self.client.set_model_version_tag(name, number, "verdict", status)
+
+    def list_schedule(self, version: PairVersion, run_id: str, line: str, secure: bool) -> None:
+        """Add a schedule to both versions' descriptions, and to the tally in their tags."""
+        for role, name in self.names.items():
+            stored = self.client.get_model_version(name, number := str(version.numbers[role]))
+            counted = re.fullmatch(r"(\d+) of (\d+) secure", stored.tags.get("schedules", ""))
+            passed, every = map(int, counted.groups()) if counted else (0, 0)
+            tally = f"{passed + secure} of {every + 1} secure"
+            described = with_schedule(stored.description or "", line, tally)
+            self.client.update_model_version(name, number, described)
+            self.client.set_model_version_tag(name, number, "schedules", tally)
+            if model_id := stored.tags.get(MODEL_ID_TAG):
+                self.client.log_inputs(run_id, models=[entities.LoggedModelInput(model_id)])
 
     def title(self, version: PairVersion, role: Role = Role.NADIR) -> str:
         return f"{self.names[role]} version {version.numbers[role]}"
@@ -166,9 +183,12 @@ class Versions:
         figures: Mapping[str, float | None],
     ) -> _Draft:
         with tempfile.TemporaryDirectory() as scratch:
-            save_model(Path(scratch) / role, content, pair.card, role)
-            self.client.log_artifacts(run_id, str(Path(scratch) / role), _folder(key, role))
+            save_model(folder := Path(scratch) / role, content, pair, role)
+            self.client.log_artifacts(run_id, str(folder), _folder(key, role))
+            own = {name: value for name, value in figures.items() if _role_of(name) is role}
+            model_id = log_model(self.client, run_id, self.names[role], folder, own)
         tags = {"features": pair.card.features, "contingencies": pair.card.contingencies}
+        tags[MODEL_ID_TAG] = model_id
         source = f"{self.client.get_run(run_id).info.artifact_uri}/{_folder(key, role)}"
         return _Draft(self.names[role], source, run_id, tags, describe_version(pair, role, figures))
 
@@ -177,8 +197,14 @@ class Versions:
         for role, fields in zip(Role, json.loads(model.tags[_PENDING]), strict=True):
             draft = _Draft(**fields)
             if _key_in(draft.source) not in self._by_key(role):
-                self.client.create_model_version(**asdict(draft))
+                number = int(self.client.create_model_version(**asdict(draft)).version)
+                if model_id := draft.tags.get(MODEL_ID_TAG):
+                    link_version(self.client, model_id, draft.name, number)
         self.client.delete_registered_model_tag(model.name, _PENDING)
+
+
+def _role_of(figure: str) -> Role:
+    return Role.STABILITY if figure.startswith("stability.") else Role.NADIR
 
 
 def _key(run_id: str, contents: Mapping[Role, bytes]) -> str:
