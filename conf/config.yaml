@@ -1,7 +1,7 @@
-# `base` holds every key with its default. It is built from fcuc.pipeline.config.Config, and
+# `fcuc_base` holds every key with its default. It is built from fcuc.pipeline.config.Config, and
 # `fcuc run --cfg` prints it. The groups below are overlays on it.
 defaults:
-  - base
+  - fcuc_base
   - sampling: active
   - network: default
   - simulator: auto

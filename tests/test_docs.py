@@ -7,14 +7,18 @@ import shutil
 import signal
 from pathlib import Path
 
+import nbformat
+import pandas as pd
 import pytest
 
 import fcuc
-from fcuc import cli
+from fcuc import api, cli
 from fcuc.labeling.workers import Workers
 from fcuc.pipeline import overrides, session
+from fcuc.tracking.registry import Registry
+from fcuc.tracking.tracker import Tracker
 from tests.conftest import ROOT
-from tests.pipeline.conftest import MINIATURE
+from tests.pipeline.conftest import MINIATURE, summary_of
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = [
@@ -37,7 +41,8 @@ def commands(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_commands_are_valid(page):
+def test_links_lead_somewhere_and_commands_are_valid(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists(), target
@@ -46,7 +51,7 @@ def test_links_lead_somewhere_and_commands_are_valid(page):
             assert anchor in [re.sub(r"[^\w ]", "", h).replace(" ", "-") for h in headings]
     for arguments in commands(page):
         options, later = cli._parser().parse_known_args(arguments)
-        assert overrides.expand([*options.overrides, *later])
+        assert overrides.plan_sweep([*cli._of_flags(options), *options.overrides, *later])
 
 
 def test_every_key_and_experiment_is_documented():
@@ -62,9 +67,16 @@ def workers():
         yield workers
 
 
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checkout")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    return folder
+
+
 @pytest.fixture
-def in_checkout(tmp_path, monkeypatch, workers):
-    """A folder that looks like the checkout. Commands share one Ray, to save starting it."""
+def in_checkout(checkout, monkeypatch, workers):
+    """A folder like the checkout. The tests share it, in order, and one Ray, to repeat no work."""
 
     class Kept:
         def __getattr__(self, name):
@@ -73,11 +85,28 @@ def in_checkout(tmp_path, monkeypatch, workers):
         def __exit__(self):
             pass
 
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(checkout)
     monkeypatch.setattr(session, "Workers", lambda *_: Kept())
     monkeypatch.setattr(cli, "_log_to_stderr", lambda: logging.getLogger("fcuc"))
     monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+
+@pytest.mark.usefixtures("in_checkout")
+def test_the_sweeps_page_runs(capsys, monkeypatch):
+    page = ROOT / "docs" / "sweeps.md"
+    examples = [*commands(page), ["label", "out=labelled"]]
+    assert [cli.main([name, *SMALL, *keys]) for name, *keys in examples] == [0] * 6
+    printed = capsys.readouterr().out
+    [winner] = re.findall(r"Version (\d) of island is the challenger", printed)
+    assert f"Version {winner} promoted" in printed and "Version 1 is the champion again" in printed
+
+    [script] = blocks(page, "python")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "")  # the script sets it
+    try:
+        exec(script.replace("ieee39", "island"), found := {})
+    finally:
+        found["mlflow"].set_tracking_uri(None)
+    assert len(found["predicted"]) == 300 and found["predicted"]["in_domain"].mean() > 0.9
 
 
 @pytest.mark.usefixtures("in_checkout")
@@ -92,8 +121,36 @@ def test_the_own_grid_and_python_pages_run(monkeypatch):
 
 
 @pytest.mark.usefixtures("in_checkout")
-def test_the_sweeps_page_runs(capsys):
-    examples = commands(ROOT / "docs" / "sweeps.md")
-    assert [cli.main([name, *SMALL, *keys]) for name, *keys in examples] == [0] * 4
-    printed = capsys.readouterr().out
-    assert "Version 4 promoted" in printed and "Version 1 is the champion again" in printed
+def test_the_notebook_goes_from_a_sweep_to_a_secure_schedule(monkeypatch):
+    monkeypatch.chdir("examples")
+    monkeypatch.setattr(fcuc, "configure", lambda *keys: overrides.configure(*keys, *SMALL), False)
+    monkeypatch.setattr(fcuc, "sweep", lambda *keys: api.sweep(*keys, *SMALL), False)
+    notebook, found = nbformat.read("sweep_to_schedule.ipynb", as_version=4), {}
+    nbformat.validate(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            exec(cell.source, found)
+    day, winner = found["day"], found["swept"].summary["winner"]["version"]
+    assert found["verdict"].summary["champion"] == winner == day.summary["models"]["island-nadir"]
+    assert day.summary["secure"] and "Tables: " in day._repr_html_()
+    assert day.tables["schedule"]["p_mw"].sum() == pytest.approx(190, rel=0.05)
+
+
+@pytest.mark.usefixtures("in_checkout")
+def test_the_extensions_run_together_and_their_model_needs_none_of_them():
+    [(name, *keys)] = commands(ROOT / "docs" / "extending.md")
+    cap = "scheduling.constraints.coal_contract.most_mwh=45"
+    days = "evaluation.days=examples/island/forecast.csv"
+    assert cli.main([name, *keys, *SMALL, cap, days, "out=mine"]) == 0
+    summary = summary_of(Path("mine"))
+    assert summary["secure"]
+    assert pd.read_csv("mine/schedule.csv", index_col="unit")["p_mw"]["Coal"] <= 45
+    decision, scheduled = summary["metrics"]["decision"], summary["metrics"]["scheduled"]
+    assert decision["verified_cost"] == pytest.approx(summary["cost"], rel=0.01)
+    assert decision["simulated_trips"] >= scheduled["samples"] > 0
+
+    tracker, study = Tracker("."), fcuc.load_study("examples/island/study.yaml")
+    model = Registry(tracker).load(study, summary["models"]["island-nadir"])
+    assert [len(bias) for bias in model.pair.nadir.network.biases] == [32, 64, 1]
+    with pytest.raises(fcuc.InputError, match="names code to run"):
+        fcuc.configure(f"config={model.run_id}")

@@ -28,7 +28,7 @@ def test_the_wheel_runs_the_smoke_experiment_in_an_empty_folder(tmp_path):
         command = [sys.executable, *arguments]
         return subprocess.run(command, cwd=empty, env=environment, capture_output=True, text=True)
 
-    where = python("-c", "import fcuc.pipeline.overrides as o; print(o._CONF)").stdout
+    where = python("-c", "import fcuc.pipeline.composition as c; print(c.CONF)").stdout
     assert where.strip() == str(site / "fcuc" / "conf")
     done = python(site / "bin" / "fcuc", "run", "experiment=smoke", "out=day")
     assert done.returncode == 0, done.stderr

@@ -8,7 +8,7 @@ from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline import simulate as simulate_command
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.old_results import inputs_of, set_aside, setting_aside_if_refused
-from fcuc.pipeline.overrides import expand
+from fcuc.pipeline.overrides import plan_sweep
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session
 from fcuc.tracking.ui import serve_ui
@@ -66,11 +66,15 @@ def promote(config: Config) -> Result:
 
 
 def sweep(command: str, *overrides: str) -> Result:
-    """Run a command for every combination of the overrides, such as `"seed=0,1,2"`."""
+    """Run a command for every combination of the overrides, such as `"seed=0,1,2"`.
+
+    With `"hydra/sweeper=optuna"` it searches among them instead. See `summary["winner"]`.
+    """
     with setting_aside_if_refused(overrides):
-        trials = expand(overrides)
-    with Session(trials[0].config) as session:
-        return sweeps.sweep(session, command, trials)
+        plan = plan_sweep(overrides)
+        first = sweeps.first_config(plan)
+    with Session(first) as session:
+        return sweeps.sweep(session, command, plan)
 
 
 def ui(config: Config, announce: Callable[[str], object] = print) -> None:

@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
 
 from fcuc.errors import FcucError
 
@@ -41,6 +43,15 @@ _COMMANDS = {
     ),
     "ui": ("Open the MLflow UI on this workspace, on loopback.", ["port=5000"]),
 }
+_CONFIG_FLAGS = [
+    (("-cd", "--config-dir"), "FOLDER", "your own experiments and groups"),
+    (
+        ("-cn", "--config-name"),
+        "FILE",
+        "repeat a run from its config.yaml; also config=FILE|RUN_ID",
+    ),
+    (("-cp", "--config-path"), "FOLDER", "where that file is"),
+]
 _STATUSES = """exit status:
   0  done                  3  no feasible schedule
   2  bad input or usage    4  the schedule is not secure"""
@@ -48,7 +59,8 @@ _STATUSES = """exit status:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
-    options, later = parser.parse_known_args(arguments)  # overrides may follow a flag
+    words = _as_ours(sys.argv[1:] if arguments is None else arguments, parser)
+    options, later = parser.parse_known_args(words)  # overrides may follow a flag
     if flags := [word for word in later if word.startswith("-")]:
         parser.error(f"unrecognised arguments: {' '.join(flags)}")
     _log_to_stderr()
@@ -57,13 +69,39 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
-        return _execute(options, [*options.overrides, *later])
+        return _execute(options, [*_of_flags(options), *options.overrides, *later])
     except FcucError as error:
         print(f"fcuc: {error}", file=sys.stderr)
         return error.exit_status
     except KeyboardInterrupt:
         print("fcuc: interrupted; the same command resumes the work", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _as_ours(arguments: Sequence[str], parser: argparse.ArgumentParser) -> list[str]:
+    """Hydra's `--cfg job` is our `--cfg`. To argparse, an override would pass for its value."""
+    words: list[str] = []
+    for word in arguments:
+        words += word.split("=", 1) if word.startswith("--cfg=") else [word]
+        if words[-2:-1] in (["--cfg"], ["-c"]):
+            if words[-1] in ("hydra", "all"):
+                parser.error(f"--cfg {words[-1]} is not honoured; --cfg job prints every setting")
+            if words[-1] == "job":
+                words.pop()
+    return words
+
+
+def _of_flags(options: argparse.Namespace) -> list[str]:
+    """The overrides that Hydra's flags stand for."""
+    overrides = []
+    if options.config_dir:
+        folder = str(Path(options.config_dir).absolute()).replace("'", "\\'")
+        overrides.append(f"hydra.searchpath=['file://{folder}']")
+    if options.config_name or options.config_path:
+        name = options.config_name or "config"
+        name += "" if name.endswith((".yaml", ".yml")) else ".yaml"
+        overrides.append(f"config={Path(options.config_path or options.config_dir or '', name)}")
+    return overrides
 
 
 def _execute(options: argparse.Namespace, overrides: list[str]) -> int:
@@ -98,6 +136,8 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_STATUSES,
         formatter_class=plain,
     )
+    release = f"fcuc {version('fcuc')}"
+    parser.add_argument("--version", action="version", version=release)
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
     for name, (purpose, keys) in _COMMANDS.items():
         listed = "".join(f"  {line}\n" for line in (*keys, "workspace=FOLDER  out=FOLDER"))
@@ -107,7 +147,13 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
         command.add_argument("-m", "--multirun", action="store_true", help="sweep: key=a,b,c")
-        command.add_argument("--cfg", action="store_true", help="print every setting and stop")
+        command.add_argument(
+            "-c", "--cfg", action="store_true", help="print every setting and stop; also --cfg job"
+        )
+        command.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)  # always so
+        for flags, value, meaning in _CONFIG_FLAGS:
+            command.add_argument(*flags, metavar=value, help=meaning)
+        command.add_argument("--version", action="version", version=release)
     return parser
 
 

@@ -11,7 +11,7 @@ from fcuc.errors import StorageError
 from fcuc.grid.readers.units import write_units
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.export import write_labels
-from fcuc.pipeline import sweeps
+from fcuc.pipeline import trials
 from fcuc.pipeline.old_results import set_aside
 from fcuc.pipeline.result import finish
 from fcuc.pipeline.session import output_folder
@@ -128,7 +128,7 @@ def test_a_sweep_keeps_only_the_trials_that_it_resumes(out, monkeypatch):
         with session.run(config, "label", (), place):
             return finish(output_folder(config, "label"), {"label_seconds": config.seed}, "")
 
-    monkeypatch.setitem(sweeps._COMMANDS, "label", trial)
+    monkeypatch.setitem(trials.COMMANDS, "label", trial)
     for _ in range(2):
         fcuc.sweep("label", STUDY, "seed=1,2,3", "out=out")
     assert seeds == [1, 2, 3]

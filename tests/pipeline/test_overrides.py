@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fcuc import Config, InputError, configure
-from fcuc.pipeline.overrides import expand, is_sweep
+from fcuc.pipeline.overrides import Search, expand, is_sweep, plan_sweep
 from tests.conftest import ROOT
 
 
@@ -84,6 +84,7 @@ def test_the_command_line_narrows_an_experiments_own_sweep():
     "path", sorted((ROOT / "conf" / "experiment").iterdir()), ids=Path.name.fget
 )
 def test_every_shipped_experiment_is_valid(path):
-    trials = expand([f"experiment={path.stem}"])
-    assert (len(trials) > 1) == is_sweep([f"experiment={path.stem}"])
+    plan = plan_sweep([f"experiment={path.stem}"])
+    trials = plan.example() if isinstance(plan, Search) else plan
+    assert (len(trials) > 1 or isinstance(plan, Search)) == is_sweep([f"experiment={path.stem}"])
     assert len({trial.config for trial in trials}) == len(trials)

@@ -47,7 +47,7 @@ def swept(session, keys):
 def promoted(do, swept):
     [best, *_] = csv.DictReader((swept.out / "ranking.csv").open())
     assert best["setting"] == "network.epochs=20 limits.nadir_hz=49"
-    assert do(promotion.promote, f"model={best['version']}").summary["promoted"]
+    assert swept.summary["winner"]["version"] == int(best["version"])
     return int(best["version"])
 
 
@@ -75,6 +75,15 @@ def test_a_sweep_is_one_parent_whose_failed_trials_are_marked(session, swept):
     assert len({child.tags["dataset.train"] for child in finished}) == 2  # one for each seed
     assert {"roi.mea_e", "full.r2", "audit.max_nadir_difference_hz"} <= finished[0].metrics.keys()
     assert "±" in swept.text and "Failed: " in swept.text
+
+
+def test_the_winner_of_a_first_sweep_is_the_champion(session, swept, promoted):
+    aliases = session.tracker.store.client.get_registered_model("island-nadir").aliases
+    assert {name: int(number) for name, number in aliases.items()} == dict.fromkeys(
+        ("champion", "challenger"), promoted
+    )
+    assert "epochs=20 nadir_hz=49 wins" in swept.text and "MED-E" in swept.text
+    assert not list((session.workspace / "checkpoints").iterdir())
 
 
 def test_a_repeated_sweep_does_nothing_again(keys, swept):
@@ -107,6 +116,11 @@ def test_the_schedule_uses_the_promoted_version(session, keys, scheduled, promot
     record = session.tracker.record(scheduled.summary["mlflow_run_id"])
     assert record.params["models.island-nadir"] == str(promoted)
     assert record.metrics["cost"] == scheduled.summary["cost"]
+    page = session.tracker.store.client.get_model_version("island-nadir", str(promoted))
+    assert f"/runs/{record.id})" in page.description and page.tags["schedules"] == "1 of 1 secure"
+    assert fcuc.configure(f"config={record.id}", f"workspace={session.workspace}") == (
+        fcuc.configure(*keys, "compare=true")
+    )
 
 
 def test_a_verified_schedule_is_secure_where_the_ordinary_one_is_not(session, keys, scheduled):
@@ -206,9 +220,21 @@ def test_a_forecast_outside_the_training_domain_is_warned_of(session, keys, prom
     assert "period 2: system load is 615 MW" in warning
 
 
-def test_a_worse_model_is_refused_unless_forced_and_can_be_rolled_back(do, scheduled, promoted):
+def test_a_worse_model_is_refused_unless_forced_and_can_be_rolled_back(
+    session, do, scheduled, promoted
+):
     refused = do(promotion.promote, "model=2")
     assert (refused.exit_status, refused.summary["champion"]) == (2, promoted)
     assert "held-out" in refused.text
+    assert session.tracker.record(refused.summary["mlflow_run_id"]).status == "FAILED"
     assert do(promotion.promote, "model=2", "force=true").summary["champion"] == 2
     assert do(promotion.promote, "rollback=true").summary["champion"] == promoted
+
+
+def test_active_against_random_gives_error_against_labels(session, keys, swept):
+    more = "network.epochs=1", "limits.nadir_hz=49", "sampling=active,random"
+    result = sweeps.sweep(session, "train", expand([*keys, *more]))
+    assert (result.out / "learning_curves.png").exists()
+    for child in trials_of(session, result):
+        curve = session.tracker.reopen(child.id).curve("by_labels.mea_e")
+        assert sorted(curve) == [75, 150, 300] and curve[300] == child.metrics["roi.mea_e"]

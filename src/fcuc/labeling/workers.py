@@ -55,6 +55,11 @@ class Workers:
         """Time spent so far on starting Ray and its actors and on building simulators."""
         return self._startup_seconds + (self._pool.startup_seconds if self._pool else 0.0)
 
+    @property
+    def count(self) -> int:
+        """How many actors there are. Asking starts them."""
+        return len(self._started_pool())
+
     def warm_up(self, recipe: SimulatorRecipe) -> None:
         """Have every actor build `recipe` now, so that what follows can be timed alone."""
         self._started_pool().warm_up(recipe)

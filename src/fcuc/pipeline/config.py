@@ -1,8 +1,9 @@
 """Every setting, typed, with its default. Each stage's own settings are used as they are."""
 
 import math
+import re
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import SimulationSettings
@@ -13,7 +14,8 @@ from fcuc.labeling.audit import AuditSettings
 from fcuc.labeling.jobs import RaySettings
 from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
 from fcuc.labeling.workers import MAX_WORKERS
-from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings
+from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings, trainer_options
+from fcuc.targets import Options, named_targets
 from fcuc.uc.settings import ScheduleSettings
 
 _DEFAULT_DROP_HZ = 1.0
@@ -26,6 +28,11 @@ _COMMANDS_OF_KEY = {
     "commitment": ("schedule",),
     "model": ("schedule", "promote"),
 }
+# Commands find their earlier work, and their models, by these.
+_OWN_TAGS = (
+    r"(mlflow|dataset|models)\..*|\w+_key|command|code_version|model_version|reused_run|ended_by"
+    r"|exit_status|out|secure|verdict|rank|winner"
+)
 
 
 def _require(key: str, value: float | None, low: float, high: float = math.inf) -> None:
@@ -125,6 +132,7 @@ class EvaluationSettings:
     gate: int = 2000  # for promotion
     roi_drop_hz: float = ROI_DROP_HZ
     cost_tolerance: float = 0.005  # how much dearer a promoted model's schedule may be
+    days: str | None = None  # a forecast, or a folder of them, on which to score decisions
 
     def __post_init__(self) -> None:
         for name in ("validation", "test", "gate"):
@@ -170,7 +178,18 @@ class Config:
     port: int = 5000  # ui
     commitment: str | None = None  # schedule
 
+    trainer: dict[str, Any] = field(default_factory=Options)  # for Lightning's Trainer
+    callbacks: dict[str, Any] = field(default_factory=Options)  # by name, each a `_target_`
+    rank_by: str | None = None  # a figure of summary.json; the lowest wins a sweep
+    notes: str | None = None  # for the MLflow run
+    tags: dict[str, str | int | float | bool] = field(default_factory=Options)
+
     def __post_init__(self) -> None:
+        object.__setattr__(self, "trainer", trainer_options(self.trainer))
+        object.__setattr__(self, "callbacks", named_targets("callbacks", self.callbacks))
+        object.__setattr__(self, "tags", Options(self.tags))
+        if taken := [name for name in self.tags if re.fullmatch(_OWN_TAGS, name)]:
+            raise InputError(f"tags.{taken[0]}: fcuc sets that tag itself; choose another name")
         _require("seed", self.seed, 0, 2**31)
         _require("periods", self.periods, 1)
         _require("workers", self.workers, 1, MAX_WORKERS)
@@ -185,7 +204,7 @@ class Config:
             raise InputError("rollback=true restores the last champion; leave out model and force")
 
     @property
-    def counted_losses(self) -> str:
+    def counted_losses(self) -> Literal["infeeds", "all", "largest"]:
         return self.contingencies or ("largest" if self.security.mode == "paper" else "infeeds")
 
     @property

@@ -108,12 +108,13 @@ def _collect(session: Session, config: Config) -> Labels:
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
     roi_hz, discriminator, error_model = config.evaluation.roi_drop_hz, None, None
-    if settings.method == "active" and settings.rule == "error":
+    is_guided = settings.method == "active" and not settings.selector
+    if is_guided and settings.rule == "error":
         from fcuc.learning.error_model import ErrorModel
 
         typical = _draw(session, config, config.seed, "pool", _TYPICAL_ROWS)
         error_model = ErrorModel(grid, typical, limit_hz, roi_hz, config.seed)
-    elif settings.method == "active":
+    elif is_guided:
         from fcuc.learning.discriminator import Discriminator
 
         discriminator = Discriminator(grid, seed=config.seed)

@@ -34,6 +34,7 @@ _MARKS = {
     "rotor_angles.csv": rb"\Atime_s(,.*_deg)\n",
     "ranking.csv": rb"\Arank,setting,trials,",
     **dict.fromkeys(("overview.png", "accuracy.png", "sampling.png", "ranking.png"), _FIGURE),
+    "learning_curves.png": _FIGURE,
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
 }
 _FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "case", "dyr")

@@ -1,16 +1,18 @@
 """The gate between a challenger and the champion."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.learning.metrics import held_out_errors_hz, promotion_score_hz
-from fcuc.pipeline.config import Config, SecuritySettings
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.decisions import as_verified, on_each_day
 from fcuc.pipeline.labels import held_out
 from fcuc.pipeline.planning import make_plan
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
-from fcuc.tracking.descriptions import Verdict
+from fcuc.tracking.descriptions import Verdict, describe_event
 from fcuc.tracking.registry import CHALLENGER, Registered
 
 REFUSED = 2
@@ -33,12 +35,13 @@ def promote(session: Session, config: Config, place: Place) -> Result:
         return finish(out, {"promoted": False, "champion": candidate.version}, text)
     reigning = registry.champion(study)
     champion = registry.load(study, reigning) if reigning else None
-    config = replace(config, security=SecuritySettings())
+    config = as_verified(config)
+    days = on_each_day(session, config) or [config]
     place = replace(place, name=place.name or f"promote {study.name} v{candidate.version}")
     with session.run(config, "promote", ("evaluation", "force"), place) as run:
         run.log_params({"candidate": candidate.version, "champion": reigning})
         run.log_dataset(held_out(session, config, "gate"), "gate")
-        figures, objection = _compare(session, config, candidate, champion)
+        figures, objection = _compare(session, config, days, candidate, champion)
         passed = objection is None
         verdict = Verdict(
             objection or "It is no worse on held-out labels, and its schedule is secure.",
@@ -55,7 +58,9 @@ def promote(session: Session, config: Config, place: Place) -> Result:
         text = f"Version {candidate.version} {outcome}. {verdict.summary}"
         run.log_metrics(figures)
         run.set_tags({"verdict": outcome})
-        run.describe(text)
+        run.describe(describe_event(f"version {candidate.version} {outcome}", verdict, None))
+        if not promoted:
+            run.status = "FAILED"  # which the UI shows in red
     summary = {"promoted": promoted, "champion": candidate.version if promoted else reigning}
     lines = [
         text,
@@ -66,7 +71,11 @@ def promote(session: Session, config: Config, place: Place) -> Result:
 
 
 def _compare(
-    session: Session, config: Config, candidate: Registered, champion: Registered | None
+    session: Session,
+    config: Config,
+    days: list[Config],
+    candidate: Registered,
+    champion: Registered | None,
 ) -> tuple[Figures, str | None]:
     """The figures of both, and the objection to the candidate, if there is one."""
     score_hz = _score_hz(session, config, candidate)
@@ -75,15 +84,19 @@ def _compare(
         figures["champion.score_hz"] = to_beat_hz = _score_hz(session, config, champion)
         if score_hz > to_beat_hz:
             return figures, "Its error on held-out labels is larger than the champion's."
-    try:
-        planned = make_plan(session, config, candidate)
-    except InfeasibleError as error:
-        return figures, f"It gives no schedule: {error}."
-    verification, cost = planned.plan.verification, planned.solution.cost
-    figures |= {"candidate.cost": cost, "candidate.secure_periods": verification.secure_periods}
-    if not verification.is_secure:
-        return figures, "Its schedule is not secure."
-    if champion and (to_beat := _secure_cost(session, config, champion)) is not None:
+    cost, secure_periods = 0.0, 0
+    for day in days:
+        of_day = f" of {Path(day.forecast).name}" if day.forecast and len(days) > 1 else ""
+        try:
+            planned = make_plan(session, day, candidate)
+        except InfeasibleError as error:
+            return figures, f"It gives no schedule{of_day}: {error}."
+        cost += planned.solution.cost
+        secure_periods += planned.plan.verification.secure_periods
+        figures |= {"candidate.cost": cost, "candidate.secure_periods": secure_periods}
+        if not planned.plan.verification.is_secure:
+            return figures, f"Its schedule{of_day} is not secure."
+    if champion and (to_beat := _secure_cost(session, days, champion)) is not None:
         figures["champion.cost"] = to_beat
         if cost > to_beat * (1 + config.evaluation.cost_tolerance):
             return figures, "Its schedule is dearer than the champion's."
@@ -96,10 +109,15 @@ def _score_hz(session: Session, config: Config, model: Registered) -> float:
     return promotion_score_hz(errors_hz)
 
 
-def _secure_cost(session: Session, config: Config, champion: Registered) -> float | None:
+def _secure_cost(session: Session, days: list[Config], champion: Registered) -> float | None:
     """Only the cost is wanted, so the faster simulator will do."""
-    try:
-        planned = make_plan(session, config, champion, simulators(session, config).for_search())
-    except InfeasibleError:
-        return None
-    return planned.solution.cost if planned.plan.verification.is_secure else None
+    cost = 0.0
+    for day in days:
+        try:
+            planned = make_plan(session, day, champion, simulators(session, day).for_search())
+        except InfeasibleError:
+            return None
+        if not planned.plan.verification.is_secure:
+            return None
+        cost += planned.solution.cost
+    return cost

@@ -1,127 +1,164 @@
 """Rank a sweep's settings, each by its mean over the seeds."""
 
-from collections import defaultdict
+import math
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from fcuc.reporting.figures.canvas import save_figure
-from fcuc.reporting.figures.sweeps import ranking
-from fcuc.spreadsheet import write_csv
-from fcuc.tracking.run import Run
+from fcuc.errors import InputError
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.overrides import Trial
 
-# Heading, place in summary.json, and format. Test scores are shown but never decide the rank.
-_TRAINING = [
-    ("validation MEA-E (Hz)", "validation.mea_e", ".4f"),
-    ("test MEA-E (Hz)", "metrics.roi.mea_e", ".4f"),
-    ("test MAX-E (Hz)", "metrics.roi.max_e", ".3f"),
-    ("test R2", "metrics.roi.r2", ".4f"),
-]
-_SCHEDULING = [
-    ("cost", "cost", ",.0f"),
-    ("secure periods", "secure_periods", ".3g"),
-    ("solving (s)", "solve_seconds", ".1f"),
-]
-_COLUMNS = {
-    "label": [("labelling (s)", "label_seconds", ".1f"), ("stable", "statuses.stable", ".0f")],
-    "train": _TRAINING,
-    "schedule": _SCHEDULING,
-    "run": _SCHEDULING,
-    "verify": _SCHEDULING[:2],
-}
+_STANDARD_ERRORS = 2  # of the difference between two means; any closer is a tie
+# Test scores are shown, but never decide the rank unless they are asked to.
+_RANKED_BY = {"label": "label_seconds", "train": "validation.mea_e"}
+_ON_DAYS = ("metrics.decision.", "metrics.scheduled.")
 
 
 @dataclass(frozen=True)
 class Finished:
-    varied: Mapping[str, str]
+    trial: Trial
     summary: dict[str, Any]
     exit_status: int
+    run_id: str
     out: str | None = None
     error: str | None = None
 
     @property
-    def setting(self) -> str:
-        named = [f"{key}={value}" for key, value in self.varied.items() if key != "seed"]
-        return " ".join(named) or "as given"
+    def setting(self) -> dict[str, str]:
+        return {key: value for key, value in self.trial.varied.items() if key != "seed"}
+
+    @property
+    def insecure_periods(self) -> float:
+        return (self.value("periods") or 0) - (self.value("secure_periods") or 0)
+
+    @property
+    def version(self) -> int | None:
+        return next(iter(self.summary.get("models", {}).values()), None)
 
     def value(self, place: str) -> float | None:
         found: Any = self.summary
         for key in place.split("."):
-            found = found.get(key) if found else None
-        return None if found is None else float(found)
+            found = found.get(key) if isinstance(found, dict) else None
+        return float(found) if isinstance(found, int | float) else None
 
     def as_plain(self) -> dict[str, Any]:
         return {
-            "overrides": dict(self.varied),
+            "overrides": dict(self.trial.varied),
             "out": self.out,
             "error": self.error,
             **self.summary,
         }
 
 
-def rank(command: str, trials: Sequence[Finished], parent: Run, out: Path) -> str:
-    """Write and log the ranking, and give it as text. Secure settings come before cheap ones."""
-    columns, groups = _COLUMNS[command], defaultdict(list)
+@dataclass(frozen=True)
+class Score:
+    """The figure of `summary.json` that decides the rank."""
+
+    place: str
+    sign: int = 1  # -1 if the highest wins
+
+    @classmethod
+    def of(cls, command: str, config: Config) -> Self:
+        name = config.rank_by or _RANKED_BY.get(command, "cost")
+        place = name.removeprefix("-")
+        if command == "train" and place.startswith(_ON_DAYS) and not config.evaluation.days:
+            raise InputError(f"rank_by={name} needs days to schedule: set evaluation.days")
+        return cls(place, 1 if place == name else -1)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One setting, with a trial for each seed."""
+
+    setting: str
+    name: str  # short
+    trials: Sequence[Finished]
+    score: Score
+
+    def values(self, place: str) -> list[float]:
+        return [found for trial in self.trials if (found := trial.value(place)) is not None]
+
+    @property
+    def scores(self) -> list[float]:
+        return self.values(self.score.place)
+
+    @property
+    def order(self) -> tuple[float, float]:
+        """Lower is better: secure settings come before cheap ones."""
+        orders = [self._order_of(trial) for trial in self._scored]
+        insecure, score = np.mean(orders, axis=0).tolist() if orders else (math.inf, 0.0)
+        return insecure, score
+
+    @property
+    def best(self) -> Finished | None:
+        return min(self._scored, key=self._order_of, default=None)
+
+    @property
+    def _scored(self) -> list[Finished]:
+        return [trial for trial in self.trials if trial.value(self.score.place) is not None]
+
+    def _order_of(self, trial: Finished) -> tuple[float, float]:
+        return trial.insecure_periods, self.score.sign * (trial.value(self.score.place) or 0.0)
+
+
+@dataclass(frozen=True)
+class Ranking:
+    standings: Sequence[Standing]  # the best first
+    score: Score
+
+    def behind(self, standing: Standing) -> float | None:
+        """How much worse its mean is than the first's, as a share of that."""
+        first = self.standings[0].order[1]
+        return (standing.order[1] - first) / abs(first) if standing.scores and first else None
+
+    def is_tied(self, standing: Standing) -> bool | None:
+        """With the first, within the seeds' noise. None where a single seed cannot tell."""
+        first = self.standings[0]
+        if not standing.scores or standing.order[0] != first.order[0]:
+            return False
+        difference = standing.order[1] - first.order[1]
+        if min(len(first.scores), len(standing.scores)) < 2:
+            return None if difference else True
+        variance = sum(np.var(s.scores, ddof=1) / len(s.scores) for s in (first, standing))
+        return bool(difference <= _STANDARD_ERRORS * math.sqrt(variance))
+
+    def winner_as_plain(self) -> dict[str, Any] | None:
+        first, *others = self.standings
+        if first.best is None:
+            return None
+        return {
+            "overrides": first.best.setting,
+            "version": first.best.version,
+            "ranked_by": self.score.place,
+            "mean": self.score.sign * first.order[1],
+            "tied_with": [other.setting for other in others if self.is_tied(other)],
+        }
+
+
+def rank(trials: Sequence[Finished], score: Score) -> Ranking:
+    groups = defaultdict(list)
     for trial in trials:
-        groups[trial.setting].append(trial)
-
-    def values(setting: str, place: str) -> list[float]:
-        return [found for trial in groups[setting] if (found := trial.value(place)) is not None]
-
-    def order(setting: str) -> tuple[float, float]:
-        scores = values(setting, columns[0][1])
-        insecure = np.subtract(values(setting, "periods"), values(setting, "secure_periods"))
-        return (insecure.sum() / len(scores), float(np.mean(scores))) if scores else (np.inf, 0)
-
-    settings = sorted(groups, key=order)
-    shown = [["rank", "setting", "trials", *(heading for heading, _, _ in columns), "version"]]
-    stored = []
-    for number, setting in enumerate(settings, 1):
-        good = [trial for trial in groups[setting] if trial.error is None]
-        spreads = [_mean_and_spread(values(setting, place)) for _, place, _ in columns]
-        best = min(good, key=lambda trial: trial.value(columns[0][1]) or np.inf, default=None)
-        version = next(iter(best.summary.get("models", {}).values()), "") if best else ""
-        cells = [
-            _cell(*spread, form) for spread, (_, _, form) in zip(spreads, columns, strict=True)
-        ]
-        shown.append(
-            [str(number), setting, f"{len(good)}/{len(groups[setting])}", *cells, str(version)]
-        )
-        stored.append([number, setting, len(good), *np.ravel(spreads), version])
-
-    names = [f"{place}.{kind}" for _, place, _ in columns for kind in ("mean", "std")]
-    write_csv(out / "ranking.csv", ["rank", "setting", "trials", *names, "version"], stored)
-    parent.log_file(out / "ranking.csv")
-    if scores := {s: found for s in settings if (found := values(s, columns[0][1]))}:
-        save_figure(out / "ranking.png", ranking(scores, columns[0][0]))
-        parent.log_file(out / "ranking.png")
-    failures = [f"Failed: {trial.setting}: {trial.error}" for trial in trials if trial.error]
-    parent.log_metrics({"trials": len(trials), "failed_trials": len(failures)})
-    parent.describe(_markdown(shown))
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
-    return "\n".join(lines + failures)
+        groups[" ".join(map("=".join, trial.setting.items())) or "as given"].append(trial)
+    names = {setting: short_name(own[0].setting, setting) for setting, own in groups.items()}
+    uses = Counter(names.values())
+    standings = [
+        Standing(setting, names[setting] if uses[names[setting]] == 1 else setting, own, score)
+        for setting, own in groups.items()
+    ]
+    return Ranking(sorted(standings, key=lambda standing: standing.order), score)
 
 
-def _mean_and_spread(values: list[float]) -> tuple[float, float]:
-    mean = float(np.mean(values)) if values else np.nan
-    return mean, float(np.std(values, ddof=1)) if len(values) > 1 else np.nan
-
-
-def _cell(mean: float, spread: float, form: str) -> str:
-    if np.isnan(mean):
-        return "-"
-    return f"{mean:{form}}" + ("" if np.isnan(spread) else f" ± {spread:{form}}")
-
-
-def _markdown(table: list[list[str]]) -> str:
-    """Settings may hold users' text, so they go in as code."""
-    header, *rows = table
-    for row in (rows := [list(row) for row in rows]):
-        row[1] = "`" + row[1].replace("`", "'").replace("|", r"\|") + "`"
-    lines = [f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]]
-    # The UI folds all but the first lines away.
-    return "\n".join([f"First of {len(rows)}: {rows[0][1]}, {header[3]} {rows[0][3]}.\n", *lines])
+def short_name(varied: Mapping[str, str], otherwise: str = "trial") -> str:
+    """For the UI's first column. A value that is a word needs no key."""
+    words = []
+    for key, value in varied.items():
+        value = value.rpartition(".")[2] if key.endswith("._target_") else Path(value).name
+        is_word = re.match(r"[^\W\d]", value) and value.lower() not in ("true", "false", "null")
+        words.append(value if is_word else f"{key.rpartition('.')[2]}={value}")
+    return " ".join(words) or otherwise

@@ -11,6 +11,7 @@ from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.schedule import read_schedule
 from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.decisions import scheduled_accuracy
 from fcuc.pipeline.given_schedule import (
     require_balance,
     require_verdict_holds,
@@ -126,6 +127,10 @@ def _schedule(
             session, config, model, None, ordinary.schedule.on if ordinary else None
         )
         solution = planned.solution
+        if model and "metrics" in summary:  # with `evaluation.days` they are those days' instead
+            scheduled = scheduled_accuracy(config, model, [planned.plan.verification])
+            summary = summary | {"metrics": {"scheduled": scheduled} | summary["metrics"]}
+            record.log_metrics({"scheduled": scheduled})
         if solution.hit_time_limit:
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
         plan = replace(planned.plan, prices=schedule_prices(session, config, solution))

@@ -3,9 +3,9 @@
 import logging
 import tempfile
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -16,6 +16,7 @@ from fcuc.grid.study import Study
 from fcuc.labeling.store import LabelStore
 from fcuc.labeling.workers import Workers
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.logged_config import LOGGED_CONFIG
 from fcuc.pipeline.overrides import as_plain, as_yaml
 from fcuc.tracking.registry import Registry
 from fcuc.tracking.run import Run
@@ -28,11 +29,10 @@ _ALWAYS_LOGGED = ("study", "seed", "limits", "simulator")
 
 @dataclass(frozen=True)
 class Place:
-    """Where a command's run goes in MLflow: on its own, or under a sweep."""
+    """Where a command's run goes in MLflow: on its own, or into a sweep's trial."""
 
     name: str | None = None
-    parent: str | None = None
-    tags: Mapping[str, str] = field(default_factory=dict)
+    run: Run | None = None  # open already, and ended by whoever opened it
 
 
 class Session:
@@ -84,13 +84,26 @@ class Session:
         """An MLflow run with the whole config, and the `sections` that matter as parameters."""
         study = self.study(config)
         name = place.name or f"{command} {study.name}"
-        with self.tracker.run(name, place.parent, {"command": command, **place.tags}) as run:
+        with nullcontext(place.run) if place.run else self.tracker.run(name) as run:
+            run.set_tags({"command": command})
+            annotate(run, config)
             plain: dict[str, Any] = as_plain(config) | {"study": study.name}
             plain["limits"]["nadir_hz"] = config.limits.nadir_on(study.grid.frequency_hz)
             params = {key: plain[key] for key in (*_ALWAYS_LOGGED, *sections)}
             run.log_params(params | {"contingencies": config.counted_losses})
-            run.log_text(as_yaml(config), "config.yaml")
+            run.log_text(as_yaml(config), LOGGED_CONFIG)
             yield run
+        if command == "schedule":
+            forecast = Path(config.forecast).name if config.forecast else "The study's forecast"
+            self.registry.record_schedule(run.id, f"{forecast}, security={config.security.mode}")
+
+
+def annotate(run: Run, config: Config) -> None:
+    """Add the user's tags and notes."""
+    if config.tags:
+        run.set_tags(config.tags)
+    if config.notes:
+        run.add_note(config.notes)
 
 
 def study_of(config: Config) -> Study:

@@ -1,9 +1,10 @@
 """Train, score and register a pair of networks, or find the run that already did."""
 
 import logging
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict, dataclass
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from operator import call
@@ -13,23 +14,30 @@ from typing import Any
 import numpy as np
 
 from fcuc.arrays import fingerprint
-from fcuc.errors import FcucError
+from fcuc.errors import FcucError, StorageError
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning import metrics
+from fcuc.learning.supervision import Supervision, reported_losses
 from fcuc.learning.trained import Trained
 from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.decisions import decision_scores, on_each_day
 from fcuc.pipeline.labels import held_out, log_labels, training_labels
+from fcuc.pipeline.overrides import as_plain
 from fcuc.pipeline.result import Result, finish
-from fcuc.pipeline.session import Place, Session, output_folder
+from fcuc.pipeline.session import Place, Session, annotate, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.reporting.content import Sampling
+from fcuc.targets import names_in, source_digest
 from fcuc.tracking.pair import ModelPair
+from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.registry import Registered
-from fcuc.tracking.run import Run
+from fcuc.tracking.relay import relaying
+from fcuc.tracking.run import Run, flatten
 
 logger = logging.getLogger(__name__)
-_SECTIONS = ("sampling", "network", "evaluation")
+_SECTIONS = ("sampling", "network", "trainer", "callbacks", "evaluation")
+_ADDED_LATER = ("decision.", "scheduled.", "by_labels.")  # metrics that depend on other settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,31 +59,100 @@ def train(session: Session, config: Config, place: Place) -> Result:
             f"MAX-E {roi['max_e']:.4f}, MED-E {roi['med_e']:.4f}, MEA-E {roi['mea_e']:.4f} Hz, "
             f"R2 {roi['r2']:.4f}"
         )
+    if on_days := model.scores["metrics"].get("decision"):
+        lines.append(_decision_words(on_days))
     found = {"models": registered.models, "mlflow_run_id": registered.run_id}
     return finish(out, model.scores | found, "\n".join(lines))
 
 
-def trained_model(session: Session, config: Config, place: Place, out: Path) -> TrainedModel:
-    if finished := _finished(session, config):
-        logger.info("Reusing version %d, trained with these settings", finished.registered.version)
-        if place.parent and not session.tracker.find(place.tags):
-            with session.run(
-                config, "train", _SECTIONS, place
-            ) as run:  # so that it can be compared
-                run.log_metrics(session.tracker.record(finished.registered.run_id).metrics)
-                run.set_tags({"reused_run": finished.registered.run_id})
-                run.set_tags({"model_version": finished.registered.version})
-        return finished
+def _decision_words(on_days: dict[str, Any]) -> str:
+    secure, periods = on_days["open_loop_secure_periods"], on_days["periods"]
+    words = f"Open loop: secure in {secure} of {periods} periods"
+    if (extra := on_days["open_loop_extra_cost_share"]) is not None:
+        words += f", at {extra:+.2%} on the verified cost"
+    words += f". Verified: {on_days['verified_days']} of {on_days['days']} days"
+    trips = on_days["simulated_trips"]
+    return words + ("." if trips is None else f", after {trips:,} simulated trips.")
 
-    study = session.study(config)
+
+def trained_model(session: Session, config: Config, place: Place, out: Path) -> TrainedModel:
+    days = on_each_day(session, config)
+    if model := finished_model(session, config):
+        logger.info("Reusing version %d, trained with these settings", model.registered.version)
+        _show_reuse(session, config, place, model.registered)
+    else:
+        model = _train_and_register(session, config, place, out)
+    if not days:
+        return model
+    on_days = decision_scores(session, config, model.registered)
+    (place.run or session.tracker.reopen(model.registered.run_id)).log_metrics(on_days)
+    return replace(model, scores=model.scores | {"metrics": model.scores["metrics"] | on_days})
+
+
+def finished_model(session: Session, config: Config) -> TrainedModel | None:
+    """A run gets its key once its model is registered, so how it ended does not matter."""
+    record = next(iter(session.tracker.runs({"work_key": _work_key(session, config)})), None)
+    registered = session.registry.reuse(session.study(config), record.id) if record else None
+    found = training_record.read(session.tracker, registered.run_id) if registered else None
+    return TrainedModel(registered, found.scores) if registered and found else None
+
+
+def prepare(session: Session, config: Config, run: Run | None = None) -> bool:
+    """Get the labels to train on, unless the model exists. `run` shows the settings meanwhile."""
+    on_each_day(session, config)
+    if finished_model(session, config):
+        return False
+    with session.run(config, "train", _SECTIONS, Place(run=run)) if run else nullcontext():
+        _training(session, config)
+    return True
+
+
+def train_side_by_side(
+    session: Session, configs: Sequence[Config], runs: Sequence[Run] = ()
+) -> list[float]:
+    """Train ahead on the actors, and give the seconds that each took. `runs` get their losses.
+
+    Whatever fails here fails again, and is marked, in its own run.
+    """
+    jobs, first, seconds = {}, {}, [0.0] * len(configs)
+    with ExitStack() as watching:
+        for k, config in enumerate(configs):
+            with suppress(FcucError):
+                if (key := _work_key(session, config)) not in jobs and not finished_model(
+                    session, config
+                ):
+                    jobs[key], first[key] = _training(session, config), k
+                    watching.enter_context(_watched(session, config, runs[k] if runs else None))
+        keys = list(jobs)
+        for position, trained in session.workers.map(call, jobs.values()):
+            if not isinstance(trained, Exception):
+                session.remember(keys[position], trained)
+                seconds[first[keys[position]]] = trained.seconds
+    return seconds
+
+
+def _show_reuse(session: Session, config: Config, place: Place, model: Registered) -> None:
+    if place.run is None:
+        annotate(session.tracker.reopen(model.run_id), config)
+        return
+    with session.run(config, "train", _SECTIONS, place) as run:  # so that it can be compared
+        original = session.tracker.record(model.run_id).metrics
+        run.log_metrics({k: v for k, v in original.items() if not k.startswith(_ADDED_LATER)})
+        run.set_tags({"reused_run": model.run_id, "model_version": model.version})
+
+
+def _train_and_register(session: Session, config: Config, place: Place, out: Path) -> TrainedModel:
+    study, key = session.study(config), _work_key(session, config)
     limit_hz = config.limits.nadir_on(study.grid.frequency_hz)
     with session.run(config, "train", _SECTIONS, place) as run:
+        _require_trainable(session, config)
         labels = training_labels(session, config)
         log_labels(run, labels, limit_hz)
         dataset, validation = labels.collection.dataset, held_out(session, config, "validation")
         test = held_out(session, config, "test")
         logger.info("Training on %d labels", len(dataset))
-        trained: Trained = session.once(_work_key(session, config), _training(session, config))
+        with _watched(session, config, run):
+            trained: Trained = session.once(key, _training(session, config))
         pair = ModelPair.of(
             study,
             trained.nadir,
@@ -88,6 +165,9 @@ def trained_model(session: Session, config: Config, place: Place, out: Path) -> 
             others=trained.others,
         )
         scores = _score(run, trained, validation, test, config)
+        figures = dict(
+            flatten(scores["metrics"] | {k: v for k, v in scores.items() if k != "metrics"})
+        )
         scores["labels"] = len(dataset)
         true_hz, predicted_hz = test.nadir_hz, trained.nadir.nadir_hz(test.scenarios)
         rounds = labels.collection.rounds
@@ -96,29 +176,30 @@ def trained_model(session: Session, config: Config, place: Place, out: Path) -> 
             scores, true_hz[test.stable], predicted_hz[test.stable], sampling
         )
         training_record.log(run, found, out, limit_hz, study.grid.frequency_hz)
-
-        figures = {f"roi.{name}": value for name, value in scores["metrics"]["roi"].items()}
         registered = session.registry.register(run.id, pair, figures)
-        run.set_tags({"work_key": _work_key(session, config), "model_version": registered.version})
+        run.set_tags({"work_key": key, "model_version": registered.version})
+    shutil.rmtree(_checkpoints(session, config), ignore_errors=True)
     return TrainedModel(registered, scores)
 
 
-def train_side_by_side(session: Session, configs: Sequence[Config]) -> None:
-    """Train ahead on the actors. Whatever fails here fails again, and is marked, in its own run."""
-    jobs = {}
-    for config in configs:
-        with suppress(FcucError):
-            if not _finished(session, config):
-                jobs[_work_key(session, config)] = _training(session, config)
-    keys = list(jobs)
-    for position, trained in session.workers.map(call, jobs.values()):
-        if not isinstance(trained, Exception):
-            session.remember(keys[position], trained)
+def _require_trainable(session: Session, config: Config) -> None:
+    """Try the user's own parts before any labelling."""
+    network = config.network
+    if config.trainer or config.callbacks or any(names_in(asdict(network))):
+        from fcuc.learning.training import require_trainable  # torch is slow to import
+
+        grid, supervision = (
+            session.study(config).grid,
+            Supervision(config.trainer, config.callbacks),
+        )
+        key = ("trainable", _work_key(session, config))
+        session.once(key, partial(require_trainable, grid, network, supervision))
 
 
 def _training(session: Session, config: Config) -> partial[Trained]:
     from fcuc.learning.training import train_predictors  # torch is slow to import
 
+    _require_trainable(session, config)
     grid, dataset = session.study(config).grid, training_labels(session, config).collection.dataset
     validation, roi_hz = held_out(session, config, "validation"), config.evaluation.roi_drop_hz
     nadir, *others = config.limits.on_grid(grid).limited
@@ -132,26 +213,43 @@ def _training(session: Session, config: Config) -> partial[Trained]:
         nadir.limit,
         roi_hz,
         others,
+        Supervision(config.trainer, config.callbacks, _checkpoints(session, config)),
     )
+
+
+def _checkpoints(session: Session, config: Config) -> Path:
+    """Other code may lay a checkpoint out differently."""
+    key = fingerprint(_work_key(session, config), code_tags()["code_version"])
+    return session.workspace / "checkpoints" / key
+
+
+@contextmanager
+def _watched(session: Session, config: Config, run: Run | None) -> Iterator[None]:
+    """Within it the training keeps checkpoints, and its losses reach `run`."""
+    folder = _checkpoints(session, config)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(f"{folder}: cannot make the folder: {error.strerror}") from error
+    try:
+        with relaying(run, partial(reported_losses, folder)) if run else nullcontext():
+            yield
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # if it was too brief for a checkpoint
 
 
 def _work_key(session: Session, config: Config) -> str:
     """A digest of all that decides the trained networks and their scores."""
-    study, evaluation = session.study(config), config.evaluation
+    study, evaluation, plain = session.study(config), config.evaluation, as_plain(config)
+    learning = {key: plain[key] for key in ("sampling", "network", "trainer", "callbacks")}
     return fingerprint(
         (version("fcuc"), study.name, simulators(session, config).chosen.fingerprint),
         (study.load_range_mw, study.min_online_share, config.counted_losses),
-        (config.sampling, config.audit, config.network, config.seed),
+        (learning, source_digest(learning), config.audit, config.seed),
         (config.limits.on_grid(study.grid), evaluation.roi_drop_hz),
         (evaluation.seed, evaluation.validation, evaluation.test),
     )
-
-
-def _finished(session: Session, config: Config) -> TrainedModel | None:
-    record = session.tracker.find({"work_key": _work_key(session, config)})
-    registered = session.registry.reuse(session.study(config), record.id) if record else None
-    found = training_record.read(session.tracker, registered.run_id) if registered else None
-    return TrainedModel(registered, found.scores) if registered and found else None
 
 
 def _score(
@@ -171,6 +269,5 @@ def _score(
         on_test[field] = asdict(metrics.Accuracy.of(*pair))
     run.log_dataset(validation, "validation")
     run.log_dataset(test, "test")
-    run.log_curves(trained.curves)
-    run.log_metrics(on_test | scores)
+    run.extend_curves(trained.curves)
     return {"metrics": on_test} | scores

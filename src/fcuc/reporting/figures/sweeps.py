@@ -43,11 +43,16 @@ def learning_curves(curves: Sequence[LearningCurve], score_label: str) -> Figure
 
 
 @styled
-def ranking(scores: Mapping[str, Sequence[float]], score_label: str) -> Figure:
-    """Settings by their mean over seeds, the lowest on top. One with no score comes last."""
+def ranking(
+    scores: Mapping[str, Sequence[float]], score_label: str, notes: Mapping[str, str] | None = None
+) -> Figure:
+    """Settings by their mean over seeds, the lowest on top. One with no score comes last.
+
+    With `notes`, each has its own in the right margin, and the settings keep the order given.
+    """
     known = {name: [s for s in seeds if np.isfinite(s)] for name, seeds in scores.items()}
     means = {name: float(np.mean(seeds)) for name, seeds in known.items() if seeds}
-    ranked = sorted(means, key=means.__getitem__)
+    ranked = list(means) if notes else sorted(means, key=means.__getitem__)
     names = [literal(name, _LONGEST_SETTING) for name in ranked]
     names += [f"{literal(n, _LONGEST_SETTING)} (no result)" for n in scores if n not in means]
 
@@ -61,5 +66,10 @@ def ranking(scores: Mapping[str, Sequence[float]], score_label: str) -> Figure:
     seeds = axes.plot([], [], "|-", color=canvas.GREY, ms=7, lw=1, label="Seeds")
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
+    if notes:
+        margin = axes.secondary_yaxis("right")
+        margin.set_yticks(range(len(ranked)), [notes[name] for name in ranked])
+        margin.spines["right"].set_visible(False)
+        margin.tick_params(length=0)
     canvas.add_legend(figure, [*dots, *seeds])
     return figure
