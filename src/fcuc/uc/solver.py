@@ -105,7 +105,8 @@ def solve(model: Model, gap: float, deadline: Deadline, relaxed: bool = False) -
     if model.problem.is_detailed and model.on.size >= _LARGE and not relaxed:
         column = {id(variable): k for k, variable in enumerate(variables)}
         on = np.array([column[id(variable)] for variable in model.on.flat]).reshape(model.on.shape)
-        answer = _run_from_relaxation(program, on, gap, deadline, start)
+        is_quick = np.array([unit.min_up_h <= 1 for unit in model.problem.grid.units])
+        answer = _run_from_relaxation(program, on, is_quick, gap, deadline, start)
     else:
         answer = run(program, gap, deadline, start)
     if answer is None:
@@ -173,19 +174,25 @@ def run(
 
 
 def _run_from_relaxation(
-    program: Program, on: Ints, gap: float, deadline: Deadline, start: dict[int, float]
+    program: Program,
+    on: Ints,
+    is_quick: Bools,
+    gap: float,
+    deadline: Deadline,
+    start: dict[int, float],
 ) -> Answer | None:
     """First search among the few units that the relaxation leaves partly on.
 
     That soon puts a schedule in hand, and often one that the relaxation's bound proves good enough.
-    `on` has the commitment's columns, by period and unit.
+    `on` has the commitment's columns, by period and unit. Quick units may fill the gaps.
     """
     if (relaxed := run(replace(program, integer=None), 0.0, deadline)) is None:
         return None
     if relaxed.hit_time_limit:
         raise OutOfTimeError
     whole, bounds = relaxed.x.round(), program.bounds.copy()
-    decided = on[:, (np.abs(relaxed.x - whole)[on] < 1e-6).all(axis=0)]
+    partly = np.abs(relaxed.x - whole)[on] > 1e-6
+    decided = on[~(partly.any(axis=0) | np.outer(partly.any(axis=1), is_quick))]
     bounds[:, decided] = whole[decided]
     options = _SUB_MIPS | {"objective_target": relaxed.bound + gap * abs(relaxed.bound)}
     halfway = Deadline(deadline.remaining_s / 2)
