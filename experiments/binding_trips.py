@@ -20,7 +20,7 @@ LOAD_EXPONENT = {"power": 0, "current": 1, "impedance": 2}
 
 def tightest(rows, unit_names):
     """The lowest nadir after a unit's loss and after any other, and the lowest voltage."""
-    stable = [row for row in rows if row["status"] == "stable"]
+    stable = [row for row in rows if (row["status"], row["scenario"]) == ("stable", "forecast")]
     of_units = [row for row in stable if row["tripped_unit"] in unit_names]
     others = [row for row in stable if row["tripped_unit"] not in unit_names]
     for group, column in ((of_units, "nadir_hz"), (others, "nadir_hz"), (stable, "voltage_pu")):
@@ -32,10 +32,11 @@ def quantities(study, scenario, run):
     """By title: the curves, and the limit that they must keep."""
     grid = study.grid
     units = [[unit.name for unit in grid.units].index(name) for name in run.machines]
-    farms = [[plant.name for plant in grid.converters].index(name) for name in run.converters]
-    farm_pu = run.voltage_pu[:, grid.resource_bus[len(grid.units) :][farms]]
-    capacity_mw = grid.converter_rating_mw[farms]
-    current_pu = np.hypot(run.converter_mw, run.converter_mvar) / farm_pu / capacity_mw
+    kept = [[c.name for c in grid.converters].index(name) for name in run.converters]
+    rating_mw = np.append([farm.capacity_mw for farm in grid.farms], grid.battery_power_mw)[kept]
+    apparent_pu = np.hypot(run.converter_mw, run.converter_mvar) / rating_mw
+    current_pu = apparent_pu / run.voltage_pu[:, grid.converter_bus[kept]]
+    beyond_mw = run.converter_mw - (scenario.converter_mw + scenario.reserve_mw)[0, kept]
     ceiling_pu = [grid.machines[k].field_ceiling_pu for k in units]
     sag = (run.voltage_pu / run.voltage_pu[0])[:, grid.load_bus] ** LOAD_EXPONENT[study.load_model]
     return {
@@ -43,6 +44,7 @@ def quantities(study, scenario, run):
         "Turbine power / p_max_mw": (run.mechanical_mw / grid.p_max_mw[units], 1),
         "Field voltage / ceiling": (run.field_pu / ceiling_pu, 1),
         "Converter current (pu of capacity)": (current_pu, None),
+        "Converter power over what it has (MW)": (beyond_mw, None),
         "Bus voltage (pu)": (run.voltage_pu, None),
         "Load served / scheduled": (sag @ scenario.load_p_mw[0] / scenario.load_mw[0], 1),
     }
@@ -55,11 +57,13 @@ def main() -> None:
     config = fcuc.configure(*options.overrides)
     study = Session(config).study(config)
     grid, forecast = study.grid, study.forecast
-    schedule = read_schedule(options.day / "schedule.csv", grid, forecast.periods, print)
+    schedule = read_schedule(
+        options.day / "schedule.csv", grid, forecast.periods, print, forecast.period_h
+    )
     rows = list(csv.DictReader((options.day / "verification.csv").open()))
     trips = list(tightest(rows, [unit.name for unit in grid.units]))
-    figure = new_figure(20, 3.2 * len(trips))
-    for panels, trip in zip(figure.subplots(len(trips), 6, squeeze=False), trips, strict=True):
+    figure = new_figure(23, 3.2 * len(trips))
+    for panels, trip in zip(figure.subplots(len(trips), 7, squeeze=False), trips, strict=True):
         lost = [contingency.name for contingency in grid.contingencies].index(trip["tripped_unit"])
         where = np.array([int(trip["period"]) - 1]), np.array([lost])
         scenario = schedule.scenarios(grid, forecast, *where)
