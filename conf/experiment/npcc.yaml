@@ -1,8 +1,10 @@
 # @package _global_
-# The 48-unit system. Its area equivalents hold frequency up, so the limit is tight.
+# The 48-unit system. Its area equivalents hold frequency up, so the limit is tight. Losing one
+# takes a whole region's reactive power, which no schedule makes up for, so voltage is only reported.
 study: npcc
-limits: {nadir_hz: 59.8}
+limits: {nadir_hz: 59.8, voltage_pu: null}
 sampling: {budget: 6000}
 evaluation: {validation: 300, test: 500, roi_drop_hz: 0.3}
 audit: {max_count: 4}
 network: {teacher_rows: 60000}
+scheduling: {time_limit_s: 600, pool_rounds: 0, max_rounds: 2}

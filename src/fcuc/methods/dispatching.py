@@ -21,9 +21,9 @@ _BALANCED_MW = 0.03
 _NEARLY_BALANCED = 2e-4  # of the load: close enough for a simulation to tell something
 _STEPS = 50
 _STRIKES = 3  # steps in which a period both lacks a dispatch and fails, before it is given up
-# The price of moving one MW, over the mean marginal cost. It grows from step to step, so that the
+# The price of moving one MW, over the holding price. It grows from step to step, so that the
 # dispatch cannot swing between two corners, and a period that passes stays where it is.
-_FIRST_MOVE_PRICE, _MOVE_PRICE_GROWTH, _HOLDING_PRICE = 0.002, 1.6, 30.0
+_FIRST_MOVE_PRICE, _MOVE_PRICE_GROWTH = 0.002 / 30, 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +73,13 @@ def settle_dispatch(
 
     One period that cannot be cured ends the work, unless `thorough` asks for the others' cuts.
     """
-    scale = max(float(np.abs(problem.marginal_cost).mean()), 1e-2)
     dispatcher, strikes = Dispatcher(problem, points, big_m), np.zeros(len(points), int)
     best, short = None, np.zeros(len(points), bool)
     for step in range(_STEPS):
         lacks_reserve: Bools | bool = False
         if step or not hold:
-            price = _HOLDING_PRICE if hold else _FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step
-            price = scale * min(price, _HOLDING_PRICE) * (step > 0)
+            share = 1.0 if hold else min(_FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step, 1.0)
+            price = share * problem.holding_price * (step > 0)
             solved = dispatcher.solve(points, _balance(steady, points), cuts, price)
             short = solved.shortfall > 0
             if best and np.array_equal(solved.points.mw, points.mw):

@@ -51,8 +51,6 @@ def schedule_open_loop(
     )
     if settings.encoding != "big_m":
         return _solve(problem, PatternProposer, prediction, criteria)
-    if band:
-        raise InputError("encoding=big_m takes no uncertainty: use patterns")
     prediction.precision = replace(prediction.precision, near=-1.0)  # the embedding needs no help
     embedded = BigM(prediction, relu_encoder)
     return _solve(problem, lambda part, _: DirectProposer(part, embedded), prediction, criteria)

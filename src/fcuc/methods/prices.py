@@ -18,7 +18,7 @@ from fcuc.security.simulation import Simulation
 from fcuc.uc.dispatch import Dispatcher
 from fcuc.uc.problem import Problem
 
-_MOVE_PRICE = 1e-3  # of the mean marginal cost: among equal dispatches, keep the scheduled one
+_MOVE_PRICE = 1e-4  # of the mean marginal cost: among equal dispatches, keep the scheduled one
 
 
 @dataclass(frozen=True, eq=False)

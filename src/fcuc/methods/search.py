@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -46,14 +47,16 @@ class Search:
         gap = self.problem.settings.mip_gap / 2  # the other half is the MILP's own
         best: Dispatch | None = None
         tried: dict[bytes, Dispatch] = {}
+        latest: Dispatch | None = None
         doubts = 0
         while self._may_go_on(best):
             began = _clock(assessor)
-            proposal = self._propose(gap / 2, best)
+            proposal = self._restore(latest, best) or self._propose(gap / 2, best)
             self.round_seconds.append(_clock(assessor) - began)
             if proposal is None:
                 break
-            self.last = solved = proposal.solved
+            solved, latest = proposal.solved, None
+            self.last = self.last if proposal.restores else solved
             doubts = doubts + 1 if solved.shortfall.any() else 0
             key = solved.points.on.tobytes() + solved.points.leader.tobytes()
             nothing_new = key in tried and (tried[key].passes or doubts)
@@ -62,8 +65,8 @@ class Search:
             if key in tried:  # it failed, yet the cuts do not show why
                 self.known = replace(self.known, cuts=_ruled_out(self.known.cuts, tried[key]))
                 continue
-            tried[key] = self._settle(proposal, assessor)
-            self.learn(tried[key], assessor)
+            tried[key] = latest = self._settle(proposal, assessor)
+            self.learn(latest, assessor)
             best = min(tried.values(), key=lambda dispatch: dispatch.rank)
             self.round_seconds[-1] = _clock(assessor) - began
         return best
@@ -113,11 +116,29 @@ class Search:
             self.first_cost = self.first_cost or proposal.solved.objective
         return proposal
 
+    def _restore(self, latest: Dispatch | None, best: Dispatch | None) -> Proposal | None:
+        """A large fleet has too many patterns to try. Those that fail fall back on safer ones.
+
+        That is on the units of a schedule that has passed, or else on the whole fleet.
+        """
+        proposer = self.proposer
+        if not (latest and best and isinstance(proposer, PatternProposer) and self._is_large):
+            return None
+        added = latest.failing[:, None] & ~self.problem.forced_off & ~latest.points.on
+        added &= best.points.on | (not best.passes)
+        with suppress(OutOfTimeError):
+            deadline = Deadline(self.problem.settings.time_limit_s)
+            return proposer.restore(self.known, added, deadline) if added.any() else None
+        return None
+
+    @property
+    def _is_large(self) -> bool:
+        return self.proposer.name == "generated"
+
     def _settle(self, proposal: Proposal, assessor: Assessor | None) -> Dispatch:
         start, big_m = (proposal.solved.points, proposal.cuts), self.proposer.big_m
-        keeps_patterns = self.proposer.name == "generated"
         return settle_dispatch(
-            self.problem, *start, self.steady, assessor, big_m, thorough=keeps_patterns
+            self.problem, *start, self.steady, assessor, big_m, proposal.restores, self._is_large
         )
 
     def _may_go_on(self, best: Dispatch | None) -> bool:

@@ -58,6 +58,8 @@ def schedule_verified(
     slopes_from = prediction if too_dear else None
     simulation = partial(Simulation, grid, rule, criteria, guard=guard, band=band)
     fast = simulation(simulators.fast, slopes_from=slopes_from)
+    if too_dear:  # many trips share an edge of stability, so a retreat goes well back from it
+        fast.precision = replace(fast.precision, bisections=2)
     screen = None if simulators.fast_is_slow else fast.simulate
     reference = simulation(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen

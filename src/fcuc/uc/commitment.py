@@ -35,6 +35,7 @@ class Knowledge:
 class Proposal:
     solved: Solved
     cuts: Sequence[Cuts]  # those known, and the predictor's for the patterns that are new
+    restores: bool = False  # it seeks a secure schedule, not a cheap one
 
 
 class Proposer(Protocol):

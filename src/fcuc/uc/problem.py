@@ -28,6 +28,7 @@ class Problem:
     open_loop: bool = False  # no simulation follows, so the classifier's objections have a price
     band: Uncertainty = NO_BAND  # the units keep room for the imbalance within it
     storage_plan: Floats | None = None  # by period: the batteries' columns, if they are held
+    at_least_on: Bools | None = None  # by period and unit
     spares_batteries: bool = False  # those that respond are used only where they must be
 
     @property
@@ -113,7 +114,7 @@ class Problem:
     @cached_property
     def forced_on(self) -> Bools:
         """Must-run units, and those still serving a minimum up time from before the horizon."""
-        forced = np.zeros(self.shape, bool)
+        forced = np.zeros(self.shape, bool) if self.at_least_on is None else self.at_least_on.copy()
         for index, unit in enumerate(self.grid.units):
             if unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
@@ -160,6 +161,11 @@ class Problem:
         switching = np.sum([startup_steps(u)[-1][1] + u.shutdown_cost for u in self.grid.units])
         shedding = self.shed_cost * self.forecast.load_mw.max()
         return float(1000 * (hourly.sum() + 1) + 100 * switching + 20 * shedding)
+
+    @cached_property
+    def holding_price(self) -> float:
+        """For moving one MW: so high that only a broken limit is worth it."""
+        return 30.0 * max(float(np.abs(self.marginal_cost).mean()), 1e-2)
 
     def is_soft(self, kind: str) -> bool:
         """Whether a check of this kind may be missed at a price."""

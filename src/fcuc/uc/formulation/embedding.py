@@ -33,6 +33,10 @@ class BigM:
         nadir, others = prediction.predictors.nadir, prediction.predictors.others
         if not isinstance(nadir, NadirNetwork):
             raise InputError("encoding=big_m needs a ReLU network: use patterns for this predictor")
+        if prediction.band or prediction.grid.batteries or prediction.grid.responds.any():
+            raise InputError(
+                "encoding=big_m takes no batteries, responding farms or uncertainty: use patterns"
+            )
         self._rule, self._encoder, self._grid = prediction.rule, encoder, prediction.grid
         self._outputs: list[tuple[Embedding, Expression]] = []
         self._limits: list[tuple[str, ReluNetwork, float, float]] = []  # sign * output <= ceiling

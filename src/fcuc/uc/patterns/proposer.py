@@ -73,6 +73,28 @@ class PatternProposer:
                 break
         return best
 
+    def restore(self, known: Knowledge, added: Bools, deadline: Deadline) -> Proposal | None:
+        """The latest commitment with the `added` units, and whatever their minimum times need.
+
+        Periods whose pattern stays keep their dispatch. The others start with the units evenly
+        loaded, which is far steadier than the cheapest dispatch.
+        """
+        table, latest = self.table, known.latest
+        assert latest is not None
+        self._learn(known)
+        problem = replace(self._problem, at_least_on=latest.on | added)
+        if (solved := solve_ordinary(problem, latest.loss_mw, _FIRST_GAP, deadline)) is None:
+            return None
+        on, kept = solved.points.on, (solved.points.on == latest.on).all(axis=1)
+        table.add(latest.period, on)
+        if not all(map(table.rows_with, range(len(on)), on)):
+            return None
+        even = problem.even_points(latest.period, on, latest.leader, latest.loss_mw)
+        start = even.at(np.where(kept[:, None], latest.mw, even.mw))
+        balance = problem.steady_state().balance(start)
+        found = Dispatcher(problem, start).solve(start, balance, known.cuts, problem.holding_price)
+        return Proposal(replace(solved, points=found.points, bound=-np.inf), known.cuts, True)
+
     def relaxed_bound(
         self, known: Knowledge, margin: float, gap: float, deadline: Deadline
     ) -> float:
@@ -101,12 +123,11 @@ class PatternProposer:
         for t, unit, rows in zip(periods.tolist(), units.tolist(), choices, strict=True):
             needs[t, unit] = Need(None, np.inf)  # too little capacity is left
             if rows:
-                found = table.shortlist(np.array(rows))
-                k = int(np.lexsort((found.floor, found.shortfall))[0])
-                (cuts,) = table.cuts(np.array([rows[k]]))
-                worst = min(cuts, key=lambda cut: cut.margin_at(found.points, k), default=None)
-                missed = found.shortfall[k] > 0
-                needs[t, unit] = Need(worst, np.inf if missed else float(found.floor[k] - own[t]))
+                best = np.array([table.best_of(rows)])
+                found, (cuts,) = table.shortlist(best), table.cuts(best)
+                worst = min(cuts, key=lambda cut: cut.margin_at(found.points, 0), default=None)
+                missed = found.shortfall[0] > 0
+                needs[t, unit] = Need(worst, np.inf if missed else float(found.floor[0] - own[t]))
         return needs
 
     def _fill_table(self, deadline: Deadline) -> bool:

@@ -97,6 +97,9 @@ class PatternTable:
         keys = ((period, on.tobytes(), leader) for leader in range(NO_LEADER, len(on)))
         return [self._row_of[key] for key in keys if key in self._row_of]
 
+    def best_of(self, rows: list[int]) -> int:
+        return min(rows, key=lambda row: (self._rows["shortfall"][row], self._rows["floor"][row]))
+
     def points(self, rows: Ints) -> Points:
         return self._problem.points(
             *(self._rows[name][rows] for name in ("period", "on", "leader", "mw"))
