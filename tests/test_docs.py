@@ -154,3 +154,20 @@ def test_the_extensions_run_together_and_their_model_needs_none_of_them():
     assert [len(bias) for bias in model.pair.nadir.network.biases] == [32, 64, 1]
     with pytest.raises(fcuc.InputError, match="names code to run"):
         fcuc.configure(f"config={model.run_id}")
+
+
+@pytest.mark.usefixtures("in_checkout")
+def test_the_planning_page_goes_from_a_battery_to_its_worth():
+    page = ROOT / "docs" / "planning.md"
+    assert blocks(page, "yaml") == [Path("examples/island-battery.yaml").read_text()]
+    assert [cli.main([name, *SMALL, *keys]) for name, *keys in commands(page)] == [0] * 4
+    without, with_it, robust, again = map(
+        summary_of, map(Path, ("without", "with", "robust", "again"))
+    )
+    assert with_it["cost"] < without["cost"] and again["cost"] <= robust["cost"]
+    first, second = (
+        pd.read_csv(f"{out}/schedule.csv", index_col="unit") for out in ("robust", "again")
+    )
+    assert first["on"].equals(second["on"]) and first["reserve_mw"]["Store"] > 0
+    assert pd.read_csv("robust/verification.csv")["scenario"].nunique() > 1
+    assert pd.read_csv("with/prices.csv")["energy_per_mwh"].between(-1, 200).all()

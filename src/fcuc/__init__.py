@@ -10,6 +10,7 @@ from fcuc.errors import FcucError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from fcuc.api import (
+        backtest,
         check,
         init,
         label,
@@ -28,9 +29,9 @@ if TYPE_CHECKING:
     from fcuc.pipeline.result import Result
 
 __all__ = [
-    "Config", "FcucError", "InfeasibleError", "InputError", "Result", "check", "configure",
-    "init", "label", "load_study", "promote", "run", "schedule", "simulate", "sweep", "train",
-    "ui", "verify",
+    "Config", "FcucError", "InfeasibleError", "InputError", "Result", "backtest", "check",
+    "configure", "init", "label", "load_study", "promote", "run", "schedule", "simulate", "sweep",
+    "train", "ui", "verify",
 ]  # fmt: skip
 
 _HOMES = {

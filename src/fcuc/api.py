@@ -6,6 +6,7 @@ from fcuc.pipeline import check as check_command
 from fcuc.pipeline import init as init_command
 from fcuc.pipeline import labels, promotion, schedules, sweeps, training
 from fcuc.pipeline import simulate as simulate_command
+from fcuc.pipeline.backtest import command as backtest_command
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.old_results import inputs_of, set_aside, setting_aside_if_refused
 from fcuc.pipeline.overrides import plan_sweep
@@ -52,6 +53,11 @@ def schedule(config: Config) -> Result:
 def verify(config: Config) -> Result:
     """Verify the schedule file `config.schedule`. The verdict is `summary["secure"]`."""
     return _in_session(schedules.verify, config)
+
+
+def backtest(config: Config) -> Result:
+    """Schedule a long forecast day after day, and dispatch it again on `config.actual`."""
+    return _in_session(backtest_command.backtest, config)
 
 
 def simulate(config: Config) -> Result:

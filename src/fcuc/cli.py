@@ -32,6 +32,10 @@ _COMMANDS = {
         "Schedule a forecast with registered models, then verify it in stock ANDES.",
         [_STUDY, _LIMITS, f"{_SECURITY}  model=champion|VERSION"],
     ),
+    "backtest": (
+        "Schedule a long forecast day after day, carrying the end state on.",
+        ["forecast=FILE  actual=FILE  backtest.stretches=N", _LIMITS, _SECURITY],
+    ),
     "verify": ("Verify any schedule in stock ANDES.", ["schedule=FILE", _STUDY, _LIMITS]),
     "simulate": (
         "Simulate one trip on a case as it stands.",

@@ -8,11 +8,17 @@ import numpy as np
 import pytest
 
 import fcuc
+from fcuc.grid.schedule import Schedule
 from fcuc.pipeline import labels, promotion, schedules, sweeps, training
+from fcuc.pipeline.backtest.command import backtest
+from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.session import Place, Session
 from fcuc.pipeline.simulators import simulators
 from fcuc.tracking.versions import Versions
+from fcuc.uc.settings import ScheduleSettings
+from fcuc.uc.validator import find_violations, operating_cost
+from tests.conftest import ISLAND
 from tests.labeling.fakes import count_tagged
 from tests.pipeline.conftest import MINIATURE
 
@@ -238,3 +244,31 @@ def test_active_against_random_gives_error_against_labels(session, keys, swept):
     for child in trials_of(session, result):
         curve = session.tracker.reopen(child.id).curve("by_labels.mea_e")
         assert sorted(curve) == [75, 150, 300] and curve[300] == child.metrics["roi.mea_e"]
+
+
+def test_a_backtest_carries_its_state_on_and_resumes(do, session, promoted, tmp_path):
+    stamps = ["2030-01-01 22:00", "2030-01-01 23:00", "2030-01-02 00:00"]
+    for name, loads in (("ahead", (200, 230, 210)), ("actual", (203, 228, 214))):
+        lines = [f"{stamp},{load},20" for stamp, load in zip(stamps, loads, strict=True)]
+        (tmp_path / f"{name}.csv").write_text("\n".join(["time,load_mw,Ridge", *lines]))
+    keys = [f"forecast={tmp_path / 'ahead.csv'}", f"actual={tmp_path / 'actual.csv'}", "periods=3"]
+    keys += ["backtest.look_ahead_h=0", "backtest.audit_closest=1", "compare=true"]
+    result = do(backtest, *keys)
+    days, summary = rows(result.out / "days.csv"), result.summary
+    assert [list(day.values())[:4:2] for day in days] == [["2030-01-01", "2"], ["2030-01-02", "1"]]
+    assert (summary["secure_periods"], summary["overruled_trips"], summary["shed_mwh"]) == (3, 0, 0)
+    assert summary["ordinary_cost"] < summary["cost"] and summary["audited_trips"] >= 2
+
+    # Joined, the days are one valid schedule of what happened, at the cost reported.
+    (folder,) = (session.workspace / "backtests").iterdir()
+    first, second = (FinishedDays(folder).load(number).schedule for number in (0, 1))
+    arrays = ("on", "p_mw", "q_mvar", "wind_mw")
+    whole = Schedule(*(np.vstack([vars(first)[name], vars(second)[name]]) for name in arrays))
+    happened = fcuc.load_study(ISLAND / "study.yaml", tmp_path / "actual.csv")
+    assert find_violations(happened.grid, happened.forecast, whole, ScheduleSettings()) == []
+    assert summary["cost"] == pytest.approx(operating_cost(happened.grid, happened.forecast, whole))
+
+    (folder / "1.json").unlink()
+    kept, redone = rows(do(backtest, *keys).out / "days.csv")
+    assert kept == days[0] and redone["cost"] == days[1]["cost"]
+    assert "The compiled simulator judged" in (result.out / "report.html").read_text()

@@ -1,7 +1,7 @@
 """Generating units, wind and solar farms, and batteries."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 CURRENT_LIMIT_PU = 1.15  # of a new converter's rating: its full power down to 0.87 pu of voltage
 
@@ -107,3 +107,7 @@ class Battery:
     @property
     def rating_mw(self) -> float:
         return self.power_mw
+
+    def scaled(self, factor: float) -> "Battery":
+        sizes = ("power_mw", "energy_mwh", "initial_mwh", "final_mwh")
+        return replace(self, **{name: factor * getattr(self, name) for name in sizes})

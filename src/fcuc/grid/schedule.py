@@ -34,6 +34,10 @@ class Schedule:
     def converter_mw(self) -> Floats:
         return np.hstack([self.wind_mw, self.battery_mw])
 
+    def first(self, periods: int) -> "Schedule":
+        arrays = {name: rows[:periods] for name, rows in vars(self).items() if rows is not None}
+        return Schedule(**arrays)
+
     def served_mw(self, forecast: Forecast) -> Floats:
         return forecast.load_mw if self.shed_mw is None else forecast.load_mw - self.shed_mw
 

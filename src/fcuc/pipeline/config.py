@@ -15,6 +15,7 @@ from fcuc.labeling.jobs import RaySettings
 from fcuc.labeling.selection import MAX_BUDGET, SamplingSettings
 from fcuc.labeling.workers import MAX_WORKERS
 from fcuc.learning.settings import ROI_DROP_HZ, NetworkSettings, trainer_options
+from fcuc.pipeline.backtest.settings import BacktestSettings
 from fcuc.targets import Options, named_targets
 from fcuc.uc.settings import ScheduleSettings
 
@@ -26,7 +27,8 @@ _COMMANDS_OF_KEY = {
     **dict.fromkeys(("force", "rollback"), ("promote",)),
     "schedule": ("verify",),
     "commitment": ("schedule",),
-    "model": ("schedule", "promote"),
+    "actual": ("backtest",),
+    "model": ("schedule", "backtest", "promote"),
 }
 # Commands find their earlier work, and their models, by these.
 _OWN_TAGS = (
@@ -177,6 +179,9 @@ class Config:
     rollback: bool = False
     port: int = 5000  # ui
     commitment: str | None = None  # schedule
+    actual: str | None = None  # backtest
+    backtest: BacktestSettings = field(default_factory=BacktestSettings)
+    battery_scale: float = 1.0
 
     trainer: dict[str, Any] = field(default_factory=Options)  # for Lightning's Trainer
     callbacks: dict[str, Any] = field(default_factory=Options)  # by name, each a `_target_`
@@ -191,6 +196,7 @@ class Config:
         if taken := [name for name in self.tags if re.fullmatch(_OWN_TAGS, name)]:
             raise InputError(f"tags.{taken[0]}: fcuc sets that tag itself; choose another name")
         _require("seed", self.seed, 0, 2**31)
+        _require("battery_scale", self.battery_scale, 0, 100)
         _require("periods", self.periods, 1)
         _require("workers", self.workers, 1, MAX_WORKERS)
         if self.security.mode == "verified" and self.scheduling.encoding == "big_m":

@@ -27,6 +27,7 @@ _MARKS = {
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version[,\n]",
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
+    "days.csv": rb"\Adate,cost,.*,format_version[,\n]",
     "prices.csv": rb"\Aperiod,energy_per_mwh,.*,format_version[,\n]",
     "labels.csv": rb"\Asample,status,.*,format_version[,\n]",
     "trajectory.csv": rb"\Atime_s(,.*_hz)\n",
@@ -34,10 +35,10 @@ _MARKS = {
     "rotor_angles.csv": rb"\Atime_s(,.*_deg)\n",
     "ranking.csv": rb"\Arank,setting,trials,",
     **dict.fromkeys(("overview.png", "accuracy.png", "sampling.png", "ranking.png"), _FIGURE),
-    "learning_curves.png": _FIGURE,
+    **dict.fromkeys(("learning_curves.png", "cost_of_security.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
 }
-_FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "case", "dyr")
+_FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "actual", "case", "dyr")
 
 
 def inputs_of(configs: Iterable[Config]) -> set[Path]:

@@ -50,6 +50,7 @@ _COLUMNS = {
     "schedule": _SCHEDULING,
     "run": _SCHEDULING,
     "verify": _SCHEDULING[:2],
+    "backtest": _SCHEDULING[:2],
 }
 # Shown where a trial has them. In ranking.csv they follow `version`.
 _FURTHER = [

@@ -70,7 +70,7 @@ class Session:
         self._remembered[key] = value
 
     def study(self, config: Config) -> Study:
-        files = (config.study, config.forecast, config.units)
+        files = (config.study, config.forecast, config.units, config.battery_scale)
         study = self.once(("study", *files, config.periods), lambda: study_of(config))
         self.once(("notes", config.study), lambda: _mention_notes(study))
         for warning in study.warnings:
@@ -108,7 +108,9 @@ def annotate(run: Run, config: Config) -> None:
 
 def study_of(config: Config) -> Study:
     """The study, with the forecast that the config asks for."""
-    study = load_study(config.study, config.forecast, config.units)
+    study = load_study(
+        config.study, config.forecast, config.units, battery_scale=config.battery_scale
+    )
     config.limits.on_grid(study.grid)
     day, periods = study.forecast, config.periods
     if periods is None:

@@ -8,6 +8,7 @@ from fcuc.errors import InputError
 from fcuc.pipeline import training
 from fcuc.pipeline.adaptive import search_with_optuna
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.cost_curve import plot_cost_of_security
 from fcuc.pipeline.label_curves import plot_error_against_labels
 from fcuc.pipeline.old_results import inputs_of, set_aside
 from fcuc.pipeline.overrides import Search, Trial
@@ -41,6 +42,7 @@ def sweep(session: Session, command: str, plan: Sequence[Trial] | Search) -> Res
         lines = [publish_ranking(command, ranking, parent, session.tracker, out)]
         if command in TRAINING_COMMANDS:
             lines += _nominate_winners(session, ranking, parent)
+        plot_cost_of_security(trials.finished, parent, out)
         if command == "train":
             plot_error_against_labels(session, trials.finished, parent, out)
     summary = {

@@ -14,6 +14,7 @@ from fcuc.arrays import fingerprint
 from fcuc.dynamics.recipe import STOCK, Recipe
 from fcuc.errors import FcucError, StorageError
 from fcuc.pipeline import labels, schedules, training
+from fcuc.pipeline.backtest.command import backtest
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.decisions import day_files
 from fcuc.pipeline.old_results import set_aside
@@ -30,6 +31,7 @@ COMMANDS = {
     "schedule": schedules.schedule,
     "run": schedules.run,
     "verify": schedules.verify,
+    "backtest": backtest,
 }
 TRAINING_COMMANDS = ("train", "run")
 _SUMMARY = "summary.json"

@@ -24,7 +24,7 @@ def forecast_charts(content: ReportContent) -> list[Chart]:
     forecast = content.forecast
     load = f"Load runs from {forecast.load_mw.min():,.0f} to {forecast.load_mw.max():,.0f} MW."
     return [
-        _chart(
+        chart_of(
             dispatch.load_and_wind(forecast, plan.schedule, dispatch.renewables(content.grid)),
             f"{plan.label}: {_curtailment(content, plan)}" if content.grid.farms else "System load",
             f"Load and any wind by {period_noun(forecast)}. {load}",
@@ -37,7 +37,7 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
     grid, forecast, plans = content.grid, content.forecast, content.plans[::-1]
     noun = period_noun(forecast)
     stacks = [
-        _chart(
+        chart_of(
             dispatch.dispatch(grid, forecast, plan.schedule),
             f"{plan.label}: dispatch",
             f"Stacked output by {noun}. The highest output of one unit is "
@@ -47,7 +47,7 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
     ]
     others = (None,) if content.ordinary is None else content.plans
     commitments = [
-        _chart(
+        chart_of(
             maps.commitment(grid, forecast, plan, other),
             f"{plan.label}: commitment",
             f"Map of online units by {noun}. Between {plan.schedule.on.sum(axis=1).min()} and "
@@ -56,7 +56,7 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
         for plan, other in zip(plans, others, strict=True)
     ]
     batteries = [
-        _chart(
+        chart_of(
             dispatch.battery(grid, forecast, content.plan.schedule, position),
             f"{content.plan.label}: battery {printable(battery.name)}",
             f"Output, reserve for fast response and stored energy by {noun}.",
@@ -71,13 +71,13 @@ def security_charts(content: ReportContent) -> list[Chart]:
     noun, limits = period_noun(forecast), verification.limits
     failed = verification.row_is_secure.count(False)
     charts = [
-        _chart(
+        chart_of(
             security.nadir_by_period(forecast, content.plans),
             f"Worst nadir by {noun}",
             f"The worst nadir of each {noun} against the limit of {limits.nadir_hz:.10g} Hz. "
             "The table below has the values.",
         ),
-        _chart(
+        chart_of(
             maps.nadir_map(content.grid, forecast, content.plan),
             f"{content.plan.label}: nadir by {noun} and loss",
             f"Heat map of {counted(len(verification.outcomes), 'trip')}, {failed:,} not secure.",
@@ -86,7 +86,7 @@ def security_charts(content: ReportContent) -> list[Chart]:
     if limits.rocof_hz_s is not None:
         window_s = content.provenance.simulation.rocof_window_s
         charts.append(
-            _chart(
+            chart_of(
                 security.rocof_by_period(forecast, content.plans),
                 f"Highest RoCoF of the stable trips, over {window_s:g} s",
                 f"The steepest fall of each {noun} against the limit of {limits.rocof_hz_s} Hz/s.",
@@ -100,22 +100,22 @@ def trajectory_charts(content: ReportContent) -> list[Chart]:
     if trajectory is None or not len(trajectory.time_s):
         return []
     return [
-        _chart(
+        chart_of(
             trajectories.bus_frequencies(trajectory, content.plan.verification.limits.nadir_hz),
             "Bus frequencies",
             "Frequency of every bus after the trip, against the limit.",
         ),
-        _chart(
+        chart_of(
             trajectories.bus_voltages(trajectory),
             "Bus voltages",
             "Voltage of every bus after the trip.",
         ),
-        _chart(
+        chart_of(
             trajectories.machine_powers(trajectory),
             "Output of the remaining units",
             f"Electrical output of {counted(len(trajectory.machines), 'unit')} after the trip.",
         ),
-        _chart(
+        chart_of(
             trajectories.turbine_loadings(trajectory, content.grid),
             "Turbine power against each unit's maximum",
             "Mechanical power of the remaining units after the trip, as a share of their maximum.",
@@ -129,12 +129,12 @@ def learning_charts(content: ReportContent) -> list[Chart]:
         true_hz, predicted_hz = content.accuracy.true_nadir_hz, content.accuracy.predicted_nadir_hz
         samples = counted(int(np.isfinite(true_hz).sum()), "stable test sample")
         charts += [
-            _chart(
+            chart_of(
                 accuracy.predicted_against_true(true_hz, predicted_hz, limit_hz),
                 "Predicted against simulated",
                 f"Scatter of predicted against simulated nadir for {samples}.",
             ),
-            _chart(
+            chart_of(
                 accuracy.sorted_errors(true_hz, {"Nadir predictor": predicted_hz}),
                 "Errors, sorted",
                 f"Absolute errors of {samples}, largest first.",
@@ -143,7 +143,7 @@ def learning_charts(content: ReportContent) -> list[Chart]:
     if content.sampling is not None:
         edges_hz = sorted(sampling.edges_around(limit_hz, content.grid.frequency_hz))
         charts.append(
-            _chart(
+            chart_of(
                 sampling.labels_by_round([content.sampling], edges_hz),
                 "What sampling chose",
                 f"Counts of {counted(len(content.sampling.round), 'label')} by round and nadir "
@@ -161,6 +161,6 @@ def _curtailment(content: ReportContent, plan: Plan) -> str:
     return f"{unused_mwh:,.0f} of {available_mwh:,.0f} MWh of {source} curtailed"
 
 
-def _chart(figure: Figure, title: str, alt: str) -> Chart:
+def chart_of(figure: Figure, title: str, alt: str) -> Chart:
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg_bytes(figure)).decode()}"
     return Chart(title, alt, source, is_wide=figure.get_figwidth() > PANEL_IN)

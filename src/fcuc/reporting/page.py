@@ -29,7 +29,7 @@ def write_report(path: Path, content: ReportContent) -> None:
     write_atomically(path, render_report(content))
 
 
-def render_report(content: ReportContent) -> str:
+def rendered(template: str, **values: object) -> str:
     environment = Environment(
         loader=PackageLoader("fcuc.reporting"),
         autoescape=True,
@@ -38,9 +38,15 @@ def render_report(content: ReportContent) -> str:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = _figure_or_dash
+    page = environment.get_template(template).render(**values)
+    return page.encode(errors="backslashreplace").decode()  # a path need not be valid Unicode
+
+
+def render_report(content: ReportContent) -> str:
     verification, secure = content.plan.verification, content.plan.verification.row_is_secure
     failed = [row for row in rows_worst_first(verification) if not secure[row]]
-    page = environment.get_template("report.html.j2").render(
+    return rendered(
+        "report.html.j2",
         content=content,
         blanking_s=BLANKING_S,
         noun=period_noun(content.forecast),
@@ -64,7 +70,6 @@ def render_report(content: ReportContent) -> str:
         trajectory_charts=charts.trajectory_charts(content),
         learning_charts=charts.learning_charts(content),
     )
-    return page.encode(errors="backslashreplace").decode()  # a path need not be valid Unicode
 
 
 def _figure_or_dash(value: float | None, spec: str) -> str:

@@ -15,7 +15,7 @@ from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.events import read_events
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
-from fcuc.grid.readers.forecast import read_forecast
+from fcuc.grid.readers.forecast import MAX_PERIODS, read_forecast
 from fcuc.grid.readers.new_plants import NewPlants
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
 from fcuc.grid.readers.records import in_group
@@ -32,9 +32,17 @@ _LOAD_RANGE_OF_FORECAST = (0.8, 1.15)
 
 
 def load_study(
-    study: str | Path, forecast: str | Path | None = None, units: str | Path | None = None
+    study: str | Path,
+    forecast: str | Path | None = None,
+    units: str | Path | None = None,
+    *,
+    battery_scale: float = 1.0,
+    max_periods: int = MAX_PERIODS,
 ) -> Study:
-    """A bundled study by name, or a study file. `forecast` and `units` replace its own."""
+    """A bundled study by name, or a study file. `forecast` and `units` replace its own.
+
+    `battery_scale` multiplies each battery's power and energy, and goes into the study's name.
+    """
     path = study_path(study)
     spec = read_with_bases(path)
     case_path = locate(spec.case, path.parent)
@@ -74,7 +82,9 @@ def load_study(
     farms = tuple(
         entry.farm(solar=k >= len(spec.wind_farms)) for k, entry in enumerate(claims.farms)
     )
-    batteries = tuple(entry.battery() for entry in spec.batteries)
+    if battery_scale != 1 and not spec.batteries:
+        raise InputError(f"{path}: battery_scale is {battery_scale:g}, but there are no batteries")
+    batteries = tuple(e.battery().scaled(battery_scale) for e in spec.batteries if battery_scale)
     batteries = with_stored_energy(units_path, batteries, spec.headings.units)
     added = replace(added, case=case)
     farm_generators = [existing[f.name] if f.name in existing else added.add_farm(f) for f in farms]
@@ -103,6 +113,7 @@ def load_study(
         typical_load_mw=case_load_mw,
         headings=spec.headings.forecast,
         grid=grid,
+        max_periods=max_periods,
     )
     # Once replaced, the study's own day only sets the load range, and its columns are no news.
     own_day = read_day(path.parent / spec.forecast, warn=([] if forecast else warnings).append)
@@ -112,7 +123,7 @@ def load_study(
     if load_range_mw[0] > load_range_mw[1]:
         raise InputError(f"{path}: load_range_mw: the minimum is above the maximum")
     return Study(
-        name=str(spec.name),
+        name=str(spec.name) + f"-x{battery_scale:g}" * (battery_scale != 1),
         grid=grid,
         case=case,
         unit_generators=tuple(unit_generators),

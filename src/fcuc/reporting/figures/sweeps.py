@@ -73,3 +73,16 @@ def ranking(
         margin.tick_params(length=0)
     canvas.add_legend(figure, [*dots, *seeds])
     return figure
+
+
+@styled
+def cost_curve(setting: str, points: Sequence[tuple[float, float]]) -> Figure:
+    """A dot for each trial's value and cost, and a line through the means."""
+    figure, axes = canvas.panel(literal(setting, 40), "Cost of security")
+    values, costs = np.array(points).T
+    distinct = np.unique(values)
+    axes.plot(distinct, [costs[values == value].mean() for value in distinct], color=canvas.BLUE)
+    axes.plot(values, costs, "o", color=canvas.BLUE)
+    axes.set_ylim(bottom=min(0.0, costs.min()))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    return figure

@@ -1,0 +1,1 @@
+"""Schedule a long forecast day after day."""

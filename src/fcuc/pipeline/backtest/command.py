@@ -1,0 +1,176 @@
+"""The `backtest` command: hand out the days, carry their state on, and publish the whole."""
+
+import logging
+from dataclasses import dataclass, replace
+from datetime import datetime
+from importlib.metadata import version
+
+import numpy as np
+
+from fcuc.arrays import fingerprint
+from fcuc.errors import InfeasibleError, InputError
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.readers.forecast import YEAR_OF_QUARTER_HOURS
+from fcuc.grid.readers.study import load_study
+from fcuc.grid.schedule import Schedule
+from fcuc.grid.study import Study
+from fcuc.pipeline.backtest.day import Day, Task, run_day
+from fcuc.pipeline.backtest.progress import FinishedDays
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.overrides import as_plain
+from fcuc.pipeline.predictors import margin_for, model_warnings, predictors_of
+from fcuc.pipeline.publishing import INSECURE
+from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.schedules import needs_network
+from fcuc.pipeline.session import Place, Session, output_folder
+from fcuc.pipeline.simulators import simulators
+from fcuc.reporting.backtest import Backtest, write_backtest_report, write_days
+from fcuc.tracking.registry import CHAMPION
+from fcuc.uc.horizon import batteries_after, units_after
+
+logger = logging.getLogger(__name__)
+_NOT_DECIDING = ("out", "workspace", "workers", "ray", "forecast", "actual", "units", "study")
+
+
+@dataclass(eq=False)
+class _Stretch:
+    """Consecutive days, and the state in which the next of them starts."""
+
+    waiting: list[int]
+    grid: Grid
+    ordinary_grid: Grid
+
+    def advance(self, day: Day, period_h: float) -> None:
+        self.waiting.pop(0)
+        self.grid = _after(self.grid, day.schedule, period_h)
+        self.ordinary_grid = _after(self.ordinary_grid, day.ordinary or day.schedule, period_h)
+
+
+def backtest(session: Session, config: Config, place: Place) -> Result:
+    study, actual, warnings = _read(config)
+    forecast, base = study.forecast, replace(config, forecast=None, periods=None)
+    model = (
+        session.registry.load(study, config.model or CHAMPION) if needs_network(config) else None
+    )
+    warnings += model_warnings(config, study, model) if model else []
+    predictors = None if config.security.mode == "none" else predictors_of(session, base, model)
+    margin_hz = margin_for(session, base, predictors) if predictors else 0.0
+    recipe, out = simulators(session, base).chosen, output_folder(config, "backtest")
+    edges = np.searchsorted(forecast.day, np.arange(forecast.day[-1] + 2)).tolist()
+    ahead = round(config.backtest.look_ahead_h / forecast.period_h)
+
+    def task_for(stretch: _Stretch) -> Task:
+        number = stretch.waiting[0]
+        first, end = edges[number : number + 2]
+        return Task(
+            *(number, config, recipe, predictors, margin_hz, stretch.grid, stretch.ordinary_grid),
+            forecast.part(slice(first, end + ahead)),
+            end - first,
+            actual and actual.part(slice(first, end)),
+        )
+
+    key = _work_key(config, study, actual, recipe.fingerprint, model and model.run_id)
+    finished, dates = FinishedDays(session.workspace / "backtests" / key), _dates(forecast, edges)
+    stretches, figures = _stretches(study.grid, len(dates), config.backtest.stretches), {}
+    with session.run(base, "backtest", ("security", "scheduling", "backtest"), place) as run:
+        run.log_params({"forecast": config.forecast, "actual": config.actual})
+        while stretches := [stretch for stretch in stretches if stretch.waiting]:
+            missing = [s for s in stretches if finished.load(s.waiting[0]) is None]
+            for position, result in session.workers.map(run_day, map(task_for, missing)):
+                number = missing[position].waiting[0]
+                finished.save(number, _or_raise(result, dates[number]))
+            for stretch in stretches:
+                day = finished.load(number := stretch.waiting[0])
+                assert day is not None
+                figures[number] = day.figures
+                stretch.advance(day, forecast.period_h)
+            if missing:
+                logger.info("Backtest: %d of %d days", len(figures), len(dates))
+
+        found = Backtest(
+            study.name,
+            forecast.extent,
+            tuple(dates),
+            tuple(figures[number] for number in range(len(dates))),
+            recipe.name,
+            actual is not None,
+            tuple(warnings),
+        )
+        write_days(out / "days.csv", found)
+        write_backtest_report(out / "report.html", found)
+        run.log_metrics({key: value for key, value in found.totals.items() if value is not None})
+        run.log_curves({"day.cost": [day.cost for day in found.days]}, range(len(dates)))
+        run.set_tags({"secure": found.is_secure, "models": model.models if model else {}})
+        for name in ("days.csv", "report.html"):
+            run.log_file(out / name)
+        summary = found.totals | {"secure": found.is_secure, "period_h": forecast.period_h}
+        summary |= {"simulator": recipe.name, "warnings": warnings, "mlflow_run_id": run.id}
+        failed = config.security.mode == "verified" and not found.is_secure
+        return finish(out, summary, "\n".join(found.lines), INSECURE if failed else 0)
+
+
+def _read(config: Config) -> tuple[Study, Forecast | None, list[str]]:
+    def read(forecast: str | None) -> Study:
+        study = load_study(
+            config.study,
+            forecast,
+            config.units,
+            battery_scale=config.battery_scale,
+            max_periods=YEAR_OF_QUARTER_HOURS,
+        )
+        if (config.periods or 0) > study.forecast.periods:
+            raise InputError(
+                f"periods={config.periods}, but there are only {study.forecast.periods}"
+            )
+        return replace(study, forecast=study.forecast.part(slice(config.periods)))
+
+    study = read(config.forecast)
+    if config.actual is None:
+        return study, None, list(study.warnings)
+    happened = read(config.actual)
+    ours, theirs = study.forecast, happened.forecast
+    if (ours.extent, ours.starts) != (theirs.extent, theirs.starts):
+        raise InputError(f"{config.actual}: it has {theirs.extent}, but the forecast {ours.extent}")
+    return study, theirs, list(dict.fromkeys((*study.warnings, *happened.warnings)))
+
+
+def _stretches(grid: Grid, days: int, count: int) -> list[_Stretch]:
+    free = replace(
+        grid, units=tuple(replace(u, initial_h=None, initial_p_mw=None) for u in grid.units)
+    )
+    parts = np.array_split(np.arange(days), min(count, days))
+    return [_Stretch(part.tolist(), *[free if part[0] else grid] * 2) for part in parts]
+
+
+def _after(grid: Grid, schedule: Schedule, period_h: float) -> Grid:
+    units = units_after(grid.units, schedule, period_h)
+    return replace(grid, units=units, batteries=batteries_after(grid, schedule, period_h))
+
+
+def _dates(forecast: Forecast, edges: list[int]) -> list[str]:
+    """A forecast with no dates has its days numbered from 1."""
+    starts = [forecast.starts[first] if forecast.starts else None for first in edges[:-1]]
+    return [
+        start.date().isoformat() if isinstance(start, datetime) else str(number)
+        for number, start in enumerate(starts, 1)
+    ]
+
+
+def _or_raise(day: Day | Exception, date: str) -> Day:
+    if isinstance(day, InfeasibleError):
+        raise InfeasibleError(f"day {date}: {day}", day.periods)
+    if isinstance(day, Exception):
+        day.add_note(f"in day {date} of the backtest")
+        raise day
+    return day
+
+
+def _work_key(config: Config, study: Study, actual: Forecast | None, *others: object) -> str:
+    """A digest of all that decides the days."""
+    settings = {key: value for key, value in as_plain(config).items() if key not in _NOT_DECIDING}
+    series = [replace(f, starts=()) for f in (study.forecast, actual) if f is not None]
+    grid = study.grid
+    return fingerprint(
+        version("fcuc"), settings, series, study.forecast.day, grid.units, grid.batteries, others
+    )

@@ -1,0 +1,183 @@
+"""One day of a backtest, from start to end on one actor."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.dynamics.protocol import Simulator
+from fcuc.dynamics.recipe import STOCK, Recipe
+from fcuc.dynamics.stock import StockSimulator
+from fcuc.errors import InfeasibleError
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.schedule import Schedule
+from fcuc.grid.uncertainty import NO_BAND
+from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
+from fcuc.methods.verified import Simulators, schedule_verified
+from fcuc.pipeline.config import Config
+from fcuc.reporting.backtest import DayFigures
+from fcuc.reporting.worst import worst_row_by_period
+from fcuc.security.prediction import Predictors
+from fcuc.security.verification import Verification, least_margins, verify_schedule
+from fcuc.uc.horizon import batteries_after
+from fcuc.uc.validator import operating_cost
+
+SHED_COST_PER_MWH = 10_000.0  # unless the settings give a price
+
+_simulators: dict[str, Simulator] = {}  # an actor builds its simulator once
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The grids hold the state that the day before has left."""
+
+    number: int
+    config: Config
+    recipe: Recipe
+    predictors: Predictors | None
+    margin_hz: float
+    grid: Grid
+    ordinary_grid: Grid
+    forecast: Forecast  # with the look-ahead
+    periods: int  # of the day itself
+    actual: Forecast | None
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    schedule: Schedule
+    ordinary: Schedule | None
+    figures: DayFigures
+
+
+def run_day(task: Task) -> Day:
+    began, config, day = time.perf_counter(), task.config, task.forecast.part(slice(task.periods))
+    schedule = _schedule(task, task.grid, task.forecast).first(task.periods)
+    notes: list[str] = []
+    if task.actual is not None:
+        day, config = task.actual, replace(config, uncertainty=NO_BAND)
+        schedule, notes = _dispatched_again(replace(task, config=config), schedule, day)
+    limits, simulator = config.limits.on_grid(task.grid), _simulator(task.recipe)
+    found = verify_schedule(
+        task.grid,
+        day,
+        schedule,
+        limits,
+        config.counted_losses,
+        simulator.label,
+        None,
+        config.uncertainty,
+    )
+    found, audited, overruled = _audited(task, found)
+
+    ordinary, ordinary_cost = None, None
+    if config.compare and config.security.mode != "none":
+        ordinary = _ordinary(task)
+        ordinary_cost = (
+            None if ordinary is None else _cost(config, task.ordinary_grid, day, ordinary)
+        )
+    margins = least_margins(limits, found.outcomes)
+    tightest = [row for row in worst_row_by_period(found) if row is not None]
+    nadirs_hz = [outcome.nadir_hz for outcome in found.outcomes if outcome.nadir_hz is not None]
+    figures = DayFigures(
+        cost=_cost(config, task.grid, day, schedule),
+        periods=task.periods,
+        secure_periods=found.secure_periods,
+        shed_mwh=schedule.shed_mwh(day),
+        seconds=time.perf_counter() - began,
+        ordinary_cost=ordinary_cost,
+        curtailed_mwh=float((day.wind_mw - schedule.wind_mw).sum() * day.period_h),
+        lowest_stable_nadir_hz=min(nadirs_hz, default=None),
+        least_margin=float(margins.min(initial=1.0).clip(min=-1.0)),
+        trips=len(margins),
+        audited_trips=audited,
+        overruled_trips=overruled,
+        binding=dict(
+            Counter(task.grid.contingencies[found.scenarios.lost[row]].name for row in tightest)
+        ),
+        notes=notes,
+    )
+    return Day(schedule, ordinary, figures)
+
+
+def _schedule(task: Task, grid: Grid, forecast: Forecast) -> Schedule:
+    """Shedding makes the search longer, so it is allowed only once it has proved to be needed."""
+    config, predictors = task.config, task.predictors
+    limits, counted, band = config.limits.on_grid(grid), config.counted_losses, config.uncertainty
+    day = grid, forecast, config.scheduling
+    try:
+        if predictors is None:
+            return schedule_ordinary(*day).schedule
+        if config.security.mode == "paper":
+            raised = replace(limits, nadir_hz=limits.nadir_hz + task.margin_hz)
+            return schedule_open_loop(*day, raised, counted, predictors, band=band).schedule
+        label = _simulator(task.recipe).label
+        judges = Simulators(label, label, task.recipe.name == STOCK)
+        return schedule_verified(*day, limits, counted, predictors, judges, band=band).schedule
+    except InfeasibleError:
+        if config.scheduling.shed_cost_per_mwh is not None:
+            raise
+        shedding = replace(config.scheduling, shed_cost_per_mwh=SHED_COST_PER_MWH)
+        return _schedule(replace(task, config=replace(config, scheduling=shedding)), grid, forecast)
+
+
+def _dispatched_again(
+    task: Task, planned: Schedule, actual: Forecast
+) -> tuple[Schedule, list[str]]:
+    """At the planned commitment, with the batteries ending no lower than planned.
+
+    A day that cannot be secured so still has to be run: it gets the ordinary dispatch, or failing
+    that the planned one, and its verification then counts the insecure periods.
+    """
+    ends = batteries_after(task.grid, planned, actual.period_h)
+    pairs = zip(task.grid.batteries, ends, strict=True)
+    batteries = tuple(replace(own, final_mwh=end.initial_mwh) for own, end in pairs)
+    grid, fixed = replace(task.grid, batteries=batteries), replace(actual, commitment=planned.on)
+    notes: list[str] = []
+    for attempt in (task, replace(task, predictors=None)):
+        try:
+            return _schedule(attempt, grid, fixed), notes
+        except InfeasibleError as error:
+            notes.append(f"At the planned commitment, {str(error).splitlines()[0]}.")
+    return replace(planned, wind_mw=np.minimum(planned.wind_mw, actual.wind_mw)), notes
+
+
+def _ordinary(task: Task) -> Schedule | None:
+    plain = replace(task, predictors=None)
+    try:
+        planned = _schedule(plain, task.ordinary_grid, task.forecast).first(task.periods)
+    except InfeasibleError:
+        return None
+    if task.actual is None:
+        return planned
+    return _dispatched_again(replace(plain, grid=task.ordinary_grid), planned, task.actual)[0]
+
+
+def _audited(task: Task, found: Verification) -> tuple[Verification, int, int]:
+    """Stock ANDES repeats the closest calls and a random share, and its outcome stands."""
+    if task.recipe.name == STOCK:
+        return found, len(found.outcomes), 0
+    settings, rng = task.config.backtest, np.random.default_rng([task.config.seed, task.number])
+    closeness = np.abs(least_margins(found.limits, found.outcomes))
+    chosen = rng.random(len(closeness)) < settings.audit_share
+    chosen[np.argsort(closeness, kind="stable")[: settings.audit_closest]] = True
+    stock, outcomes = StockSimulator(task.recipe.study, task.recipe.settings), list(found.outcomes)
+    for row in np.flatnonzero(chosen).tolist():
+        (outcomes[row],) = stock.label(found.scenarios[row])
+    audited = replace(found, outcomes=tuple(outcomes))
+    overruled = np.not_equal(found.row_is_secure, audited.row_is_secure).sum()
+    return audited, int(chosen.sum()), int(overruled)
+
+
+def _cost(config: Config, grid: Grid, day: Forecast, schedule: Schedule) -> float:
+    price = config.scheduling.shed_cost_per_mwh or SHED_COST_PER_MWH
+    return operating_cost(grid, day, schedule, price)
+
+
+def _simulator(recipe: Recipe) -> Simulator:
+    if recipe.fingerprint not in _simulators:
+        _simulators.clear()
+        _simulators[recipe.fingerprint] = recipe.build()
+    return _simulators[recipe.fingerprint]

@@ -1,0 +1,141 @@
+"""A backtest's table of days, its verdict in words, and its page."""
+
+from collections import Counter
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from fcuc.dynamics.recipe import STOCK
+from fcuc.files import write_atomically
+from fcuc.reporting.charts import chart_of
+from fcuc.reporting.figures.days import by_day
+from fcuc.reporting.page import rendered
+from fcuc.reporting.periods import Cell, Table
+from fcuc.reporting.tables import FORMAT_VERSION
+from fcuc.reporting.wording import counted, printable
+from fcuc.spreadsheet import write_csv
+
+
+@dataclass(frozen=True)
+class DayFigures:
+    """All but the last two are columns of `days.csv`."""
+
+    cost: float
+    periods: int
+    secure_periods: int
+    shed_mwh: float
+    seconds: float
+    ordinary_cost: float | None
+    curtailed_mwh: float
+    lowest_stable_nadir_hz: float | None
+    least_margin: float
+    trips: int
+    audited_trips: int
+    overruled_trips: int  # stock ANDES gave the other verdict
+    binding: dict[str, int]  # in how many periods each loss has the least margin
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    study: str
+    extent: str
+    dates: tuple[str, ...]
+    days: tuple[DayFigures, ...]
+    simulator: str
+    on_actuals: bool
+    warnings: tuple[str, ...]
+
+    def column(self, name: str) -> list[Any]:
+        return [getattr(day, name) for day in self.days]
+
+    @property
+    def totals(self) -> dict[str, Any]:
+        names = [
+            name for name in _COLUMNS if name not in ("lowest_stable_nadir_hz", "least_margin")
+        ]
+        columns = {name: self.column(name) for name in names}
+        sums = {name: None if None in own else sum(own) for name, own in columns.items()}
+        return {"days": len(self.days), **sums}
+
+    @property
+    def is_secure(self) -> bool:
+        return all(day.secure_periods == day.periods for day in self.days)
+
+    @property
+    def lines(self) -> list[str]:
+        """The headline is first."""
+        total = self.totals
+        basis = "dispatched again on what happened" if self.on_actuals else "at the forecast"
+        cost = f"Cost: {total['cost']:,.0f}"
+        if total["ordinary_cost"] is not None:
+            cost += f", and {total['ordinary_cost']:,.0f} for the ordinary UC"
+        judge = f"Stock ANDES judged all {total['trips']:,} trips."
+        if self.simulator != STOCK:
+            judge = (
+                f"The compiled simulator judged {total['trips']:,} trips. Stock ANDES repeated "
+                f"{total['audited_trips']:,}, the closest calls and a random share, and overruled "
+                f"{total['overruled_trips']:,}."
+            )
+        dated = zip(self.dates, self.days, strict=True)
+        notes = [f"Day {date}: {note}" for date, day in dated for note in day.notes]
+        return [
+            f"Secure in {total['secure_periods']:,} of {counted(total['periods'], 'period')} over "
+            f"{counted(total['days'], 'day')}, {basis}.",
+            f"Forecast: {self.extent}.",
+            f"{cost}. Load shed: {total['shed_mwh']:,.1f} MWh. "
+            f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",
+            judge,
+            *(f"Warning: {printable(warning)}" for warning in (*self.warnings, *notes)),
+        ]
+
+
+_COLUMNS = [field.name for field in fields(DayFigures)][:-2]
+
+
+def write_days(path: Path, found: Backtest) -> None:
+    rows = zip(found.dates, *map(found.column, _COLUMNS), strict=True)
+    write_csv(path, ["date", *_COLUMNS, "format_version"], ((*r, FORMAT_VERSION) for r in rows))
+
+
+def write_backtest_report(path: Path, found: Backtest) -> None:
+    panels = {
+        "Cost": {"Schedule": "cost", "Ordinary UC": "ordinary_cost"},
+        "Energy (MWh)": {"Curtailed": "curtailed_mwh", "Load shed": "shed_mwh"},
+        "Lowest stable nadir (Hz)": {"Nadir": "lowest_stable_nadir_hz"},
+        "Least margin of any criterion": {"Margin": "least_margin"},
+    }
+    charts = [
+        chart_of(
+            by_day(title, {label: found.column(name) for label, name in series.items()}),
+            title,
+            f"{title}, day by day. The table of days has the values.",
+        )
+        for title, series in panels.items()
+    ]
+    binding = sum(map(Counter[str], found.column("binding")), Counter[str]())
+    losses = tuple((Cell(printable(name)), Cell(f"{n:,}")) for name, n in binding.most_common())
+    days = tuple(
+        (
+            Cell(date),
+            Cell(f"{day.secure_periods} of {day.periods}", day.secure_periods < day.periods),
+            *(
+                Cell("-" if value is None else f"{value:,.0f}")
+                for value in (day.cost, day.ordinary_cost, day.curtailed_mwh, day.shed_mwh)
+            ),
+            Cell(
+                "-" if day.lowest_stable_nadir_hz is None else f"{day.lowest_stable_nadir_hz:.4f}"
+            ),
+            Cell(f"{day.least_margin:.4f}"),
+        )
+        for date, day in zip(found.dates, found.days, strict=True)
+    )
+    header = ("Day", "Secure periods", "Cost", "Ordinary UC", "Curtailed (MWh)", "Shed (MWh)")
+    page = rendered(
+        "backtest.html.j2",
+        found=found,
+        charts=charts,
+        losses=Table(("Lost", "Periods"), losses),
+        days=Table((*header, "Nadir (Hz)", "Least margin"), days),
+    )
+    write_atomically(path, page)
