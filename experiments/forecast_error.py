@@ -14,7 +14,8 @@ from fcuc.grid.readers.schedule import read_schedule
 from fcuc.grid.uncertainty import with_errors
 from fcuc.pipeline.session import Session
 from fcuc.pipeline.simulators import simulators
-from fcuc.security.verification import counted_contingencies, least_margins
+from fcuc.security.mixtures import least_margins
+from fcuc.security.verification import counted_contingencies
 
 
 def main() -> None:
@@ -34,7 +35,7 @@ def main() -> None:
     for _ in range(options.draws):
         load_error = band.load_share * rng.uniform(-1, 1, forecast.periods)
         wind_error = band.wind_share * rng.uniform(-1, 1, forecast.wind_mw.shape)
-        drawn = with_errors(grid, trips, load_error[periods], wind_error[periods])
+        drawn = with_errors(grid, trips, np.column_stack([load_error, wind_error])[periods])
         least.append(least_margins(limits, simulator.label(drawn)).min())
         failed = int((np.array(least) < 0).sum())
         print(

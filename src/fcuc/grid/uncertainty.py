@@ -50,26 +50,34 @@ class Uncertainty:
         errors = (0.0, 0.0), *product((load, -load), (-wind, wind))
         return tuple(dict.fromkeys(Corner(*pair) for pair in errors))
 
-    def at_corners(self, grid: Grid, scenarios: Scenarios, corners: Ints) -> Scenarios:
-        """Each row at its corner. A farm that is lost is at the top of its band in all of them."""
-        if not corners.any():
-            return scenarios
+    @property
+    def mixture(self) -> int:
+        """The position, after the corners, of a trip's own worst errors."""
+        return len(self.corners)
+
+    def errors(self, grid: Grid, scenarios: Scenarios, corners: Ints) -> Floats:
+        """Of the load, then of each farm. A farm that is lost is high at every corner."""
         load_error, wind_error = np.array(self.corners)[corners].T
         lost = scenarios.tripped[:, len(grid.units) :][:, : len(grid.farms)]
-        wind_error = np.where(lost, np.abs(wind_error)[:, None], wind_error[:, None])
-        return with_errors(grid, scenarios, load_error, wind_error)
+        by_farm = np.where(lost, np.abs(wind_error)[:, None], wind_error[:, None])
+        return np.column_stack([load_error, by_farm])
+
+    def at_corners(self, grid: Grid, scenarios: Scenarios, corners: Ints) -> Scenarios:
+        if not corners.any():
+            return scenarios
+        return with_errors(grid, scenarios, self.errors(grid, scenarios, corners))
 
 
 NO_BAND = Uncertainty()
 
 
-def with_errors(
-    grid: Grid, scenarios: Scenarios, load_error: Floats, wind_error: Floats
-) -> Scenarios:
+def with_errors(grid: Grid, scenarios: Scenarios, errors: Floats) -> Scenarios:
     """With no redispatch: the units share the imbalance by their room, as the power flow does.
 
-    A farm stays curtailed by the same share of what is available. `wind_error` is by farm.
+    A farm stays curtailed by the same share of what is available.
+    `errors` has a column for the load, then one for each farm.
     """
+    load_error, wind_error = errors[:, 0], errors[:, 1:]
     capacity_mw, farms = np.array([farm.capacity_mw for farm in grid.farms]), len(grid.farms)
     wind_mw = np.minimum(scenarios.wind_mw * (1 + wind_error), capacity_mw)
     reserve_mw = scenarios.reserve_mw.copy()

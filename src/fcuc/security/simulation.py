@@ -13,12 +13,13 @@ from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
-from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty
+from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty, with_errors
 from fcuc.security.assessor import Precision, TripAssessor
 from fcuc.security.cuts import Source
+from fcuc.security.mixtures import least_margins, worst_mixtures
 from fcuc.security.points import Pattern, Points
 from fcuc.security.prediction import Prediction
-from fcuc.security.verification import CAN_BIND, least_margins
+from fcuc.security.verification import CAN_BIND
 
 _NEAR = 0.02
 _AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
@@ -45,9 +46,9 @@ class Simulation(TripAssessor):
         screen: Labeler | None = None,
     ) -> None:
         kinds = tuple(criterion.name for criterion in criteria.limited)
-        super().__init__(
-            grid, rule, kinds, np.full(len(kinds), guard), band, range(len(band.corners))
-        )
+        corners = range(band.mixture + bool(band.wind_share))
+        super().__init__(grid, rule, kinds, np.full(len(kinds), guard), band, corners)
+        self._mixtures: dict[tuple[int, int], Floats] = {}  # the latest, by period and contingency
         self.source, self.criteria = source, criteria
         is_reference = source is Source.REFERENCE
         self.precision = Precision(guard) if is_reference else Precision(guard / 2, _NEAR)
@@ -64,12 +65,24 @@ class Simulation(TripAssessor):
     def during(self, periods: slice, checked: float = np.inf) -> Self:
         """For a window, of which it looks at the first `checked` periods. Outcomes stay shared."""
         part = copy.copy(self)
-        part._last_full, part._checked = {}, checked
+        part._last_full, part._mixtures, part._checked = {}, {}, checked
         part._slopes_from = self._slopes_from and self._slopes_from.during(periods)
         return part
 
     def counted(self, points: Points) -> Bools:
-        return super().counted(points) & (points.period < self._checked)[:, None]
+        """A mixture counts only once it has been found."""
+        counted = super().counted(points) & (points.period < self._checked)[:, None]
+        return counted & (self.corner_of != self.band.mixture)
+
+    def scenarios(self, points: Points, trips: Ints) -> Scenarios:
+        mixed, lost = self.corner_of[trips] == self.band.mixture, self.contingency_of[trips]
+        if not mixed.any():
+            return super().scenarios(points, trips)
+        at_forecast = points.scenarios(lost)
+        errors = self.band.errors(self.grid, at_forecast, self.corner_of[trips] * ~mixed)
+        for row in np.flatnonzero(mixed):
+            errors[row] = self._mixtures.get((points.period[row], lost[row]), errors[row])
+        return with_errors(self.grid, at_forecast, errors)
 
     def simulate(self, scenarios: Scenarios) -> list[Outcome]:
         """A `Labeler` that asks for each scenario once."""
@@ -91,6 +104,9 @@ class Simulation(TripAssessor):
                 then_mw, margins = self._last_full[key]
                 move = np.abs(points.mw[row] - then_mw).max() / then_mw.max()
                 wanted[row] &= ~(margins - 2 * move > _AMPLE)
+        in_full = (wanted == self.counted(points)).all(axis=1)
+        if self.band.wind_share:
+            self._add_mixtures(points, wanted)
         if self._screen:
             rows, trips = np.nonzero(wanted & (self.corner_of != FORECAST))
             hints = self._screen(self.scenarios(points[rows], trips)) if len(rows) else []
@@ -98,9 +114,18 @@ class Simulation(TripAssessor):
         found = self._assess(points, wanted)
         if self.source is not Source.REFERENCE:
             least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
-            for row in np.flatnonzero((wanted == self.counted(points)).all(axis=1)).tolist():
+            for row in np.flatnonzero(in_full).tolist():
                 self._last_full[keys[row]] = points.mw[row], least[row]
         return found
+
+    def _add_mixtures(self, points: Points, wanted: Bools) -> None:
+        by_corner = wanted.reshape(len(points), -1, len(self.grid.contingencies))
+        rows, lost = np.nonzero(by_corner.any(axis=1))
+        trips, labeler = points[rows].scenarios(lost), self._screen or self.simulate
+        mixed, errors = worst_mixtures(self.grid, self.band, self.criteria, trips, labeler)
+        rows, lost = rows[mixed], lost[mixed]
+        self._mixtures |= zip(zip(points.period[rows], lost, strict=True), errors, strict=True)
+        wanted[rows, self.band.mixture * len(self.grid.contingencies) + lost] = True
 
     def margins(self, points: Points, checks: Ints) -> Floats:
         trips, kinds = np.divmod(checks, len(self.kinds))

@@ -6,7 +6,8 @@ from fcuc.arrays import Floats, Ints
 from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.network import Grid
 from fcuc.grid.uncertainty import with_errors
-from fcuc.security.verification import Verification, least_margins
+from fcuc.security.mixtures import least_margins
+from fcuc.security.verification import Verification
 
 LOAD_ERRORS = (0.001, 0.005, 0.01, 0.02, 0.03, 0.05)
 
@@ -27,8 +28,8 @@ def tolerated_load_error(grid: Grid, verification: Verification, labeler: Labele
 
     def try_error(rows: Ints, error: float) -> None:
         if len(rows := rows[is_open[period[rows]]]):
-            errors = np.full(len(rows), error), np.zeros((len(rows), len(grid.farms)))
-            outcomes = labeler(with_errors(grid, verification.scenarios[rows], *errors))
+            errors = np.pad(np.full((len(rows), 1), error), ((0, 0), (0, len(grid.farms))))
+            outcomes = labeler(with_errors(grid, verification.scenarios[rows], errors))
             is_open[period[rows[least_margins(limits, outcomes) < 0]]] = False
 
     for error in LOAD_ERRORS:

@@ -1,6 +1,5 @@
 """The verdict on a schedule: every contingency that counts, simulated."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -16,8 +15,9 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
-from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty
+from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty, with_errors
 from fcuc.learning.network import NadirPredictor
+from fcuc.security.mixtures import least_margins, worst_mixtures
 
 DISPATCH_TOLERANCE = 0.01  # above this mismatch, the point simulated is not the one scheduled
 CAN_BIND = 0.05  # with more margin than this, a corner is left to the fast simulator
@@ -37,14 +37,15 @@ class Verification:
     outcomes: tuple[Outcome, ...]
     predicted_nadir_hz: tuple[float | None, ...]
     band: Uncertainty = NO_BAND
-    corner: Ints | None = None  # positions in `band.corners`
+    corner: Ints | None = None  # positions in `band.corners`, or `band.mixture`
 
     @property
     def at_forecast(self) -> Bools:
         return np.ones(len(self.period), bool) if self.corner is None else self.corner == FORECAST
 
     def scenario_name(self, row: int) -> str:
-        return self.band.corners[FORECAST if self.corner is None else self.corner[row]].name
+        names = [*(corner.name for corner in self.band.corners), "worst mixture"]
+        return names[FORECAST if self.corner is None else self.corner[row]]
 
     @property
     def row_is_secure(self) -> list[bool]:
@@ -90,9 +91,13 @@ def verify_schedule(
             f"forecast has {forecast.periods} periods and the study {len(grid.units)} units"
         )
     periods, lost = np.nonzero(counted_contingencies(grid, schedule, contingencies))
-    corner = np.repeat(np.arange(len(band.corners)), len(lost))
-    periods, lost = np.tile([periods, lost], len(band.corners))
-    scenarios = band.at_corners(grid, schedule.scenarios(grid, forecast, periods, lost), corner)
+    trips = schedule.scenarios(grid, forecast, periods, lost)
+    mixed, errors = worst_mixtures(grid, band, limits, trips, screen or labeler)
+    corner, row = np.indices((len(band.corners), len(lost))).reshape(2, -1)
+    scenarios = Scenarios.concatenate(
+        [band.at_corners(grid, trips[row], corner), with_errors(grid, trips[mixed], errors)]
+    )
+    periods, corner = periods[np.append(row, mixed)], np.append(corner, 0 * mixed + band.mixture)
     if screen and len(rows := np.flatnonzero(corner != FORECAST)):
         margins, kept = least_margins(limits, screen(scenarios[rows])), corner == FORECAST
         worst = np.full(forecast.periods, np.inf)
@@ -105,10 +110,6 @@ def verify_schedule(
         predicted = predictor.nadir_hz(scenarios).tolist()
     found = scenarios, outcomes, tuple(predicted)
     return Verification(limits, forecast.periods, periods, *found, band, corner)
-
-
-def least_margins(limits: Criteria, outcomes: Sequence[Outcome]) -> Floats:
-    return np.array([limits.margins(outcome).min() for outcome in outcomes], float)
 
 
 def largest_dispatch_mismatch(verification: Verification) -> float:

@@ -19,8 +19,9 @@ from fcuc.methods.verified import Simulators, schedule_verified
 from fcuc.pipeline.config import Config
 from fcuc.reporting.backtest import DayFigures
 from fcuc.reporting.worst import worst_row_by_period
+from fcuc.security.mixtures import least_margins
 from fcuc.security.prediction import Predictors
-from fcuc.security.verification import Verification, least_margins, verify_schedule
+from fcuc.security.verification import Verification, verify_schedule
 from fcuc.uc.horizon import batteries_after
 from fcuc.uc.validator import operating_cost
 
