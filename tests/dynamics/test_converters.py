@@ -1,6 +1,7 @@
 """Batteries, responding farms, condensers and derating, each against a hand calculation."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import andes
@@ -245,7 +246,7 @@ def test_plain_andes_and_simulate_replay_a_charging_battery(tmp_path):
         routine="tds",
         default_config=True,
         no_output=True,
-        pycode_path=str(pycode_folder()),
+        pycode_path=str(shutil.copytree(pycode_folder(), tmp_path / "pycode")),  # it writes there
     )
     replayed_mw = 100 * system.dae.ts.y[:, system.REGCA1.Pe.a[-1]]
     assert system.TDS.test_ok and (replayed_mw[0], replayed_mw.max()) == pytest.approx(
