@@ -103,7 +103,7 @@ def test_a_stored_model_keeps_its_batteries_and_serves_a_table():
         values = (
             points.reserve_mw[:, GRID.responds] if field == "reserve_mw" else getattr(points, field)
         )
-        table |= dict(zip(names, values.T, strict=True))
+        table |= {name: column for (_, name), column in zip(names, values.T, strict=True)}
     predicted = pyfunc._Predictor(stored, {}).predict(pd.DataFrame(table))["nadir_hz"]
     assert predicted.to_numpy() == pytest.approx(nadir.nadir_hz(points))
 
