@@ -23,7 +23,7 @@ def replayed(path):
 
 
 def series_mw(system, group, name, device):
-    return system.dae.ts.y[:, group.get(name, device, "a")] * system.config.mva
+    return system.dae.ts.y[:, int(group.get(name, device, "a"))] * system.config.mva
 
 
 def worst_shares(system, study, available_mw):
@@ -38,14 +38,14 @@ def worst_shares(system, study, available_mw):
         mw = series_mw(system, system.SynGen, "tm", device)
         stator_mw = mw[0] - system.StaticGen.get("p0", generator) * system.config.mva
         turbine.append((mw.max() - stator_mw) / max(resource_of[generator].p_max_mw, 1.0))
-    for group in (system.RenGen,):
-        for device in set(group.get_all_idxes()) - lost:
-            resource = resource_of[group.get("gen", device)]
-            p_mw, q_mvar = (series_mw(system, group, name, device) for name in ("Pe", "Qe"))
-            voltage_pu = system.dae.ts.y[:, system.Bus.get("v", group.get("bus", device), "a")]
-            rating_mw = getattr(resource, "power_mw", None) or resource.capacity_mw
-            power.append(1 + (p_mw.max() - available_mw[resource.name]) / rating_mw)
-            current.append((np.hypot(p_mw, q_mvar) / voltage_pu).max() / rating_mw)
+    group = system.RenGen
+    for device in set(group.get_all_idxes()) - lost:
+        resource = resource_of[group.get("gen", device)]
+        p_mw, q_mvar = (series_mw(system, group, name, device) for name in ("Pe", "Qe"))
+        voltage_pu = system.dae.ts.y[:, int(system.Bus.get("v", group.get("bus", device), "a"))]
+        rating_mw = getattr(resource, "power_mw", None) or resource.capacity_mw
+        power.append(1 + (p_mw.max() - available_mw[resource.name]) / rating_mw)
+        current.append((np.hypot(p_mw, q_mvar) / voltage_pu).max() / rating_mw)
     return max(turbine), max(power), max(current)
 
 
