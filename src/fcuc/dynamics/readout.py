@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -82,10 +83,20 @@ class Readout:
                 data[2, k] = min(data[2, k], max_mw[name])
         return replace(self, machine_data=data)
 
-    @property
+    @cached_property
     def addresses(self) -> Ints:
         tables = (self.bus_addresses, self.machine_addresses, self.converter_addresses)
         return np.concatenate([table.ravel() for table in tables])
+
+    def columns_of(self, part: "Readout") -> Ints:
+        """Where the addresses of a part of this readout lie among its own."""
+        return self._column_of_address[part.addresses]
+
+    @cached_property
+    def _column_of_address(self) -> Ints:
+        columns = np.zeros(self.addresses.max() + 1, np.int64)
+        columns[self.addresses] = np.arange(len(self.addresses))
+        return columns
 
     def trajectory(self, trip_time_s: float, time_s: Floats, values: Floats) -> Trajectory:
         """`values` has a column for each of `addresses`."""

@@ -13,6 +13,7 @@ from fcuc.grid.study import Study
 STOCK, COMPILED = "andes", "compiled"
 _METHOD_VERSION = 3  # raise it with any change to trials, criteria or integration that moves labels
 _BUSES_SIDE_BY_SIDE = 2000
+_COMPILED_BATCH = 256  # enough to fill the lanes with the few runs that go on long
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ class Recipe:
     @property
     def batch_size(self) -> int:
         if self.name == COMPILED:
-            return 100
+            return _COMPILED_BATCH
         return max(1, _BUSES_SIDE_BY_SIDE // len(self.study.grid.buses)) if self.side_by_side else 1
 
     def build(self) -> Simulator:

@@ -14,6 +14,7 @@ from fcuc.dynamics.failed_start import explain_start
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.headroom import as_simulated
 from fcuc.dynamics.islands import side_by_side
+from fcuc.dynamics.kept_factors import keep_factors
 from fcuc.dynamics.outcome import Outcome, Simulated, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
@@ -117,6 +118,7 @@ def initialise(system: Any) -> str | None:
     """Where and why it fails, if it does. `TDS.run` would go on and report success."""
     tds, dae = system.TDS, system.dae
     tds.init()
+    keep_factors(tds)
     first = np.abs(dae.fg) * (not tds.test_ok)
     # ANDES clips a state to its limit only after the other states' equations have read it.
     tds.fg_update(system.exist.pflow_tds)

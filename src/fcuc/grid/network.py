@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.grid.contingency import Contingency
+from fcuc.grid.flow_equations import FlowEquations
 from fcuc.grid.plants import Battery, Farm, Machine, Unit
 
 
@@ -40,6 +42,12 @@ class Load:
     area: str | None = None
 
 
+class BusLimits(NamedTuple):
+    bus: str
+    v_min_pu: float | None
+    v_max_pu: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A study's grid. `machines[i]` describes `units[i]`; `shunt_pu` has an entry for each bus."""
@@ -56,6 +64,19 @@ class Grid:
     start_voltage_pu: Complexes | None = None  # a solved state, where a flat start is too far off
     events: tuple[Contingency, ...] = ()  # the study's own contingencies
     batteries: tuple[Battery, ...] = ()
+    pv_to_pq: bool = False  # units at a reactive limit let their voltage go, before any loss
+    own_voltage_limits: tuple[BusLimits, ...] = ()
+
+    def voltage_limits_pu(self, v_min_pu: float, v_max_pu: float) -> Floats:
+        """Rows: each bus's lowest and highest, which are these unless it has its own."""
+        limits_pu = np.repeat([[v_min_pu], [v_max_pu]], len(self.buses), axis=1).astype(float)
+        for bus, low_pu, high_pu in self.own_voltage_limits:
+            limits_pu[:, self.buses.index(bus)] = low_pu or v_min_pu, high_pu or v_max_pu
+        return limits_pu
+
+    @cached_property
+    def flow_equations(self) -> FlowEquations:
+        return FlowEquations(self.admittance_pu)
 
     @cached_property
     def converters(self) -> tuple[Farm | Battery, ...]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcuc.arrays import Bools, Complexes, Floats
+from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 
@@ -16,84 +16,175 @@ _TOLERANCE_PU = 1e-9
 _MAX_ITERATIONS = 20
 _LARGEST_STEP = 0.8  # radians or per unit; longer Newton steps can land on a low-voltage solution
 _OVERLOAD_SHARE = 1e-3  # of each unit's range, so that a fleet at its limits can still balance
+_AT_ONCE = 10_000  # points times buses
+_MOST_SWITCHINGS = 20  # the first half may also give a bus its set-point back
+_USABLE_OF_RATING = 0.9  # as reactive power; the rest of the circle is for active power
+_UNLIMITED_OF_RATING = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """A solved point. Online units hold their voltage set-point, and converters give no Mvar."""
+    """A solved point. Converters give no Mvar."""
 
     voltage_pu: Complexes
     p_mw: Floats
     q_mvar: Floats
     loss_mw: float
+    held: Bools  # the buses at their units' set-point
+    q_share: Floats  # each unit's part in any further reactive power at its bus
 
 
 def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlow | None:
     """Solve one row, or give None if it has no solution within the units' limits."""
-    on, planned_mw = scenarios.on[row], scenarios.p_mw[row]
-    if not grid.p_max_mw[on].any():  # condensers alone cannot balance anything
-        return None
-    load_mva = scenarios.load_p_mw[row] + 1j * scenarios.load_q_mvar[row]
-    fixed_mva = np.zeros(len(grid.buses), complex)
-    np.subtract.at(fixed_mva, grid.load_bus, load_mva)
-    np.add.at(fixed_mva, grid.converter_bus, scenarios.converter_mw[row])
-
-    solution = _newton(grid, on, planned_mw, grid.p_max_mw - scenarios.derating_mw[row], fixed_mva)
-    if solution is None:
-        return None
-    voltage, p_mw = solution
-    injected_mva = voltage * np.conj(grid.admittance_pu @ voltage) * grid.base_mva
-    rating_mva = on * np.array([machine.rating_mva for machine in grid.machines])
-    at_bus_mva = np.bincount(grid.unit_bus, rating_mva, len(grid.buses))[grid.unit_bus]
-    share = np.divide(rating_mva, at_bus_mva, out=np.zeros(len(on)), where=on)
-    q_mvar = (injected_mva - fixed_mva).imag[grid.unit_bus] * share
-    return PowerFlow(voltage, p_mw, q_mvar, float(injected_mva.real.sum()))
+    return solve_power_flows(grid, scenarios[row])[0]
 
 
-def _newton(
-    grid: Grid, on: Bools, planned_mw: Floats, most_mw: Floats, fixed_mva: Complexes
-) -> tuple[Complexes, Floats] | None:
-    """Unknowns: all angles but one, the free magnitudes, and the share of their room units use."""
-    count, admittance = len(grid.buses), grid.admittance_pu
-    start = np.ones(count, complex) if grid.start_voltage_pu is None else grid.start_voltage_pu
-    magnitude, angle = np.abs(start), np.angle(start)
-    held = grid.unit_bus[on]
-    magnitude[held] = np.array([machine.v_set_pu for machine in grid.machines])[on]
-    free = np.setdiff1d(np.arange(count), held)
-    reference = held[0]
+def solve_power_flows(grid: Grid, scenarios: Scenarios) -> list[PowerFlow | None]:
+    """Rows that differ only in their contingency share a solution."""
+    loads = scenarios.load_p_mw, scenarios.load_q_mvar
+    table = np.hstack([scenarios.on, scenarios.output_mw, scenarios.derating_mw, *loads])
+    first_row: dict[bytes, int] = {}
+    twins = [first_row.setdefault(point.tobytes(), row) for row, point in enumerate(table)]
+    can_balance = scenarios.on @ grid.p_max_mw > 0  # condensers alone cannot
+    rows = [row for row in first_row.values() if can_balance[row]]
+    flows: dict[int, PowerFlow | None] = {}
+    count = max(_AT_ONCE // len(grid.buses), 1)
+    for batch in (rows[first : first + count] for first in range(0, len(rows), count)):
+        with np.errstate(all="ignore"):  # a point that diverges is a result
+            flows.update(zip(batch, _Batch(grid, scenarios[batch]).solve(), strict=True))
+    return [flows.get(row) for row in twins]
 
-    allowance_mw = _OVERLOAD_SHARE * grid.p_max_mw
-    room_up_mw = on * (np.maximum(most_mw - planned_mw, 0) + allowance_mw)
-    room_down_mw = on * (np.maximum(planned_mw - grid.p_min_mw, 0) + allowance_mw)
-    shift_mw = 0.0
-    jacobian = np.empty((count + len(free),) * 2)
-    for _ in range(_MAX_ITERATIONS):
-        room_mw = room_up_mw if shift_mw >= 0 else room_down_mw
-        share = room_mw / room_mw.sum()
-        p_mw = on * planned_mw + shift_mw * share
-        voltage = magnitude * np.exp(1j * angle)
-        terms = voltage[:, None] * np.conj(admittance * voltage)
-        injected = terms.sum(axis=1)
-        error = injected - (fixed_mva + np.bincount(grid.unit_bus, p_mw, count)) / grid.base_mva
-        residual = np.concatenate([error.real, error.imag[free]])
-        if np.abs(residual).max() < _TOLERANCE_PU:
-            return (voltage, p_mw) if abs(shift_mw) <= room_mw.sum() else None
 
-        by_angle = 1j * (np.diag(injected) - terms)
-        by_magnitude = ((np.diag(injected) + terms) / magnitude)[:, free]
-        by_angle[:, reference] = -np.bincount(grid.unit_bus, share, count)
-        jacobian[:count, :count], jacobian[:count, count:] = by_angle.real, by_magnitude.real
-        jacobian[count:, :count] = by_angle.imag[free]
-        jacobian[count:, count:] = by_magnitude.imag[free]
-        try:
-            step = np.linalg.solve(jacobian, -residual)
-        except np.linalg.LinAlgError:
-            return None
-        shift_step_mw, step[reference] = step[reference] * grid.base_mva, 0.0
-        length = _LARGEST_STEP / max(np.abs(step).max(), _LARGEST_STEP)
-        shift_mw += length * shift_step_mw
-        angle += length * step[:count]
-        magnitude[free] += length * step[count:]
-        if not (magnitude > 0.3).all():
-            return None
-    return None
+class _Batch:
+    """Unknowns: the angles, the free magnitudes, and the output that units add by their room."""
+
+    def __init__(self, grid: Grid, scenarios: Scenarios) -> None:
+        self._grid, on, planned_mw = grid, scenarios.on, scenarios.p_mw
+        self._on, self._planned_mw = on, on * planned_mw
+        load_mva = scenarios.load_p_mw + 1j * scenarios.load_q_mvar
+        self._fixed_mva = self._by_bus(scenarios.converter_mw, grid.converter_bus) - self._by_bus(
+            load_mva, grid.load_bus
+        )
+        most_mw, allowance_mw = (
+            grid.p_max_mw - scenarios.derating_mw,
+            _OVERLOAD_SHARE * grid.p_max_mw,
+        )
+        self._room_up_mw = on * (np.maximum(most_mw - planned_mw, 0) + allowance_mw)
+        self._room_down_mw = on * (np.maximum(planned_mw - grid.p_min_mw, 0) + allowance_mw)
+        self._low_mvar, self._high_mvar = on * _reactive_ranges_mvar(grid)[:, None]
+
+        self._set_pu = np.full(self._fixed_mva.shape, np.nan)
+        rows, units = np.nonzero(on)
+        self._set_pu[rows, grid.unit_bus[units]] = np.array([m.v_set_pu for m in grid.machines])[
+            units
+        ]
+        self._held = np.isfinite(self._set_pu)
+        self._limit_mvar = np.zeros(self._held.shape)  # what the units give where they have let go
+        start = np.ones(len(grid.buses)) if grid.start_voltage_pu is None else grid.start_voltage_pu
+        self._magnitude = np.where(self._held, self._set_pu, np.abs(start))
+        self._angle, self._shift_mw = np.tile(np.angle(start), (len(on), 1)), np.zeros(len(on))
+
+    def solve(self) -> list[PowerFlow | None]:
+        rows, solved = np.arange(len(self._on)), np.zeros(len(self._on), bool)
+        for switching in range(_MOST_SWITCHINGS):
+            rows = self._newton(rows)
+            switched = self._switch(rows, may_return=2 * switching < _MOST_SWITCHINGS)
+            solved[rows[~switched]], rows = True, rows[switched]
+            if not len(rows):
+                break
+        rows = np.flatnonzero(solved)
+        rows = rows[np.abs(self._shift_mw[rows]) <= self._room_mw(rows).sum(axis=1)]
+        flows = dict(zip(rows.tolist(), self._flows(rows), strict=True))
+        return [flows.get(row) for row in range(len(solved))]
+
+    def _newton(self, rows: Ints) -> Ints:
+        """Gives the rows that converge."""
+        grid, converged = self._grid, np.zeros(len(self._on), bool)
+        for _ in range(_MAX_ITERATIONS):
+            voltage_pu, held, (p_mw, share) = (
+                self._voltage_pu(rows),
+                self._held[rows],
+                self._outputs(rows),
+            )
+            given_mva = self._fixed_mva[rows] + 1j * self._limit_mvar[rows]
+            given_mva += self._by_bus(p_mw, grid.unit_bus)
+            error_pu = grid.flow_equations.injected_pu(voltage_pu)[0] - given_mva / grid.base_mva
+            worst_pu = np.maximum(np.abs(error_pu.real), np.abs(error_pu.imag) * ~held).max(axis=1)
+            converged[rows], is_open = worst_pu < _TOLERANCE_PU, worst_pu >= _TOLERANCE_PU
+            if not len(rows := rows[is_open]):
+                break
+            at = voltage_pu, error_pu, held, self._by_bus(share, grid.unit_bus)
+            angle, magnitude, shift_pu = grid.flow_equations.newton_step(*(a[is_open] for a in at))
+            # The first online unit's bus is the reference.
+            angle -= angle[np.arange(len(rows)), grid.unit_bus[self._on[rows].argmax(axis=1)], None]
+            longest = np.maximum(np.abs(angle), np.abs(magnitude)).max(axis=1)
+            length = _LARGEST_STEP / np.maximum(longest, _LARGEST_STEP)
+            self._shift_mw[rows] += length * shift_pu * grid.base_mva
+            self._angle[rows] += length[:, None] * angle
+            self._magnitude[rows] += length[:, None] * magnitude * ~self._held[rows]
+            rows = rows[(self._magnitude[rows] > 0.3).all(axis=1)]
+        return np.flatnonzero(converged)
+
+    def _switch(self, rows: Ints, may_return: bool) -> Bools:
+        """Let go of the voltages that units cannot hold. Gives which rows must be solved again."""
+        if not self._grid.pv_to_pq:
+            return np.zeros(len(rows), bool)
+        held, q_mvar, unit_bus = (
+            self._held[rows],
+            self._generated_mva(rows).imag,
+            self._grid.unit_bus,
+        )
+        low_mvar = self._by_bus(self._low_mvar[rows], unit_bus)
+        high_mvar = self._by_bus(self._high_mvar[rows], unit_bus)
+        released = held & ((q_mvar < low_mvar) | (q_mvar > high_mvar))
+        above_pu = self._magnitude[rows] - self._set_pu[rows]
+        returned = ~held & (above_pu * (2 * q_mvar - low_mvar - high_mvar) > 0) & may_return
+        self._held[rows] = (held & ~released) | returned
+        self._limit_mvar[rows] = np.clip(q_mvar, low_mvar, high_mvar)
+        self._magnitude[rows] = np.where(returned, self._set_pu[rows], self._magnitude[rows])
+        return np.logical_or.reduce(released | returned, axis=1)
+
+    def _flows(self, rows: Ints) -> list[PowerFlow]:
+        """Units at a bus stand equally far along their reactive ranges."""
+        grid, generated_mva, low_mvar = self._grid, self._generated_mva(rows), self._low_mvar[rows]
+        range_mvar = self._high_mvar[rows] - low_mvar
+        whole_mvar = self._by_bus(range_mvar, grid.unit_bus)[:, grid.unit_bus]
+        share = np.divide(range_mvar, whole_mvar, out=0 * range_mvar, where=range_mvar > 0)
+        above_mvar = generated_mva.imag - self._by_bus(low_mvar, grid.unit_bus)
+        q_mvar = low_mvar + share * above_mvar[:, grid.unit_bus]
+        loss_mw = (generated_mva + self._fixed_mva[rows]).real.sum(axis=1).tolist()
+        parts = self._voltage_pu(rows), self._outputs(rows)[0], q_mvar, loss_mw
+        return list(map(PowerFlow, *parts, self._held[rows], share))
+
+    def _voltage_pu(self, rows: Ints) -> Complexes:
+        return self._magnitude[rows] * np.exp(1j * self._angle[rows])
+
+    def _generated_mva(self, rows: Ints) -> Complexes:
+        injected_pu = self._grid.flow_equations.injected_pu(self._voltage_pu(rows))[0]
+        return injected_pu * self._grid.base_mva - self._fixed_mva[rows]
+
+    def _room_mw(self, rows: Ints) -> Floats:
+        upward = self._shift_mw[rows, None] >= 0
+        return np.where(upward, self._room_up_mw[rows], self._room_down_mw[rows])
+
+    def _outputs(self, rows: Ints) -> tuple[Floats, Floats]:
+        """With each unit's share of the shift."""
+        room_mw = self._room_mw(rows)
+        share = room_mw / room_mw.sum(axis=1, keepdims=True)
+        return self._planned_mw[rows] + self._shift_mw[rows, None] * share, share
+
+    def _by_bus(self, values: np.ndarray, bus: Ints) -> np.ndarray:
+        sums = np.zeros((len(values), len(self._grid.buses)), values.dtype)
+        np.add.at(sums.T, bus, values.T)
+        return sums
+
+
+def _reactive_ranges_mvar(grid: Grid) -> Floats:
+    """Rows: the least and the most that each unit gives before it lets its voltage go."""
+    widest_mvar = _UNLIMITED_OF_RATING * np.array([m.rating_mva for m in grid.machines])
+    if not grid.pv_to_pq:  # so they share by rating
+        return np.array([-widest_mvar, widest_mvar])
+    rated_mvar = _USABLE_OF_RATING * np.array([machine.max_mva for machine in grid.machines])
+    limits_mvar = np.array([(m.q_min_mvar, m.q_max_mvar) for m in grid.machines]).T
+    limits_mvar = np.where(np.isinf(limits_mvar), np.sign(limits_mvar) * widest_mvar, limits_mvar)
+    return np.clip(limits_mvar, -rated_mvar, rated_mvar)

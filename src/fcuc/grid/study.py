@@ -61,8 +61,10 @@ class Study:
         ]
         own_events = {"contingencies": fingerprint(self.grid.events)} if self.grid.events else {}
         batteries = [(b.name, b.bus, b.power_mw) for b in self.grid.batteries]
+        ranges = [(m.q_min_mvar, m.q_max_mvar, m.max_mva) for m in self.grid.machines]
         return (
             own_events
+            | ({"reactive limits": fingerprint(ranges)} if self.grid.pv_to_pq else {})
             | ({"batteries": fingerprint(batteries)} if batteries else {})
             | {
                 PLANT_LIMITS: fingerprint([unit.overload_mw for unit in self.grid.units]),

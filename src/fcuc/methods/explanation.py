@@ -116,12 +116,15 @@ def _before_any_loss(problem: Problem, check: Check, margin: float) -> _Obstacle
         return _Obstacle(limit, "no AC power flow solution was found")
     reason = f"{check_words(grid, None, check)} is passed by {-margin:.1%} of the rating"
     if check.kind in ("v_min", "v_max"):
-        limit_pu, sign = (
-            (settings.v_min_pu, 1) if check.kind == "v_min" else (settings.v_max_pu, -1)
-        )
+        low_pu, high_pu = grid.voltage_limits_pu(settings.v_min_pu, settings.v_max_pu)[
+            :, check.element
+        ]
+        limit_pu, sign = (low_pu, 1) if check.kind == "v_min" else (high_pu, -1)
         voltage_pu = limit_pu + sign * margin * VOLTAGE_SCALE_PU
         bus = grid.buses[check.element]
         reason = f"bus {bus} is at {voltage_pu:.3f} pu before any loss, beyond {limit_pu:g}"
+        if limit_pu not in (settings.v_min_pu, settings.v_max_pu):
+            return _Obstacle(limit, reason, ("the study's voltage_limits",))
     return _Obstacle(limit, reason, (_KEYS[check.kind],))
 
 

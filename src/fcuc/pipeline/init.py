@@ -81,8 +81,10 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
         "forecast": _FORECAST,
         "load_range_mw": [round(low * draft.load_mw.min()), round(high * draft.load_mw.max())],
         "min_online_share": _THEIR_ONLINE_SHARE * (len(draft.units) > _MANY_UNITS),
+        "pv_to_pq": True,
         "wind_farms": _plain(draft.farms),
         "constant_power": _plain(draft.held),
+        "voltage_limits": _plain(draft.voltage_limits),
     }
     given = {key: value for key, value in content.items() if value}
     return _PREFACE + yaml.safe_dump(

@@ -7,7 +7,7 @@ import numpy as np
 from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.dynamics.criteria import VOLTAGE_SCALE_PU
 from fcuc.grid.network import Grid
-from fcuc.grid.powerflow import PowerFlow, solve_power_flow
+from fcuc.grid.powerflow import PowerFlow, solve_power_flows
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
 from fcuc.security.cuts import Check, Source
@@ -56,6 +56,7 @@ class SteadyState(Assessor):
     def __init__(self, grid: Grid, limits: OperatingLimits) -> None:
         units = [replace(u, p_min_mw=-9 * u.p_max_mw, p_max_mw=9 * u.p_max_mw) for u in grid.units]
         self._grid, self._limits = replace(grid, units=tuple(units)), limits
+        self._low_pu, self._high_pu = grid.voltage_limits_pu(limits.v_min_pu, limits.v_max_pu)
         self._rated = [k for k, b in enumerate(grid.branches) if limits.lines and b.rating_mva]
         elements = dict.fromkeys(("v_min", "v_max"), range(len(grid.buses)))
         if limits.reactive:
@@ -79,9 +80,9 @@ class SteadyState(Assessor):
         scenarios = points.scenarios(np.full(len(points), NO_TRIP))
         table = [scenarios.load_p_mw, scenarios.derating_mw, points.on, points.mw]
         keys = [row.tobytes() for row in np.column_stack(table)]
-        for row, key in enumerate(keys):
-            if key not in self._flows:
-                self._flows[key] = solve_power_flow(self._grid, scenarios, row)
+        if new := {key: row for row, key in enumerate(keys) if key not in self._flows}:
+            found = solve_power_flows(self._grid, scenarios[list(new.values())])
+            self._flows.update(zip(new, found, strict=True))
         return [self._flows[key] for key in keys]
 
     def balance(self, points: Points) -> Balance:
@@ -135,8 +136,8 @@ class SteadyState(Assessor):
         grid, limits, machine, size_pu = self._grid, self._limits, self._machine, np.abs(voltage_pu)
         columns = [
             np.ones((len(p_mw), 1)),
-            (size_pu - limits.v_min_pu) / VOLTAGE_SCALE_PU,
-            (limits.v_max_pu - size_pu) / VOLTAGE_SCALE_PU,
+            (size_pu - self._low_pu) / VOLTAGE_SCALE_PU,
+            (self._high_pu - size_pu) / VOLTAGE_SCALE_PU,
         ]
         if limits.reactive:
             rating_mva, terminal_pu = machine["rating_mva"], size_pu[:, grid.unit_bus]
@@ -169,12 +170,11 @@ class SteadyState(Assessor):
         terms = voltage_pu[:, None] * np.conj(grid.admittance_pu * voltage_pu)
         own = np.diag(terms.sum(axis=1))
         on = points.on[row]
-        held = grid.unit_bus[on]
-        free = np.flatnonzero(np.bincount(held, minlength=buses) == 0)
+        reference, free = grid.unit_bus[on.argmax()], np.flatnonzero(~flow.held)
         by_state = np.hstack([1j * (own - terms), ((own + terms) / np.abs(voltage_pu))[:, free]])
         # One angle is the reference, and the units' common shift takes its column.
         capacity_mw = on * grid.p_max_mw
-        by_state[:, held[0]] = -np.bincount(grid.unit_bus, capacity_mw / capacity_mw.sum(), buses)
+        by_state[:, reference] = -np.bincount(grid.unit_bus, capacity_mw / capacity_mw.sum(), buses)
 
         injected = np.zeros((buses, Columns.of(grid).width), complex)
         injected[grid.resource_bus, np.arange(len(grid.resources))] = 1.0
@@ -185,12 +185,10 @@ class SteadyState(Assessor):
             np.vstack([by_state.real, by_state.imag[free]]),
             np.vstack([injected.real, injected.imag[free]]),
         )
-        rating_mva = on * self._machine["rating_mva"]
-        at_bus_mva = np.bincount(grid.unit_bus, rating_mva, buses)[grid.unit_bus]
         at_bus_mvar = by_state.imag[grid.unit_bus] @ step - injected.imag[grid.unit_bus]
-        q_slopes = at_bus_mvar.T * rating_mva / np.maximum(at_bus_mva, 1e-9)
-        delivered, relative = -step[held[0]], 1j * step[:buses]
-        relative[held[0]] = 0
+        q_slopes = at_bus_mvar.T * flow.q_share
+        delivered, relative = -step[reference], 1j * step[:buses]
+        relative[reference] = 0
         relative[free] += step[buses:] / np.abs(voltage_pu[free, None])
         solved = _Solved(flow, delivered, relative.T * voltage_pu / grid.base_mva, q_slopes)
         return self._linearised.setdefault(flow, solved)

@@ -4,18 +4,16 @@ A folder's name is a digest of its source, so a changed model or ANDES release g
 """
 
 import functools
-import importlib.util
+import hashlib
 import pickle
 import shutil
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
+from llvmlite import binding as llvm
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import StorageError
@@ -23,22 +21,27 @@ from fcuc.files import cache_folder, write_atomically
 
 _Result = TypeVar("_Result")
 _DAMAGED = (EOFError, pickle.UnpicklingError)
+_CHECKSUM_BYTES = 32
 
 # numba notices a change only in a function's own file, not in the files of what it calls.
-_LOOP_SOURCES = [Path(__file__).with_name(name) for name in ("integrator.py", "sparse_lu.py")]
+_LOOP_SOURCES = ("integrator.py", "kernels.py", "lanes.py", "sparse_lu.py")
 
 
 def _folder(name: str, *sources: str) -> Path:
     return cache_folder() / "compiled" / f"{name}_{fingerprint(numba.__version__, *sources)}"
 
 
-_LOOP_FOLDER = _folder("loop", *(path.read_text() for path in _LOOP_SOURCES))
+_LOOP_FOLDER = _folder("loop", *(Path(__file__).with_name(n).read_text() for n in _LOOP_SOURCES))
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """`numba.njit` for the time loop and the sparse solver."""
-    with _numba_cache_in(_LOOP_FOLDER):
-        return numba.njit(cache=True, error_model="numpy", fastmath={"contract"})(function)
+    """`numba.njit` for the time loop and the sparse solver, which allocate nothing."""
+    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(_LOOP_FOLDER)  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=True, error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
+    finally:
+        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
 
 
 def compile_loop(first_call: Callable[[], object]) -> None:
@@ -46,21 +49,36 @@ def compile_loop(first_call: Callable[[], object]) -> None:
 
 
 @functools.cache
-def load_kernels(model: str, source: str) -> ModuleType:
-    folder = _folder(model, source)
+def load_kernels(model: str, source: str) -> llvm.ExecutionEngine:
+    """The engine holds the machine code, and gives each function's address."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    machine = llvm.Target.from_default_triple().create_target_machine(*processor, jit=True)
+    path = _folder(model, source, *processor) / "kernels.bin"
 
-    def load() -> ModuleType:
-        path = folder / "kernels.py"
-        if not path.exists() or path.read_bytes() != source.encode():
-            write_atomically(path, source)
-        spec = importlib.util.spec_from_file_location(f"fcuc_kernels_{folder.name}", path)
-        assert spec is not None and spec.loader is not None
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        with _numba_cache_in(folder):
-            spec.loader.exec_module(module)
-        return module
+    def machine_code() -> bytes:
+        stored = path.read_bytes() if path.exists() else b""
+        checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum != hashlib.sha256(code).digest():
+            code = _compiled(source, machine)
+            write_atomically(path, hashlib.sha256(code).digest() + code)
+        return code
 
-    return _compile_alone(folder, load)
+    code = _compile_alone(path.parent, machine_code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine
+
+
+def _compiled(source: str, machine: llvm.TargetMachine) -> bytes:
+    module = llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
 
 
 def _compile_alone(folder: Path, build: Callable[[], _Result]) -> _Result:
@@ -78,13 +96,3 @@ def _compile_alone(folder: Path, build: Callable[[], _Result]) -> _Result:
             f"{folder}: cannot store compiled code: {error.strerror or error}; "
             "set FCUC_CACHE to a folder that can be written"
         ) from error
-
-
-@contextmanager
-def _numba_cache_in(folder: Path) -> Iterator[None]:
-    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]

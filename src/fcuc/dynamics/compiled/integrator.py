@@ -5,6 +5,8 @@
 It differs from ANDES only in how it gets to each step's solution: Newton's method starts from an
 extrapolation and keeps its factors until they stop working. It knows no model; those are kernels,
 called by address, so that it is compiled once for all studies.
+
+Each lane holds a sample, with its own step, iterations and Jacobian. One that is ahead waits.
 """
 
 from typing import Any, NamedTuple
@@ -16,50 +18,80 @@ from numba.extending import intrinsic
 
 from fcuc.arrays import Floats, Ints
 from fcuc.dynamics.compiled.cache import jit
-from fcuc.dynamics.compiled.sparse_lu import Factors, Indices, Pattern, factorise, solve
+from fcuc.dynamics.compiled.elimination import Plan
+from fcuc.dynamics.compiled.kernels import ACTIVE, ITERATION, STEP, TIME
+from fcuc.dynamics.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    load,
+    magnitude,
+    spread,
+    store,
+    where,
+)
+from fcuc.dynamics.compiled.sparse_lu import Factors, factorise, solve
 
-REACHED, OUT_OF_BOUNDS, STUCK = 0, 1, 2
 EVENT_STEP_S = 1e-4  # the step that ANDES takes across an event
-_RESIDUAL, _JACOBIAN = 0, 1
+RESIDUAL, JACOBIAN = 0, 1
 _MAX_ITERATIONS = 16
 _REFACTOR_FROM_ITERATION = 3
 _SMALLEST_STEP = 1 / 512  # of the nominal one
+_RUNNING, _SHARE, _NOW, _WHOLE, _TO_GO, _SOLVED, _LOST, STOPPED_SHORT = range(8)  # of `progress`
 
 
-class Equations(NamedTuple):
+class Devices(NamedTuple):
     """What all samples of a study share."""
 
     kernels: Ints  # a row for each model: the addresses of its residual and Jacobian kernels
+    model_start: Ints  # where each model's rows begin in `offsets`
+    offsets: Ints  # a row for each device: where its slots, addresses and places begin
     addresses: Ints  # of every device's variables, one device after another
+    places: Ints  # the entry to which each number from the Jacobian kernels is added
+
+
+class Equations(NamedTuple):
+    devices: Devices
     time_constant: Floats  # one for each state
     judged: Floats  # 1 for each variable whose change decides convergence
-    pattern: Pattern
-    entry_of_derivative: Indices  # where each number from the Jacobian kernels goes
-    diagonal_entry: Indices
+    plan: Plan
+    diagonal_entry: Ints  # of each state
 
 
-class Sample(NamedTuple):
-    """One run's state. Devices that are off are not listed, and their variables are held."""
+class State(NamedTuple):
+    """Of several runs. In the time loop, a column is a run; elsewhere a row is."""
 
-    devices: Ints  # a row for each: where its slots, addresses and derivatives begin
-    model_start: Ints  # where each model's rows begin in `devices`
+    on: Floats  # 1 for each device that is connected
     slots: Floats
     xy: Floats
     f: Floats
     held: Floats  # 1 for each variable that is off, or that an anti-windup limiter holds
 
 
+class Work(NamedTuple):
+    clock: Floats  # as the kernels read it
+    progress: Floats
+    history: tuple[Floats, Floats, Floats]  # `xy` after each of the last three steps
+    right: Floats
+    held_in_factors: Floats
+    matrix: Floats  # each lane's latest Jacobian
+    entries: Floats
+    factors: Factors
+
+
 class Bounds(NamedTuple):
-    """The run stops when a watched variable is below its floor, or the angles are too far apart."""
+    """A run stops when a watched variable is below its floor, or the angles are too far apart."""
 
     watched: Ints
+    floored: Ints
     floor: Floats
     angles: Ints
+    angle_counts: Floats  # 1 in the lanes where that machine runs
     widest_angle_rad: float
 
 
 @intrinsic
-def _call(_typing: Any, address: Any, pointers: Any, counts: Any, times: Any) -> Any:
+def _call(_typing: Any, address: Any, pointers: Any, counts: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
         address, *groups = values
         arguments = [builder.extract_value(g, k) for g in groups for k in range(g.type.count)]
@@ -68,181 +100,191 @@ def _call(_typing: Any, address: Any, pointers: Any, counts: Any, times: Any) ->
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
-    return types.void(address, pointers, counts, times), generate
+    return types.void(address, pointers, counts), generate
 
 
 @jit
-def _run_kernels(
-    equations: Equations,
-    sample: Sample,
-    which: int,
-    old: Floats,
-    out: Floats,
-    iteration: int,
-    time_s: float,
-    step_s: float,
+def run_kernels(
+    devices: Devices, which: int, state: State, clock: Floats, old: Floats, out: Floats
 ) -> None:
-    out[:] = 0
+    for k in range(len(out)):
+        store(out, k, 0.0)
     pointers = (
-        sample.devices.ctypes.data,
-        sample.slots.ctypes.data,
-        equations.addresses.ctypes.data,
-        sample.xy.ctypes.data,
+        devices.offsets.ctypes.data,
+        devices.addresses.ctypes.data,
+        devices.places.ctypes.data,
+        state.on.ctypes.data,
+        state.slots.ctypes.data,
+        state.xy.ctypes.data,
         old.ctypes.data,
         out.ctypes.data,
-        sample.held.ctypes.data,
+        state.held.ctypes.data,
+        clock.ctypes.data,
     )
-    for model in range(len(equations.kernels)):
-        counts = (sample.model_start[model], sample.model_start[model + 1], iteration)
-        kernel = equations.kernels[model, which]
-        _call(kernel, pointers, counts, (time_s, step_s))  # type: ignore[call-arg]
+    for model in range(len(devices.kernels)):
+        counts = (devices.model_start[model], devices.model_start[model + 1])
+        _call(devices.kernels[model, which], pointers, counts)  # type: ignore[call-arg]
 
 
 @jit
-def residuals(equations: Equations, sample: Sample) -> Floats:
-    """`f` and `g` at the sample's state before any event."""
-    out = np.empty(len(sample.xy))
-    _run_kernels(equations, sample, np.int64(_RESIDUAL), sample.xy, out, np.int64(-1), 0.0, 1.0)
-    return out
-
-
-@jit
-def step_matrix(equations: Equations, sample: Sample, time_s: float, step_s: float) -> Floats:
-    """The entries of a step's Jacobian. A held variable gets a row of the identity."""
-    derivatives = np.empty(len(equations.entry_of_derivative))
-    which, iteration = np.int64(_JACOBIAN), np.int64(0)
-    _run_kernels(equations, sample, which, sample.xy, derivatives, iteration, time_s, step_s)
-    rows, states = equations.pattern.row, len(equations.time_constant)
-    entries = np.zeros(len(rows))
-    for k in range(len(derivatives)):
-        entries[equations.entry_of_derivative[k]] += derivatives[k]
-    for k in range(len(rows)):
-        if sample.held[rows[k]] > 0:
-            entries[k] = 0
-        elif rows[k] < states:
-            entries[k] *= -step_s / 2
-    for row in range(len(sample.xy)):
-        if sample.held[row] > 0:
-            entries[equations.diagonal_entry[row]] = 1
-        elif row < states:
-            entries[equations.diagonal_entry[row]] += equations.time_constant[row]
-    return entries
+def _refactorise(equations: Equations, state: State, work: Work, stale: Lanes) -> None:
+    """The other lanes get the factors that they had. A held variable's row has only its pivot."""
+    plan, entries, held = equations.plan, work.entries, state.held
+    states, half_step_s = len(state.f), load(work.clock, STEP) * -0.5
+    store(work.clock, ACTIVE, stale)
+    run_kernels(equations.devices, np.int64(JACOBIAN), state, work.clock, state.xy, entries)
+    for k in range(states):
+        at = equations.diagonal_entry[k]
+        store(entries, at, load(entries, at) + equations.time_constant[k] / half_step_s)
+        store(work.held_in_factors, k, where(stale, load(held, k), load(work.held_in_factors, k)))
+    for k in range(len(entries)):
+        row = plan.row[k]
+        entry = load(entries, k) * half_step_s if row < states else load(entries, k)
+        entry = where(load(held, row), plan.pivot_of_row[row] == k, entry)
+        entry = where(stale, entry, load(work.matrix, k))
+        store(work.matrix, k, entry)
+        store(entries, k, entry)
+    factorise(plan, entries, work.factors)
 
 
 @jit
 def _newton(
-    equations: Equations,
-    sample: Sample,
-    factors: Factors,
-    work: Floats,
-    time_s: float,
-    step_s: float,
-    tolerance: float,
-    afresh: bool,
-) -> int:
-    """Solve one step from the guess in `sample.xy`. Gives the iterations taken, or 0.
+    equations: Equations, state: State, work: Work, old: Floats, tolerance: float, afresh: Lanes
+) -> Lanes:
+    """Solve one step from the guess in `state.xy`. Gives the lanes in which that worked.
 
     `afresh` factorises at every iteration, as ANDES does after an event or a failure. A trip makes
     voltages jump however short the step is, and old factors can throw the search off for good.
     """
-    xy, f, held, time_constant = sample.xy, sample.f, sample.held, equations.time_constant
-    old, right, change, held_in_factors = work[0], work[3], work[4], work[5]
-    states, last_signed = len(time_constant), 0.0
+    xy, f, held, right, clock = state.xy, state.f, state.held, work.right, work.clock
+    active, half_step_s = load(work.progress, _RUNNING), load(clock, STEP) * 0.5
+    solved, last_signed = spread(0.0), spread(0.0)
     for iteration in range(_MAX_ITERATIONS):
-        _run_kernels(equations, sample, np.int64(_RESIDUAL), old, right, iteration, time_s, step_s)
-        switched = 0.0
-        for k in range(states):
-            error = time_constant[k] * (xy[k] - old[k]) - step_s / 2 * (right[k] + f[k])
-            right[k] = error * (1 - held[k])
-            switched += abs(held[k] - held_in_factors[k])
-        if afresh or switched > 0 or iteration >= _REFACTOR_FROM_ITERATION:
-            entries = step_matrix(equations, sample, time_s, step_s)
-            if not factorise(equations.pattern, entries, factors):
-                return 0
-            for k in range(states):
-                held_in_factors[k] = held[k]
-        solve(equations.pattern, factors, right, change)
+        store(clock, ACTIVE, active)
+        store(clock, ITERATION, iteration)
+        run_kernels(equations.devices, np.int64(RESIDUAL), state, clock, old, right)
+        switched = spread(iteration >= _REFACTOR_FROM_ITERATION)
+        for k in range(len(f)):
+            error = equations.time_constant[k] * (load(xy, k) - load(old, k))
+            error -= half_step_s * (load(right, k) + load(f, k))
+            store(right, k, error * (1 - load(held, k)))
+            switched += magnitude(load(held, k) - load(work.held_in_factors, k))
+        stale = active & (afresh | switched)
+        if any_lane(stale):
+            _refactorise(equations, state, work, stale)
+        solve(work.factors, right)
 
-        too_large = 0
+        largest, total = spread(0.0), spread(0.0)
         for k in range(len(xy)):
-            xy[k] -= change[k]
-            too_large += not abs(change[k]) * equations.judged[k] <= tolerance
-        if too_large == 0:
-            return iteration + 1
+            change = where(active, load(right, work.factors.row_of_column[k]), 0.0)
+            store(xy, k, load(xy, k) - change)
+            largest, total = max(largest, magnitude(change) * equations.judged[k]), total + change
+        hopeful, converged = magnitude(total) < np.inf, largest <= tolerance
         if iteration >= _REFACTOR_FROM_ITERATION:
-            signed = 0.0
-            for k in range(len(xy)):
-                if not abs(change[k]) <= abs(signed):
-                    signed = change[k]
-            if not abs(signed) < 1e6:
-                return 0
-            if iteration > 4 and abs(signed + last_signed) < 1e-6:
-                return iteration + 1  # a limiter chatters between two points; ANDES accepts that
+            signed = _largest_with_its_sign(right)
+            hopeful = hopeful & (converged | (magnitude(signed) < 1e6))
+            # A limiter may chatter between two points, and ANDES accepts that.
+            converged = converged | ((magnitude(signed + last_signed) < 1e-6) & (iteration > 4))
             last_signed = signed
-    return 0
+        solved = solved | (active & hopeful & converged)
+        active = active & hopeful & (1 - converged)
+        if not any_lane(active):
+            break
+    return solved
+
+
+@jit
+def _largest_with_its_sign(values: Floats) -> Lanes:
+    largest = spread(0.0)
+    for k in range(len(values)):
+        largest = where(magnitude(load(values, k)) > magnitude(largest), load(values, k), largest)
+    return largest
 
 
 @jit
 def advance(
     equations: Equations,
-    sample: Sample,
-    factors: Factors,
+    state: State,
+    work: Work,
     bounds: Bounds,
     grid_s: Floats,
     tolerance: float,
     record: Floats,
-) -> tuple[int, int]:
-    """Step from `grid_s[0]` through the rest, with a row of `record` for each: time, then watched.
+    rows: Ints,
+) -> None:
+    """Step from `grid_s[0]` through the rest. A step that fails is split.
 
-    Gives why it stopped and the rows written. A step that fails is split.
+    `record` gets, for each lane and step, the time and the watched variables; `rows` counts them.
+    A lane is left out if its count starts at the end.
     """
-    xy, f, time_constant = sample.xy, sample.f, equations.time_constant
-    work = np.zeros((6, len(xy)))
-    old, older, oldest = work[0], work[1], work[2]
-    time_s, factored_step_s, even_steps, row, share = grid_s[0], 0.0, 0, 0, 1.0
-    while row < len(grid_s) - 1:
-        whole_s = grid_s[row + 1] - grid_s[row]
-        step_s = min(share * whole_s, grid_s[row + 1] - time_s)
-        same_step = abs(step_s - factored_step_s) < 1e-2 * step_s
-        even_steps = even_steps + 1 if same_step else 0
+    xy, f, held, progress = state.xy, state.f, state.held, work.progress
+    old, older, oldest = work.history
+    for lane in range(WIDTH):
+        progress[_RUNNING, lane], progress[_SHARE, lane] = rows[lane] == 0, 1.0
+        progress[_NOW, lane], progress[STOPPED_SHORT, lane] = grid_s[0], 0.0
+        progress[_WHOLE, lane] = progress[_TO_GO, lane] = grid_s[1] - grid_s[0]
+    factored_step_s, even_steps = spread(0.0), spread(0.0)
+    while any_lane(load(progress, _RUNNING)):
+        running, share = load(progress, _RUNNING), load(progress, _SHARE)
+        step_s = min(share * load(progress, _WHOLE), load(progress, _TO_GO))
+        same_step = magnitude(step_s - factored_step_s) < 1e-2 * step_s
+        even_steps = (even_steps + 1) * same_step
+        smooth = running & (even_steps >= 3)
+        old, older, oldest = oldest, old, older
         for k in range(len(xy)):
-            oldest[k], older[k], old[k] = older[k], old[k], xy[k]
-        if even_steps >= 3:
-            for k in range(len(xy)):
-                xy[k] += (1 - sample.held[k]) * (2 * old[k] - 3 * older[k] + oldest[k])
+            now = load(xy, k)
+            store(old, k, now)
+            ahead = (1 - load(held, k)) * (2 * now - 3 * load(older, k) + load(oldest, k))
+            store(xy, k, where(smooth, now + ahead, now))
 
-        iterations = _newton(
-            equations, sample, factors, work, time_s + step_s, step_s, tolerance, not same_step
-        )
-        if iterations == 0:
+        store(work.clock, TIME, load(progress, _NOW) + step_s)
+        store(work.clock, STEP, step_s)
+        solved = _newton(equations, state, work, old, tolerance, 1 - same_step)
+        failed = running - solved
+        if any_lane(failed):
             for k in range(len(xy)):
-                xy[k] = old[k]
-            factored_step_s, share = 0.0, share if even_steps >= 3 else share / 2
-            if share < _SMALLEST_STEP:
-                return STUCK, row
-            continue
-
+                store(xy, k, where(failed, load(old, k), load(xy, k)))
         # The rule itself gives the new right-hand side, which spares an evaluation.
+        per_s = 2 / step_s
         for k in range(len(f)):
-            f[k] = (1 - sample.held[k]) * (2 * time_constant[k] * (xy[k] - old[k]) / step_s - f[k])
-        time_s, factored_step_s, share = time_s + step_s, step_s, min(2 * share, 1.0)
-        lost = _out_of_bounds(xy, bounds)
-        if lost or grid_s[row + 1] - time_s < 1e-6 * whole_s:
-            record[row, 0] = time_s = time_s if lost else grid_s[row + 1]
-            for k in range(len(bounds.watched)):
-                record[row, k + 1] = xy[bounds.watched[k]]
-            row += 1
-        if lost:
-            return OUT_OF_BOUNDS, row
-    return REACHED, row
+            rise = equations.time_constant[k] * (load(xy, k) - load(old, k)) * per_s
+            store(f, k, where(solved, (1 - load(held, k)) * (rise - load(f, k)), load(f, k)))
+
+        factored_step_s = step_s * solved
+        store(progress, _SHARE, where(solved, min(2 * share, 1.0), where(smooth, share, share / 2)))
+        store(progress, _NOW, load(progress, _NOW) + factored_step_s)
+        store(progress, _SOLVED, solved)
+        store(progress, _LOST, solved & _out_of_bounds(xy, bounds))
+        _record(xy, progress, bounds.watched, grid_s, record, rows)
 
 
 @jit
-def _out_of_bounds(xy: Floats, bounds: Bounds) -> bool:
-    for k in range(len(bounds.watched)):
-        if xy[bounds.watched[k]] < bounds.floor[k]:
-            return True
-    lowest, highest = np.inf, -np.inf
-    for address in bounds.angles:
-        lowest, highest = min(lowest, xy[address]), max(highest, xy[address])
-    return highest - lowest > bounds.widest_angle_rad
+def _record(
+    xy: Floats, progress: Floats, watched: Ints, grid_s: Floats, record: Floats, rows: Ints
+) -> None:
+    """Write a row for each lane that is at its next time or its end, and set its next step."""
+    for lane in range(WIDTH):
+        own, row = progress[:, lane], rows[lane]
+        if not own[_RUNNING]:
+            continue
+        if own[_LOST] or (own[_SOLVED] and grid_s[row + 1] - own[_NOW] < 1e-6 * own[_WHOLE]):
+            record[lane, row, 0] = own[_NOW] = own[_NOW] if own[_LOST] else grid_s[row + 1]
+            for k in range(len(watched)):
+                record[lane, row, k + 1] = xy[np.uint64(watched[k]), lane]
+            rows[lane] = row = row + 1
+        own[STOPPED_SHORT] = own[_LOST] or own[_SHARE] < _SMALLEST_STEP
+        own[_RUNNING] = not own[STOPPED_SHORT] and row < len(grid_s) - 1
+        if own[_RUNNING]:
+            own[_WHOLE], own[_TO_GO] = grid_s[row + 1] - grid_s[row], grid_s[row + 1] - own[_NOW]
+
+
+@jit
+def _out_of_bounds(xy: Floats, bounds: Bounds) -> Lanes:
+    below, lowest, highest = spread(0.0), spread(np.inf), spread(-np.inf)
+    for k in range(len(bounds.floored)):
+        below = below | (load(xy, bounds.floored[k]) < load(bounds.floor, k))
+    for k in range(len(bounds.angles)):
+        counts, angle = load(bounds.angle_counts, k), load(xy, bounds.angles[k])
+        lowest = where(counts, min(lowest, angle), lowest)
+        highest = where(counts, max(highest, angle), highest)
+    return below | (highest - lowest > bounds.widest_angle_rad)

@@ -10,9 +10,9 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics.compiled.initialise import Initialiser, Values
+from fcuc.dynamics.compiled.kernels import kernel_source
 from fcuc.dynamics.compiled.program import Program, translate
 from fcuc.dynamics.compiled.rules import UnsupportedModelError
-from fcuc.dynamics.compiled.source import kernel_source
 from fcuc.dynamics.headroom import CONVERTER_ROOM, Changes, charging_limits_pu, plant_changes
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout

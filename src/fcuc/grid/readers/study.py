@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
-from fcuc.grid.network import Grid
+from fcuc.grid.network import BusLimits, Grid
 from fcuc.grid.plants import Unit
 from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.claims import claim_generators, with_case_details, with_dc_lines_spelt_out
@@ -21,7 +21,7 @@ from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_me
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
-from fcuc.grid.readers.study_file import StudyFile
+from fcuc.grid.readers.study_file import BusEntry, StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
 from fcuc.grid.readers.units import read_units, with_stored_energy
 from fcuc.grid.study import Study
@@ -102,6 +102,8 @@ def load_study(
     )
     _check_ratings(grid, units_path)
     grid = replace(with_case_details(grid, loaded, claims), batteries=batteries)
+    own_limits = tuple(_bus_limits(entry, grid, path) for entry in spec.voltage_limits)
+    grid = replace(grid, pv_to_pq=spec.pv_to_pq, own_voltage_limits=own_limits)
     events = with_dc_lines_spelt_out(spec.contingencies, loaded)
     grid = replace(grid, events=read_events(events, grid, path))
     max_mw = [unit.p_max_mw + unit.overload_mw for unit in fleet]
@@ -154,6 +156,17 @@ def _check_names(units: tuple[Unit, ...], spec: StudyFile, path: Path) -> None:
             if plant.name.casefold() in taken:
                 raise InputError(f"{path}: {key}: the name {plant.name} is already in use")
             taken.add(plant.name.casefold())
+
+
+def _bus_limits(entry: BusEntry, grid: Grid, path: Path) -> BusLimits:
+    where = f"{path}: voltage_limits: bus {entry.bus}"
+    if entry.bus not in grid.buses:
+        raise InputError(f"{where} is not a bus in service of the case")
+    if entry.v_min_pu is None and entry.v_max_pu is None:
+        raise InputError(f"{where} needs v_min_pu or v_max_pu")
+    if entry.v_min_pu and entry.v_max_pu and entry.v_min_pu >= entry.v_max_pu:
+        raise InputError(f"{where} has v_min_pu at or above v_max_pu")
+    return BusLimits(entry.bus, entry.v_min_pu, entry.v_max_pu)
 
 
 def _check_ratings(grid: Grid, units_path: Path) -> None:

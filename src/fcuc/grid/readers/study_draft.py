@@ -8,7 +8,7 @@ import numpy as np
 
 from fcuc.arrays import Floats
 from fcuc.errors import InputError
-from fcuc.grid.case import DeviceId
+from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.plants import Unit
 from fcuc.grid.readers.devices import group_of, sources_on
 from fcuc.grid.readers.dyr_entries import read_entries
@@ -17,7 +17,7 @@ from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.psse_dyr import lacks
 from fcuc.grid.readers.records import with_defaults
-from fcuc.grid.readers.study_file import FarmEntry, HeldEntry
+from fcuc.grid.readers.study_file import BusEntry, FarmEntry, HeldEntry
 
 _MOST_OF_RATING = 1.25  # a maximum beyond this is the file's way of giving none
 _CONDENSER_OF_RATING = 0.01
@@ -28,6 +28,7 @@ _MINIMUM_SHARE = 0.3
 _COST_PER_MWH_IDLE, _COST_PER_MWH_FULL = 60.0, 20.0
 _NO_LOAD_COST_PER_MW_H, _STARTUP_COST_PER_MW = 3.0, 30.0
 _MINIMUM_TIME_H = 2.0
+_USUAL_VOLTAGE_PU, _VOLTAGE_ROOM_PU = (0.9, 1.1), 0.05  # a bus gets this room about its saved one
 _DAILY_SWING, _PEAK_HOUR = 0.2, 17
 
 
@@ -36,6 +37,7 @@ class Draft:
     units: list[Unit]
     farms: list[FarmEntry]
     held: list[HeldEntry]
+    voltage_limits: list[BusEntry]
     load_mw: Floats  # for each hour, net of what is held
     farm_mw: list[float]  # the same in every hour
     notes: list[str]
@@ -86,7 +88,25 @@ def draft_study(generators: Generators, base_mva: float) -> Draft:
         widened
     )
     shape = 1 - _DAILY_SWING * np.sin(np.pi * (np.arange(24) - _PEAK_HOUR) / 24) ** 2
-    return Draft(units, farms, held, np.round(load_mw * shape, 1), farm_mw, notes)
+    limits = _voltage_limits(case)
+    notes += [
+        f"{len(limits)} buses are saved within {_VOLTAGE_ROOM_PU:g} pu of the usual voltage "
+        "limits, or beyond them, and get `voltage_limits` of their own"
+    ] * bool(limits)
+    return Draft(units, farms, held, limits, np.round(load_mw * shape, 1), farm_mw, notes)
+
+
+def _voltage_limits(case: Case) -> list[BusEntry]:
+    """The ends of a series capacitor, say, run well above 1.1 pu."""
+    entries, (low_pu, high_pu) = [], _USUAL_VOLTAGE_PU
+    for bus in case["Bus"]:
+        saved_pu = with_defaults("Bus", bus)["v0"]
+        least_pu, most_pu = (round(saved_pu + s * _VOLTAGE_ROOM_PU, 2) for s in (-1, 1))
+        if bus["u"] and 0 < least_pu < low_pu:
+            entries.append(BusEntry(bus=str(bus["idx"]), v_min_pu=least_pu))
+        elif bus["u"] and high_pu < most_pu <= 2:
+            entries.append(BusEntry(bus=str(bus["idx"]), v_max_pu=most_pu))
+    return entries
 
 
 def _place(generators: Generators, idx: DeviceId) -> dict[str, str]:

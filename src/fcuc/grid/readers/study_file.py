@@ -51,6 +51,14 @@ class EventEntry(Strict):
     lose: tuple[str, ...] = Field(min_length=1)
 
 
+class BusEntry(Strict):
+    """A bus whose voltage before a loss has limits of its own."""
+
+    bus: str
+    v_min_pu: float | None = Field(default=None, gt=0, le=2)
+    v_max_pu: float | None = Field(default=None, gt=0, le=2)
+
+
 class Edit(_Numbered):
     """A change to the devices of one model, made before the corrections."""
 
@@ -87,6 +95,8 @@ class StudyFile(Strict):
     constant_power: tuple[HeldEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
+    pv_to_pq: bool = False
+    voltage_limits: tuple[BusEntry, ...] = ()
     psse_torque: bool | None = None
     load_range_mw: tuple[Positive, Positive] | None = None
     min_online_share: float = Field(default=0.0, ge=0, le=1)
