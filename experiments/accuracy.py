@@ -4,7 +4,7 @@ import numpy as np
 
 import fcuc
 from experiments.common import parser, table
-from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.powerflow import solve_power_flows
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.metrics import nadir_metrics
 from fcuc.pipeline.labels import held_out
@@ -38,7 +38,7 @@ def main() -> None:
     labels = labels[labels.nadir_hz >= grid.frequency_hz - roi_hz]
     points, rows = labels.scenarios, []
     error_hz = np.abs(nadir.nadir_hz(points) - labels.nadir_hz)
-    flows = (solve_power_flow(grid, points, row) for row in range(len(points)))
+    flows = solve_power_flows(grid, points)
     sound = np.array(
         [flow is not None and abs(flow.voltage_pu).min() >= SOUND_PU for flow in flows]
     )

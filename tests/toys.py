@@ -9,7 +9,7 @@ from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Branch, Grid, Load
 from fcuc.grid.plants import Farm, Machine, Unit
-from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.powerflow import solve_power_flows
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork
 
@@ -156,10 +156,9 @@ class Physics:
 
     def __call__(self, scenarios):
         self.rows += len(scenarios)
-        outcomes = []
+        outcomes, flows = [], solve_power_flows(self.grid, scenarios)
         for row, nadir_hz in enumerate(self.nadir_hz(scenarios).tolist()):
-            flow = solve_power_flow(self.grid, scenarios, row)
-            if flow is None:
+            if (flow := flows[row]) is None:
                 outcomes.append(Outcome(Status.NO_POWER_FLOW))
             elif scenarios.lost_mw[row] > self.unstable_above_mw:
                 outcomes.append(Outcome(Status.ANGLE, tuple(flow.p_mw)))

@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import pytest
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import InputError, SimulationError
-from fcuc.labeling.audit import AuditSettings, audit_labels
+from fcuc.labeling.audit import AuditSettings, audit_labels, settled_finely
 from fcuc.labeling.dataset import Dataset
 from tests.labeling.fakes import toy_labels, toy_scenarios
 
@@ -82,3 +83,17 @@ def test_a_failure_of_stock_andes_is_neither_agreement_nor_disagreement():
 def test_bad_settings_are_refused(change):
     with pytest.raises(InputError, match=next(iter(change))):
         AuditSettings(**change)
+
+
+def test_a_difference_far_below_the_limit_is_settled_at_a_finer_step():
+    def settled(limit_hz, fine_stock=toy_labels):
+        found = audit(STABLE, shifted(-0.02))
+        return settled_finely(found, STABLE, Criteria(limit_hz), toy_labels, fine_stock)
+
+    agreed = settled(59.999)
+    agreed.check()
+    assert (agreed.metrics["settled_at_finer_step"], agreed.max_nadir_difference_hz) == (1, 0)
+    with pytest.raises(SimulationError, match="tolerance_hz"):
+        settled(59.999, lambda points: list(map(shifted(-0.02), toy_labels(points)))).check()
+    with pytest.raises(SimulationError, match="tolerance_hz"):
+        settled(54.0).check()  # the trip is secure, so its label matters

@@ -319,3 +319,23 @@ def test_a_collapse_that_no_output_cures_starts_the_unit_that_does():
     found = found_with(collapsing)
     assert found.verification.is_secure
     assert found.schedule.on[:, needed].all()
+
+
+def test_a_large_fleet_falls_back_on_every_unit_where_its_first_pattern_fails():
+    grid, forecast = toys.star_grid(toys.large_fleet(14)), day(500, 560)
+    day_of = {"grid": grid, "forecast": forecast, "pool_rounds": 0}
+    truth = Physics(grid, gain=25)
+    first, second = (verified(Physics(grid, gain=2), truth, **day_of, max_rounds=n) for n in (1, 2))
+    assert not first.verification.is_secure and second.verification.is_secure
+    assert second.schedule.on.all()
+
+
+def test_a_network_that_learnt_from_schedules_spares_the_simulated_slopes():
+    def found(**errors):
+        predictors, truth = Predictors(Physics(GRID, gain=4.01), **errors), Physics(GRID)
+        problem = GRID, FORECAST, ScheduleSettings(), LIMITS, "all"
+        return schedule_verified(*problem, predictors, Simulators(truth, truth))
+
+    plain, trusted = found(), found(scheduled_errors={"nadir_hz": np.linspace(-0.01, 0.01, 21)})
+    assert is_secure(trusted, Physics(GRID)) and trusted.cost == pytest.approx(plain.cost, rel=1e-3)
+    assert trusted.simulated_trips < 0.7 * plain.simulated_trips

@@ -4,9 +4,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import fcuc
 from fcuc import Config, InputError, configure
 from fcuc.pipeline.overrides import Search, expand, is_sweep, plan_sweep
 from tests.conftest import ROOT
+from tests.studies import island_copy
 
 
 def test_no_override_gives_the_dataclasses_defaults():
@@ -88,3 +90,20 @@ def test_every_shipped_experiment_is_valid(path):
     trials = plan.example() if isinstance(plan, Search) else plan
     assert (len(trials) > 1 or isinstance(plan, Search)) == is_sweep([f"experiment={path.stem}"])
     assert len({trial.config for trial in trials}) == len(trials)
+
+
+def test_a_studys_defaults_lie_under_the_command_line(tmp_path):
+    base = island_copy(tmp_path, defaults={"sampling.budget": 700, "limits.nadir_hz": 49.2})
+    (mine := tmp_path / "mine.yaml").write_text(f"base: {base}\ndefaults: {{sampling.budget: 800}}")
+    found = fcuc.configure(f"study={mine}")
+    assert (found.sampling.budget, found.limits.nadir_hz) == (800, 49.2)
+    assert fcuc.configure(f"study={mine}", "sampling.budget=28000").sampling.budget == 28000
+    assert fcuc.configure(f"study={mine}", "experiment=smoke").sampling.budget == 400
+
+
+@pytest.mark.parametrize(
+    "defaults", [{"workers": 1}, {"sampling.budgett": 5}, {"network.model": 1}, {"audit.share": 7}]
+)
+def test_a_bad_default_names_its_study(tmp_path, defaults):
+    with pytest.raises(fcuc.InputError, match=rf"study\.yaml: defaults: {next(iter(defaults))}"):
+        fcuc.configure(f"study={island_copy(tmp_path, defaults=defaults)}")

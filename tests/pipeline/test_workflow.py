@@ -9,7 +9,7 @@ import pytest
 
 import fcuc
 from fcuc.grid.schedule import Schedule
-from fcuc.pipeline import labels, promotion, schedules, sweeps, training
+from fcuc.pipeline import labels, planning, promotion, schedules, sweeps, training
 from fcuc.pipeline.backtest.command import backtest
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.overrides import expand
@@ -272,3 +272,55 @@ def test_a_backtest_carries_its_state_on_and_resumes(do, session, promoted, tmp_
     kept, redone = rows(do(backtest, *keys).out / "days.csv")
     assert kept == days[0] and redone["cost"] == days[1]["cost"]
     assert "The compiled simulator judged" in (result.out / "report.html").read_text()
+
+
+def test_labels_from_repair_join_the_training_but_those_of_scoring_do_not(session, keys, scheduled):
+    config = fcuc.configure(*keys, "sampling.repair_labels=100000")
+    recipe, added = simulators(session, config).chosen, labels.repair_labels(session, config)
+    assert len(added) == count_tagged(session.store, recipe.fingerprint, "repair") > 0
+    again = recipe.build().label(added.scenarios[:8])  # they are decoded whole
+    assert np.array([o.nadir_hz for o in again], float) == pytest.approx(
+        added.nadir_hz[:8], abs=1e-4, nan_ok=True
+    )
+    assert len(training._taught(session, config)) == 300 + len(added)
+
+    model = session.registry.load(session.study(config))
+    planning.make_plan(session, replace(config, periods=3), model, to_score=True)
+    assert count_tagged(session.store, recipe.fingerprint, "repair") == len(added)
+
+
+def test_labels_go_where_schedules_go_and_calibrate_the_margin(session, do, keys, tmp_path):
+    more = ["sampling.budget=1300", "sampling.wide=300", "evaluation.calibration=150"]
+    config = fcuc.configure(*keys, *more, "network.epochs=40")
+    dataset = labels.training_labels(session, config).collection.dataset
+    wide, aimed, grid = dataset[:300], dataset[300:], session.study(config).grid
+    assert (
+        wide.outcomes
+        == labels.training_labels(session, fcuc.configure(*keys)).collection.dataset.outcomes
+    )
+    assert len(aimed) == 1000
+    assert aimed.scenarios.load_q_mvar == pytest.approx(grid.share_load(aimed.scenarios.load_mw)[1])
+    assert aimed.unstable.mean() < wide.unstable.mean() / 2
+
+    version = do(training.train, *more, "network.epochs=40").summary["models"]["island-nadir"]
+    pair = session.registry.load(session.study(config), version).pair
+    errors_hz = pair.scheduled_errors["nadir_hz"]
+    assert np.abs(errors_hz).mean() < np.abs(pair.validation_errors_hz).mean()
+    open_loop = f"model={version}", "security=paper", "contingencies=infeeds", "security.coverage=1"
+    summary = do(schedules.schedule, *open_loop).summary
+    assert summary["margin_hz"] == pytest.approx(errors_hz.max()) and summary["secure"]
+
+    # The gate adds up the days that it is given, and names the one that fails.
+    (tmp_path / "a.csv").write_text("period,load_mw,Ridge\n1,200,20\n")
+    (tmp_path / "b.csv").write_text("period,load_mw,Ridge\n1,520,0\n")
+    refused = do(promotion.promote, f"model={version}", f"evaluation.days={tmp_path}", "periods=1")
+    assert refused.exit_status == 2 and "no schedule of b.csv" in refused.text
+    assert refused.summary["figures"]["candidate.secure_periods"] == 1
+
+
+def test_the_open_loop_warns_that_it_does_not_see_a_derating(session, keys):
+    config = fcuc.configure(*keys, "security=paper")
+    study = session.study(config)
+    derated = replace(study, forecast=replace(study.forecast, derating_mw=np.ones((2, 5))))
+    assert schedules.forecast_warnings(config, study) == []
+    assert "do not see deratings" in schedules.forecast_warnings(config, derated)[0]

@@ -28,7 +28,7 @@ from fcuc.grid.study import Study
 NO_STEADY_STATE = Outcome(Status.NO_POWER_FLOW, detail="the power flow has no solution")
 LAST_MACHINE_LOST = Outcome(Status.FREQUENCY_COLLAPSE, detail="no machine is left")
 JOINT_HORIZONS = 2  # the first doubling, as in a run alone; a longer joint run takes much memory
-_FEWEST_ISLANDS = 3
+_FEWEST_ISLANDS = 2
 _OPEN_SHARE = 0.2  # fewer open islands are quicker alone than with the rest carried along
 _SAME_STEP_TRIES = 2
 # A run that takes this many times the steps, and these more, could go on for an hour.

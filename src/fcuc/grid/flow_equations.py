@@ -1,12 +1,11 @@
-"""The AC power-flow equations of one network, for many operating points at once.
+"""The AC power-flow equations of one network, for many operating points at once."""
 
-Buses are ordered so that the Jacobian is banded, which LAPACK solves far faster than a full one.
-"""
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg.lapack import dgbsv
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from kvxopt import klu
+from kvxopt.base import matrix, spmatrix
 
 from fcuc.arrays import Bools, Complexes, Floats
 
@@ -22,14 +21,9 @@ class FlowEquations:
         self._admittance_pu = admittance_pu[linked]
         self._own = np.flatnonzero(self._bus == self._other)
         self._first = np.searchsorted(self._bus, np.arange(len(linked)))
-        order = reverse_cuthill_mckee(sparse.csr_array(linked), symmetric_mode=True)
-        # A bus's angle and active power come at twice its place, magnitude and reactive power next.
-        self._angle = 2 * np.argsort(order)
-        rows = self._angle[self._bus] + np.array([[0], [0], [1], [1]])
-        columns = self._angle[self._other] + np.array([[0], [1], [0], [1]])
-        self._band = int(np.abs(rows - columns).max())
-        self._height = 3 * self._band + 1
-        self._places = (columns * self._height + 2 * self._band + rows - columns).ravel()
+        # Angles and active powers come first, then magnitudes and reactive powers.
+        self._rows = (self._bus + len(linked) * np.array([[0], [0], [1], [1]])).ravel()
+        self._columns = (self._other + len(linked) * np.array([[0], [1], [0], [1]])).ravel()
 
     def injected_pu(self, voltage_pu: Complexes) -> tuple[Complexes, Complexes]:
         """Each bus's injection, and the terms of which it is the sum."""
@@ -59,14 +53,16 @@ class FlowEquations:
                 np.where(at_held, is_own, by_magnitude.imag),
             ]
         )
-        right = np.zeros((len(held), 2, 2 * held.shape[1]))
-        right[:, 0, self._angle], right[:, 1, self._angle] = -error_pu.real, share
-        right[:, 0, self._angle + 1] = -error_pu.imag * ~held
-        right[each, :, self._angle[slack]] = 0.0
-        for own_entries, own_right in zip(entries, right, strict=True):
-            own_right[:] = self._solved(own_entries, own_right)
+        right = np.zeros((len(held), 2, 2, held.shape[1]))
+        right[:, 0, 0], right[:, 0, 1], right[:, 1, 0] = (
+            -error_pu.real,
+            -error_pu.imag * ~held,
+            share,
+        )
+        right[each, :, 0, slack] = 0.0
+        solved = self._solved(entries, right.reshape(len(held), 2, -1))
 
-        angle, magnitude = right[:, :, self._angle], right[:, :, self._angle + 1]
+        angle, magnitude = np.split(solved, 2, axis=2)
         rise = by_angle.real[:, None] * angle[:, :, self._other]
         rise += by_magnitude.real[:, None] * magnitude[:, :, self._other]
         by_error, by_share = np.add.reduceat(rise, self._first, axis=2)[each, :, slack].T
@@ -75,7 +71,12 @@ class FlowEquations:
         return angle, magnitude, shift
 
     def _solved(self, entries: Floats, right: Floats) -> Floats:
-        banded = np.zeros((right.shape[1], self._height))
-        banded.ravel()[self._places] = entries
-        *_, solution, singular = dgbsv(self._band, self._band, banded.T, right.T, overwrite_ab=True)
-        return np.full(right.shape, np.nan) if singular else solution.T
+        jacobian: Any = spmatrix(1.0, matrix(self._rows), matrix(self._columns))
+        pattern, by_column = klu.symbolic(jacobian), np.lexsort((self._rows, self._columns))
+        solutions = np.full(right.shape, np.nan)
+        for point in np.flatnonzero(np.isfinite(entries).all(axis=1)):
+            jacobian.V, solution = matrix(entries[point, by_column]), matrix(right[point].T)
+            with suppress(ArithmeticError):
+                klu.solve(jacobian, pattern, klu.numeric(jacobian, pattern), solution)
+                solutions[point] = np.asarray(solution).T
+        return solutions

@@ -1,10 +1,11 @@
 """Check a random share of fast labels against stock ANDES."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.dynamics.protocol import Labeler
 from fcuc.errors import InputError, SimulationError
@@ -60,6 +61,7 @@ class Audit:
     settings: AuditSettings
     comparisons: tuple[Comparison, ...]
     stock_failures: int  # samples that stock ANDES itself could not simulate
+    settled: int = 0  # samples that were compared at a finer step instead
 
     @property
     def max_nadir_difference_hz(self) -> float:
@@ -83,6 +85,7 @@ class Audit:
             "status_mismatches": len(self.status_mismatches),
             "stability_mismatches": len(self.stability_mismatches),
             "stock_failures": self.stock_failures,
+            "settled_at_finer_step": self.settled,
         }
 
     def check(self) -> None:
@@ -122,3 +125,24 @@ def audit_labels(dataset: Dataset, stock: Labeler, settings: AuditSettings, seed
         if outcome.status is not Status.SIMULATOR_FAILURE
     )
     return Audit(settings, comparisons, len(rows) - len(comparisons))
+
+
+def settled_finely(
+    audit: Audit, dataset: Dataset, limits: Criteria, fast: Labeler, stock: Labeler
+) -> Audit:
+    """Compare again, with simulators of a finer step, where the two differ on an insecure trip.
+
+    Near collapse the step decides the last digits. A trip that either calls secure is not excused.
+    """
+    doubtful = [
+        pair.sample
+        for pair in audit.comparisons
+        if pair in audit.status_mismatches or pair.nadir_difference_hz > audit.settings.tolerance_hz
+        if not (limits.met_by(pair.label) or limits.met_by(pair.stock))
+    ]
+    if not doubtful:
+        return audit
+    again = map(Comparison, doubtful, *(f(dataset.scenarios[doubtful]) for f in (fast, stock)))
+    finer = {p.sample: p for p in again if p.stock.status is not Status.SIMULATOR_FAILURE}
+    comparisons = tuple(finer.get(pair.sample, pair) for pair in audit.comparisons)
+    return replace(audit, comparisons=comparisons, settled=len(finer))

@@ -1,10 +1,12 @@
 """Scenarios and outcomes as they are stored: plain numbers and JSON."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 
 from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 
 
@@ -28,6 +30,17 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
     rows = (np.hstack([table, later]) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
     widths = np.where(later.any(axis=1), rows.shape[1], table.shape[1])
     return [row[:width].tobytes() for row, width in zip(rows, widths, strict=True)]
+
+
+def decode_scenarios(rows: Sequence[bytes], grid: Grid) -> Scenarios:
+    units, farms, loads = len(grid.units), len(grid.farms), len(grid.loads)
+    widths = [3, 1, units, units, farms, loads, loads, len(grid.batteries), len(grid.converters)]
+    table = np.zeros((len(rows), sum(widths) + units))
+    for own, row in zip(table, rows, strict=True):
+        own[: len(row) // 8] = np.frombuffer(row, "<f8")
+    _, lost, on, p_mw, wind_mw, load_p_mw, load_q_mvar, *later = np.hsplit(table, np.cumsum(widths))
+    point = on > 0, p_mw, wind_mw, load_p_mw, load_q_mvar
+    return Scenarios(*point, lost[:, 0].astype(np.int64), grid.events, *later)
 
 
 def encode_outcome(outcome: Outcome) -> str:

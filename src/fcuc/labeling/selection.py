@@ -21,7 +21,7 @@ from fcuc.targets import function_of, target
 
 MAX_BUDGET = 1_000_000
 MAX_POOL = 200_000
-_RULES = ("error", "diverse", "entropy")
+_RULES = ("scheduled", "error", "diverse", "entropy")
 
 Draw = Callable[[str, int, int], Scenarios]  # stream, start, count
 Rule = Callable[[Dataset, Scenarios, np.random.Generator], Ints]  # labels, pool -> rows of the pool
@@ -32,16 +32,18 @@ class SamplingSettings:
     """The paper's Algorithm 1 is `rule="entropy"`, `batch=100` and `fresh_pool=False`."""
 
     method: str = "active"  # or random
-    budget: int = 30_000  # labels in all
+    budget: int = 28_000  # labels in all
     initial: int = 100  # drawn at random before the first choice
     batch: int = 500  # labels in each later round
     pool: int = 5000  # candidates to choose from
     fresh_pool: bool = True  # new candidates in each round
-    rule: str = "error"  # one of _RULES
+    rule: str = "scheduled"  # one of _RULES
     random_share: float = 0.1  # of each batch, except under the entropy rule
     target_r2: float | None = None  # for the caller's `on_round` to stop at, on validation data
     load_deviation: float = 0.3
     selector: dict[str, Any] | None = None  # a `_target_` in place of `rule`
+    wide: int = 14_000  # under the scheduled rule, the labels that the error rule chooses first
+    repair_labels: int = 0  # the most that training adds of those stored by verified schedules
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selector", target("sampling.selector", self.selector))
@@ -53,19 +55,35 @@ class SamplingSettings:
             ("initial", 1, MAX_BUDGET),
             ("batch", 1, MAX_BUDGET),
             ("pool", 1, MAX_POOL),
+            ("wide", 1, MAX_BUDGET),
+            ("repair_labels", 0, MAX_BUDGET),
             ("random_share", 0, 1),
             ("target_r2", 0, 1),
             ("load_deviation", 0, 1),
         ):
             if (value := getattr(self, name)) is not None and not low <= value <= high:
                 raise InputError(f"sampling.{name} must be from {low} to {high:,}, not {value}")
-        needed = self.batch if self.fresh_pool else self.budget - self.initial
+        needed = self.batch if self.fresh_pool else self.wide_budget - self.initial
         if self.method == "active" and needed > self.pool:
             remedy = "lower sampling.batch" if self.fresh_pool else "set sampling.fresh_pool=true"
             raise InputError(
                 f"cannot choose {needed} samples from sampling.pool={self.pool}; "
                 f"enlarge the pool or {remedy}"
             )
+
+    @property
+    def reaches_schedules(self) -> bool:
+        """Whether some of the budget is spent around what the scheduler proposes."""
+        is_chosen = self.method == "active" and self.rule == "scheduled" and not self.selector
+        return is_chosen and self.budget > self.wide
+
+    @property
+    def wide_budget(self) -> int:
+        return self.wide if self.reaches_schedules else self.budget
+
+    @property
+    def follows_errors(self) -> bool:
+        return self.rule in ("scheduled", "error")
 
 
 class ErrorModel(Protocol):
@@ -106,7 +124,7 @@ def collect_labels(
     on_round: Callable[[int, Dataset], bool] | None = None,
     error_model: ErrorModel | None = None,
 ) -> Collection:
-    """Label up to `settings.budget` scenarios. `on_round` returns True to stop after that round.
+    """Label up to `settings.wide_budget` scenarios. `on_round` returns True to stop there.
 
     Random selection needs no guide. The choices depend on the labels but not on the order in
     which they were simulated, so a resumed command retraces them from the store.
@@ -123,19 +141,20 @@ def collect_labels(
         if settings.selector:
             select = function_of("sampling.selector", settings.selector)
             rule: Rule = partial(_by_selector, select, study.grid, settings.batch)
-        elif settings.rule == "error" and error_model:
+        elif settings.follows_errors and error_model:
             rule = partial(_by_error, settings, error_model)
-        elif settings.rule != "error" and discriminator:
+        elif not settings.follows_errors and discriminator:
             rule = partial(_by_doubt, settings, discriminator, limit_hz)
         else:
             raise ValueError(f"the {settings.rule} rule lacks the model that guides it")
         chooser = _ActiveChooser(settings, seed, rule, draw)
-    rounds = np.maximum((np.arange(settings.budget) - settings.initial) // settings.batch + 1, 0)
+    budget = settings.wide_budget
+    rounds = np.maximum((np.arange(budget) - settings.initial) // settings.batch + 1, 0)
     # With nothing to decide between rounds, one large job keeps the actors busier.
-    sizes = np.bincount(rounds).tolist() if chooser or on_round else [settings.budget]
+    sizes = np.bincount(rounds).tolist() if chooser or on_round else [budget]
 
     dataset = Dataset(draw("train", 0, 0), ())
-    with progress(settings.budget):
+    with progress(budget):
         for number, size in enumerate(sizes):
             if chooser and number > 0:
                 scenarios = chooser.next_batch(number, dataset)[:size]

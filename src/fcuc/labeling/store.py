@@ -72,6 +72,18 @@ class LabelStore:
         with self._transaction(write=True) as database:
             _tag(database, recipe, purpose, keys)
 
+    def tagged(self, recipe: str, purpose: str, most: int) -> tuple[list[bytes], list[Outcome]]:
+        """Encoded scenarios with their outcomes. Keys are digests, so their order is a shuffle."""
+        query = (
+            f"SELECT CAST(key AS BLOB), {_COLUMNS} FROM purposes JOIN labels USING (key) "
+            "WHERE purposes.recipe = ? AND purpose = ? ORDER BY key LIMIT ?"
+        )
+        with self._transaction() as database:
+            rows = database.execute(query, (recipe, purpose, most)).fetchall()
+        found = {key: _Row(*row) for key, *row in rows}
+        outcomes = self._checked_outcomes(recipe, found)
+        return [row.scenario for row in found.values()], [outcomes[key] for key in found]
+
     def _checked_outcomes(self, recipe: str, found: dict[bytes, _Row]) -> dict[bytes, Outcome]:
         outcomes, damaged = {}, []
         for key, row in found.items():

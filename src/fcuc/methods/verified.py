@@ -17,7 +17,7 @@ from fcuc.methods.search import Search
 from fcuc.methods.solution import CostBound, Solution, solution_of
 from fcuc.methods.windows import search_for
 from fcuc.security.cuts import Source
-from fcuc.security.prediction import Prediction, Predictors
+from fcuc.security.prediction import LARGEST_ALLOWANCE, Prediction, Predictors
 from fcuc.security.simulation import Simulation
 from fcuc.security.verification import verify_schedule
 from fcuc.uc.patterns.proposer import PatternProposer
@@ -55,11 +55,11 @@ def schedule_verified(
     prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, True, band)
     guard = min(max(settings.guard_hz / criteria.limited[0].scale, _GUARDS[0]), _GUARDS[1])
     too_dear = simulators.fast_is_slow or len(grid.resources) > _MOST_SIMULATED_SLOPES
-    slopes_from = prediction if too_dear else None
+    # A network that learnt from schedules has slopes as good as simulated ones, but no deratings.
+    is_trusted = bool(predictors.scheduled_errors) and forecast.derating_mw is None
+    slopes_from = prediction if too_dear or is_trusted else None
     simulation = partial(Simulation, grid, rule, criteria, guard=guard, band=band)
-    fast = simulation(simulators.fast, slopes_from=slopes_from)
-    if too_dear:  # many trips share an edge of stability, so a retreat goes well back from it
-        fast.precision = replace(fast.precision, bisections=2)
+    fast = simulation(simulators.fast, slopes_from=slopes_from, is_coarse=too_dear)
     screen = None if simulators.fast_is_slow else fast.simulate
     reference = simulation(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
@@ -106,25 +106,26 @@ def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispat
 
 
 def _bound(search: Search, prediction: Prediction, criteria: Criteria) -> CostBound | None:
-    """It takes every pattern, and held-out errors that the search made full allowance for."""
+    """It speaks for every pattern, and so takes the errors over the wide space."""
     proposer = search.proposer
     if search.problem.is_long or not isinstance(proposer, PatternProposer):
         return None  # a window's bound holds only from the state that it was given
     if search.problem.grid.batteries:  # the patterns' floors hold for one plan of theirs only
         return None
-    allowed = prediction.predictors.allowances(criteria)
-    assumed = dict(zip(prediction.kinds, -prediction.aims, strict=False))
-    if proposer.name != "patterns" or not allowed or any(allowed[k] > assumed[k] for k in allowed):
+    allowed = prediction.predictors.allowances(criteria, wide=True)
+    if proposer.name != "patterns" or not allowed or max(allowed.values()) > LARGEST_ALLOWANCE:
         return None
+    assumed = dict(zip(prediction.kinds, -prediction.aims, strict=False))
+    margin = _BOUND_MARGIN + max(0.0, *(allowed[kind] - assumed[kind] for kind in allowed))
     settings = search.problem.settings
     try:
         cost = proposer.relaxed_bound(
-            search.known, _BOUND_MARGIN, settings.mip_gap, Deadline(settings.time_limit_s)
+            search.known, margin, settings.mip_gap, Deadline(settings.time_limit_s)
         )
     except OutOfTimeError:
         return None
     errors = " or ".join(
-        f"{abs(c.scale) * (assumed[c.name] + _BOUND_MARGIN):.2g} {c.unit} in the {c.words}"
+        f"{abs(c.scale) * (assumed[c.name] + margin):.2g} {c.unit} in the {c.words}"
         for c in prediction.criteria
     )
     return CostBound(cost, f"it assumes that no prediction is too cautious by over {errors}")

@@ -126,19 +126,23 @@ class SecuritySettings:
 
 @dataclass(frozen=True)
 class EvaluationSettings:
-    """Three separate random draws. They have their own seed, so that trials share them."""
+    """Separate random draws. They have their own seed, so that trials share them."""
 
     seed: int = 0
     validation: int = 2000  # for early stopping, margins and ranking
     test: int = 5000  # only ever reported
     gate: int = 2000  # for promotion
+    calibration: int = 2000  # at binding limits of proposed schedules, for the open loop's margins
     roi_drop_hz: float = ROI_DROP_HZ
     cost_tolerance: float = 0.005  # how much dearer a promoted model's schedule may be
     days: str | None = None  # a forecast, or a folder of them, on which to score decisions
+    coverage: float | None = 0.998  # of the open loop on those days, unless `security` has a margin
 
     def __post_init__(self) -> None:
         for name in ("validation", "test", "gate"):
             _require(f"evaluation.{name}", getattr(self, name), 1, MAX_BUDGET)
+        _require("evaluation.calibration", self.calibration, 0, MAX_BUDGET)
+        _require("evaluation.coverage", self.coverage, 0.5, 1)
         _require("evaluation.seed", self.seed, 0, 2**31)
         _require("evaluation.roi_drop_hz", self.roi_drop_hz, 0.01, 6)
         _require("evaluation.cost_tolerance", self.cost_tolerance, 0, 1)

@@ -12,7 +12,6 @@ from fcuc.learning.metrics import nadir_metrics
 from fcuc.pipeline.config import Config, SecuritySettings
 from fcuc.pipeline.planning import Planned, make_plan
 from fcuc.pipeline.session import Session
-from fcuc.pipeline.simulators import simulators
 from fcuc.security.verification import Verification
 from fcuc.tracking.registry import Registered
 
@@ -47,7 +46,10 @@ def decision_scores(session: Session, config: Config, model: Registered) -> dict
     open_loop, verified = [], []
     for number, day in enumerate(days, 1):
         logger.info("Scoring decisions on day %d of %d", number, len(days))
-        unaided = replace(day.security, mode="paper", predictor="network")
+        coverage = (
+            None if day.security.margin_hz else day.security.coverage or config.evaluation.coverage
+        )
+        unaided = replace(day.security, mode="paper", predictor="network", coverage=coverage)
         open_loop.append(_planned(session, replace(day, security=unaided), model))
         verified.append(_planned(session, as_verified(day), model))
     periods = sum(session.study(day).forecast.periods for day in days)
@@ -92,7 +94,7 @@ def as_verified(config: Config) -> Config:
 
 def _planned(session: Session, config: Config, model: Registered) -> Planned | None:
     try:
-        return make_plan(session, config, model, simulators(session, config).for_search())
+        return make_plan(session, config, model, to_score=True)
     except InfeasibleError as error:
         logger.warning("%s has no %s schedule: %s", config.forecast, config.security.mode, error)
         return None

@@ -26,6 +26,19 @@ _STUDY, _UNITS, _FORECAST = "study.yaml", "units.csv", "forecast.csv"
 _LOAD_RANGE_OF_FORECAST = (0.95, 1.05)
 # With many units off, a large network seldom has a power flow.
 _MANY_UNITS, _THEIR_ONLINE_SHARE = 20, 0.8
+# Each label of such a grid takes long, and few from the wide space are of any use.
+_THEIR_DEFAULTS = {
+    "sampling.budget": 5000,
+    "sampling.wide": 2100,
+    "sampling.pool": 1000,
+    "network.teacher_rows": 10_000,
+    "evaluation.validation": 500,
+    "evaluation.test": 500,
+    "evaluation.calibration": 350,
+    "audit.max_count": 4,
+    "scheduling.pool_rounds": 0,
+    "scheduling.max_rounds": 4,
+}
 _PREFACE = """\
 # Written by `fcuc init`. IDs, buses, maximum outputs and reactive ranges come from the case.
 # These are PLACEHOLDERS, to be replaced before any cost means anything:
@@ -82,6 +95,7 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
         "load_range_mw": [round(low * draft.load_mw.min()), round(high * draft.load_mw.max())],
         "min_online_share": _THEIR_ONLINE_SHARE * (len(draft.units) > _MANY_UNITS),
         "pv_to_pq": True,
+        "defaults": _THEIR_DEFAULTS if len(draft.units) > _MANY_UNITS else None,
         "wind_farms": _plain(draft.farms),
         "constant_power": _plain(draft.held),
         "voltage_limits": _plain(draft.voltage_limits),

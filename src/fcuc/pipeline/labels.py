@@ -7,21 +7,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcuc.grid.scenarios import Scenarios
-from fcuc.labeling.audit import Audit, audit_labels
+from fcuc.labeling.audit import Audit, audit_labels, settled_finely
 from fcuc.labeling.dataset import Dataset
+from fcuc.labeling.encoding import decode_scenarios
 from fcuc.labeling.export import write_labels
 from fcuc.labeling.selection import Collection, collect_labels
 from fcuc.labeling.space import draw_scenarios
 from fcuc.learning.metrics import nadir_metrics
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.scheduled_labels import with_scheduled_labels
 from fcuc.pipeline.session import Place, Session, output_folder
-from fcuc.pipeline.simulators import simulators
+from fcuc.pipeline.simulators import REPAIR, simulators
 from fcuc.tracking.run import Run
 
 logger = logging.getLogger(__name__)
 NEAR_LIMIT_HZ = 0.2
 _TYPICAL_ROWS = 2000
+_FINER = 5
 
 
 @dataclass(eq=False)
@@ -68,6 +71,22 @@ def training_labels(session: Session, config: Config) -> Labels:
     return session.once((*key, *choice, region, *stopping), lambda: _collect(session, config))
 
 
+def repair_labels(session: Session, config: Config) -> Dataset | None:
+    """The stored trips of verified schedules that training is asked to add. None are simulated."""
+    if not (most := config.sampling.repair_labels):
+        return None
+    recipe, grid = simulators(session, config).chosen, session.study(config).grid
+
+    def read() -> Dataset | None:
+        rows, outcomes = session.store.tagged(recipe.fingerprint, REPAIR, most)
+        labels = Dataset.from_labels(decode_scenarios(rows, grid), outcomes)
+        labels = labels[labels.scenarios.derating_mw.sum(axis=1) == 0]  # no network sees a derating
+        logger.info("Adding %d labels that repair has stored", len(labels))
+        return labels or None
+
+    return session.once(("repair labels", recipe.fingerprint, most), read)
+
+
 def held_out(session: Session, config: Config, stream: str) -> Dataset:
     """The `validation`, `test` or `gate` labels: random draws from the wide space."""
     evaluation, count = config.evaluation, getattr(config.evaluation, stream)
@@ -109,7 +128,7 @@ def _collect(session: Session, config: Config) -> Labels:
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
     roi_hz, discriminator, error_model = config.evaluation.roi_drop_hz, None, None
     is_guided = settings.method == "active" and not settings.selector
-    if is_guided and settings.rule == "error":
+    if is_guided and settings.follows_errors:
         from fcuc.learning.error_model import ErrorModel
 
         typical = _draw(session, config, config.seed, "pool", _TYPICAL_ROWS)
@@ -145,8 +164,13 @@ def _collect(session: Session, config: Config) -> Labels:
         on_round=reached_target if settings.target_r2 else None,
         error_model=error_model,
     )
+    if settings.reaches_schedules and len(collection.dataset) == settings.wide:
+        collection = with_scheduled_labels(session, config, collection, labeler)
     audit = None
     if not bench.is_slow:
         stock = bench.stock("audit", "Auditing in stock ANDES")
         audit = audit_labels(collection.dataset, stock, config.audit, config.seed)
+        finer = bench.with_step(config.simulator.step_s / _FINER)
+        both = (make("audit", "Auditing at a finer step") for make in (finer.fast, finer.stock))
+        audit = settled_finely(audit, collection.dataset, config.limits.on_grid(grid), *both)
     return Labels(collection, labeler.seconds, labeler.simulated, audit, scores)

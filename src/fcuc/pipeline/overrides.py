@@ -5,10 +5,12 @@ import difflib
 import itertools
 import json
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -38,6 +40,7 @@ _OPEN_KEYS = (
     "sampling.selector", "scheduling.constraints",
 )  # fmt: skip
 _GROUPS = ("experiment", "sampling", "network", "simulator", "security")
+_SECTIONS_OF_A_STUDY = ("limits", "sampling", "audit", "network", "evaluation", "scheduling")
 _KEY_OF_GROUP = {"sampling": "sampling.method", "network": "network.hidden"}
 
 
@@ -177,10 +180,36 @@ def _compose(overrides: Sequence[str]) -> DictConfig:
     texts = {o.key_or_group: _resolved(o.value()) for o in _parsed(wanted)}
     overrides = [override for override in overrides if _key(override) != "config"]
     if not (source := texts.get("config")):
-        return composed(overrides, base, "config")
+        found = composed(overrides, base, "config")
+        own = _study_defaults(str(found.study), base)
+        return composed(overrides, own, "config") if own else found
     logged = _literal(read_logged_config(source, texts.get("workspace") or "."))
     merged: Any = OmegaConf.to_container(OmegaConf.merge(base, logged))
     return composed(overrides, merged, "repeat")
+
+
+def _study_defaults(study: str, base: dict[str, Any]) -> dict[str, Any] | None:
+    """`base` with the defaults of a study file, if it has any. Other faults in it can wait."""
+    if not os.path.isfile(study):  # noqa: PTH113 - `Path` raises if the name is too long
+        return None
+    from fcuc.grid.readers.study_bases import read_with_bases  # ANDES is slow to import
+
+    try:
+        defaults = read_with_bases(Path(study)).defaults
+    except InputError:
+        return None
+    for key, value in defaults.items():
+        section, _, name = key.partition(".")
+        if section not in _SECTIONS_OF_A_STUDY or name not in base[section] or key in _OPEN_KEYS:
+            raise InputError(
+                f"{study}: defaults: {key} is no key of {', '.join(_SECTIONS_OF_A_STUDY)}"
+            )
+        base[section][name] = value
+    try:
+        _validated(base)
+    except InputError as error:
+        raise InputError(f"{study}: defaults: {error}") from error
+    return base if defaults else None
 
 
 def _resolved(value: Any) -> Any:
@@ -202,6 +231,10 @@ def _checked(found: DictConfig, sweeping: bool) -> Config:
     plain["out"] = plain["out"] or folder_of(found, sweeping)
     for key in sorted(set(_dotted(plain)) - set(_dotted(as_plain(Config())))):
         raise _unknown_key(key)
+    return _validated(plain)
+
+
+def _validated(plain: dict[str, Any]) -> Config:
     try:  # as JSON, strict validation still takes a list for a tuple, but not true for 1
         return TypeAdapter(Config).validate_json(json.dumps(plain), strict=True)
     except ValidationError as error:

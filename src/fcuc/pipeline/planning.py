@@ -3,12 +3,15 @@
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from fcuc.arrays import Bools
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
 from fcuc.grid.readers.schedule import read_commitment
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
@@ -16,10 +19,11 @@ from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
 from fcuc.methods.solution import Solution
 from fcuc.methods.verified import Simulators, schedule_verified
 from fcuc.pipeline.config import Config
-from fcuc.pipeline.predictors import margin_for, predictors_of
+from fcuc.pipeline.predictors import aimed_limits, predictors_of
 from fcuc.pipeline.session import Session
-from fcuc.pipeline.simulators import simulators
+from fcuc.pipeline.simulators import SCORING, simulators
 from fcuc.reporting.content import Plan
+from fcuc.security.prediction import Predictors
 from fcuc.security.verification import Verification, counted_contingencies, verify_schedule
 from fcuc.tracking.registry import Registered
 
@@ -34,44 +38,65 @@ class Planned:
     margin_hz: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Method:
+    """All that scheduling takes but the day and its simulators, so that an actor can do it."""
+
+    config: Config
+    predictors: Predictors | None  # None for the ordinary UC
+    aimed: Criteria  # the limits, with the open loop's margins
+
+    @classmethod
+    def of(cls, session: Session, config: Config, model: Registered | None) -> Self:
+        is_secured = config.security.mode != "none"
+        predictors = predictors_of(session, config, model) if is_secured else None
+        return cls(config, predictors, aimed_limits(session, config, predictors))
+
+    def solve(
+        self, grid: Grid, forecast: Forecast, judges: Simulators, ordinary_on: Bools | None = None
+    ) -> Solution:
+        config, predictors = self.config, self.predictors
+        day, band = (grid, forecast, config.scheduling), config.uncertainty
+        if predictors is None:
+            return schedule_ordinary(*day)
+        security = self.aimed, config.counted_losses, predictors
+        if config.security.mode == "verified":
+            return schedule_verified(*day, *security, judges, ordinary_on, band)
+        return schedule_open_loop(*day, *security, band=band)
+
+
 def make_plan(
     session: Session,
     config: Config,
     model: Registered | None,
-    reference: Labeler | None = None,
     ordinary_on: Bools | None = None,
+    *,
+    to_score: bool = False,
 ) -> Planned:
-    """`model` is needed unless security is `none` or a baseline predicts. Stock ANDES verifies."""
+    """`model` is needed unless security is `none` or a baseline predicts.
+
+    Stock ANDES verifies, unless the plan is only made `to_score` a model.
+    """
     study, bench, mode = session.study(config), simulators(session, config), config.security.mode
+    bench = replace(bench, purpose=SCORING) if to_score else bench
+    reference = bench.for_search() if to_score else bench.reference
     grid, forecast, counted = study.grid, study.forecast, config.counted_losses
-    criteria, reference = config.limits.on_grid(grid), reference or bench.reference
-    band, predictors, margin_hz = config.uncertainty, None, 0.0
     if config.commitment:
         given = read_commitment(Path(config.commitment), grid, forecast.periods)
         forecast = replace(forecast, commitment=given)
-    day = grid, forecast, config.scheduling
-    if mode != "none":
-        predictors = predictors_of(session, config, model)
+    method, criteria = Method.of(session, config, model), config.limits.on_grid(grid)
+    predictors, judges = method.predictors, Simulators(bench.for_search(), reference, bench.is_slow)
     logger.info("Scheduling %d periods (security=%s)", forecast.periods, mode)
-    if predictors is None:
-        solution = schedule_ordinary(*day)
-        first_cost = solution.cost
-    elif mode == "verified":
-        both = Simulators(bench.for_search(), reference, bench.is_slow)
-        solution = schedule_verified(*day, criteria, counted, predictors, both, ordinary_on, band)
-        first_cost = solution.first_cost
-    else:
-        margin_hz = margin_for(session, config, predictors)
-        raised = replace(criteria, nadir_hz=criteria.nadir_hz + margin_hz)
-        solution = bare = schedule_open_loop(*day, raised, counted, predictors, band=band)
-        if margin_hz:
-            unpenalised = replace(predictors, stability=None)
-            bare = schedule_open_loop(*day, criteria, counted, unpenalised, band=band)
-        first_cost = bare.cost
-    nadir = predictors.nadir if predictors else None
+    solution = method.solve(grid, forecast, judges, ordinary_on)
+    first_cost = solution.first_cost if mode == "verified" else solution.cost
+    if predictors and method.aimed != criteria and not to_score:
+        bare = Method(config, replace(predictors, stability=None), criteria)
+        first_cost = bare.solve(grid, forecast, judges).cost
+    nadir, band = predictors.nadir if predictors else None, config.uncertainty
     verification = solution.verification or verify_schedule(
         grid, forecast, solution.schedule, criteria, counted, reference, nadir, band, bench.screen
     )
+    margin_hz = config.security.margin_hz or method.aimed.nadir_hz - criteria.nadir_hz
     return Planned(_plan(mode, solution, verification, counted), solution, first_cost, margin_hz)
 
 

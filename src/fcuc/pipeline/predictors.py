@@ -1,9 +1,11 @@
 """The predictors that a schedule is made with, and what a user should know about them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from fcuc.dynamics.criteria import Criteria
 from fcuc.errors import InputError
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
@@ -45,23 +47,35 @@ def predictors_of(session: Session, config: Config, model: Registered | None) ->
         raise InputError(f"version {model.version} was trained on other loads; run `fcuc train`")
     open_loop = config.security.mode == "paper"
     if _covers(model, config) and not predates_plant_limits(card.identity):
-        return Predictors(pair.nadir, pair.stability, pair.others, pair.validation_errors_hz)
+        return Predictors(
+            pair.nadir,
+            pair.stability,
+            pair.others,
+            pair.validation_errors_hz,
+            False,
+            pair.scheduled_errors,
+        )
     # Its errors say nothing about the losses, or the plants, that it never saw.
     nadir = pair.nadir if _covers(model, config) else UnitsOnly(pair.nadir, grid)
     stability = pair.stability if open_loop and _covers(model, config) else None
     return Predictors(nadir, stability)
 
 
-def margin_for(session: Session, config: Config, predictors: Predictors) -> float:
-    """In Hz, for the open loop: as given, or taken from held-out errors."""
-    settings, errors_hz = config.security, predictors.nadir_errors_hz
-    if not settings.coverage:
-        return settings.margin_hz
-    if errors_hz is None:
-        nominal_hz = session.study(config).grid.frequency_hz
+def aimed_limits(session: Session, config: Config, predictors: Predictors | None) -> Criteria:
+    """The limits with the open loop's margins: as given, or taken from held-out errors."""
+    grid, settings = session.study(config).grid, config.security
+    criteria = config.limits.on_grid(grid)
+    if predictors is None or not settings.coverage:
+        return replace(criteria, nadir_hz=criteria.nadir_hz + settings.margin_hz)
+    if "nadir_hz" not in (errors := predictors.errors()):
         validation = held_out(session, config, "validation")
-        errors_hz = held_out_errors_hz(predictors.nadir, validation, nominal_hz)
-    return margin_hz(errors_hz, settings.coverage)
+        errors["nadir_hz"] = held_out_errors_hz(predictors.nadir, validation, grid.frequency_hz)
+    raised = {
+        c.field: c.value(margin_hz(errors[c.field] / c.scale, settings.coverage))
+        for c in criteria.limited
+        if c.name == "nadir" or len(errors.get(c.field, ()))
+    }
+    return replace(criteria, **raised)
 
 
 def model_warnings(config: Config, study: Study, model: Registered) -> list[str]:

@@ -11,7 +11,6 @@ from fcuc.pipeline.labels import held_out
 from fcuc.pipeline.planning import make_plan
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Place, Session, output_folder
-from fcuc.pipeline.simulators import simulators
 from fcuc.tracking.descriptions import Verdict, describe_event
 from fcuc.tracking.registry import CHALLENGER, Registered
 
@@ -114,7 +113,7 @@ def _secure_cost(session: Session, days: list[Config], champion: Registered) -> 
     cost = 0.0
     for day in days:
         try:
-            planned = make_plan(session, day, champion, simulators(session, day).for_search())
+            planned = make_plan(session, day, champion, to_score=True)
         except InfeasibleError:
             return None
         if not planned.plan.verification.is_secure:

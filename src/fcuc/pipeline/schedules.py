@@ -123,9 +123,7 @@ def _schedule(
                 ordinary = ordinary_solution(session, config)
             except InfeasibleError as error:  # no reason to lose the schedule
                 warnings.append(f"There is no ordinary UC to compare with: {error}")
-        planned = make_plan(
-            session, config, model, None, ordinary.schedule.on if ordinary else None
-        )
+        planned = make_plan(session, config, model, ordinary.schedule.on if ordinary else None)
         solution = planned.solution
         if model and "metrics" in summary:  # with `evaluation.days` they are those days' instead
             scheduled = scheduled_accuracy(config, model, [planned.plan.verification])

@@ -15,6 +15,7 @@ from fcuc.labeling.progress import progress
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.session import Session
 
+REPAIR, SCORING = "repair", "scoring"  # what a search's labels are stored for
 _CALM_DROP_HZ = 2.0
 
 
@@ -23,10 +24,15 @@ class Simulators:
     session: Session
     chosen: Recipe
     side_by_side: bool
+    purpose: str = REPAIR
 
     @property
     def is_slow(self) -> bool:
         return self.chosen.name == STOCK
+
+    def with_step(self, step_s: float) -> "Simulators":
+        settings = replace(self.chosen.settings, step_s=step_s)
+        return replace(self, chosen=replace(self.chosen, settings=settings))
 
     def fast(self, purpose: str, description: str) -> StoredLabeler:
         return self._labeler(self.chosen, purpose, description)
@@ -36,7 +42,7 @@ class Simulators:
         return self._labeler(recipe, purpose, description)
 
     def for_search(self) -> Labeler:
-        return self.reference if self.is_slow else self.fast("repair", "Simulating trips")
+        return self.reference if self.is_slow else self.fast(self.purpose, "Simulating trips")
 
     @property
     def screen(self) -> Labeler | None:

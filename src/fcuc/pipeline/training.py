@@ -22,9 +22,10 @@ from fcuc.learning.trained import Trained
 from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.decisions import decision_scores, on_each_day
-from fcuc.pipeline.labels import held_out, log_labels, training_labels
+from fcuc.pipeline.labels import held_out, log_labels, repair_labels, training_labels
 from fcuc.pipeline.overrides import as_plain
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.scheduled_labels import scheduled_errors
 from fcuc.pipeline.session import Place, Session, annotate, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.reporting.content import Sampling
@@ -148,7 +149,7 @@ def _train_and_register(session: Session, config: Config, place: Place, out: Pat
         _require_trainable(session, config)
         labels = training_labels(session, config)
         log_labels(run, labels, limit_hz)
-        dataset, validation = labels.collection.dataset, held_out(session, config, "validation")
+        dataset, validation = _taught(session, config), held_out(session, config, "validation")
         test = held_out(session, config, "test")
         logger.info("Training on %d labels", len(dataset))
         with _watched(session, config, run):
@@ -164,14 +165,15 @@ def _train_and_register(session: Session, config: Config, place: Place, out: Pat
             roi_drop_hz=config.evaluation.roi_drop_hz,
             others=trained.others,
         )
+        pair = replace(pair, scheduled_errors=scheduled_errors(session, config, trained))
         scores = _score(run, trained, validation, test, config)
         figures = dict(
             flatten(scores["metrics"] | {k: v for k, v in scores.items() if k != "metrics"})
         )
         scores["labels"] = len(dataset)
         true_hz, predicted_hz = test.nadir_hz, trained.nadir.nadir_hz(test.scenarios)
-        rounds = labels.collection.rounds
-        sampling = Sampling(config.sampling.method, rounds, dataset.nadir_hz, dataset.unstable)
+        chosen, rounds = labels.collection.dataset, labels.collection.rounds
+        sampling = Sampling(config.sampling.method, rounds, chosen.nadir_hz, chosen.unstable)
         found = training_record.TrainingRecord(
             scores, true_hz[test.stable], predicted_hz[test.stable], sampling
         )
@@ -180,6 +182,14 @@ def _train_and_register(session: Session, config: Config, place: Place, out: Pat
         run.set_tags({"work_key": key, "model_version": registered.version})
     shutil.rmtree(_checkpoints(session, config), ignore_errors=True)
     return TrainedModel(registered, scores)
+
+
+def _taught(session: Session, config: Config) -> Dataset:
+    chosen, added = (
+        training_labels(session, config).collection.dataset,
+        repair_labels(session, config),
+    )
+    return Dataset.concatenate([chosen, added]) if added else chosen
 
 
 def _require_trainable(session: Session, config: Config) -> None:
@@ -200,7 +210,7 @@ def _training(session: Session, config: Config) -> partial[Trained]:
     from fcuc.learning.training import train_predictors  # torch is slow to import
 
     _require_trainable(session, config)
-    grid, dataset = session.study(config).grid, training_labels(session, config).collection.dataset
+    grid, dataset = session.study(config).grid, _taught(session, config)
     validation, roi_hz = held_out(session, config, "validation"), config.evaluation.roi_drop_hz
     nadir, *others = config.limits.on_grid(grid).limited
     return partial(
@@ -243,12 +253,14 @@ def _work_key(session: Session, config: Config) -> str:
     """A digest of all that decides the trained networks and their scores."""
     study, evaluation, plain = session.study(config), config.evaluation, as_plain(config)
     learning = {key: plain[key] for key in ("sampling", "network", "trainer", "callbacks")}
+    added = repair_labels(session, config)
     return fingerprint(
         (version("fcuc"), study.name, simulators(session, config).chosen.fingerprint),
         (study.load_range_mw, study.min_online_share, config.counted_losses),
         (learning, source_digest(learning), config.audit, config.seed),
         (config.limits.on_grid(study.grid), evaluation.roi_drop_hz),
-        (evaluation.seed, evaluation.validation, evaluation.test),
+        (evaluation.seed, evaluation.validation, evaluation.test, evaluation.calibration),
+        added and added.fingerprint,
     )
 
 

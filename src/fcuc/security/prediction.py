@@ -24,7 +24,7 @@ COVERAGE = 0.95  # the share of held-out errors that a predictor's allowance cov
 _CLEARANCE = 2e-4  # the margin aimed at in open loop, so that a forward pass finds the limit kept
 _DOUBTED_LOGITS = 4.0  # under simulation, the classifier is heeded only when it is this sure
 _UNCALIBRATED = 0.01  # the allowance of a predictor with no held-out errors
-_LARGEST_ALLOWANCE = 0.06  # beyond it, nearly every pattern would have to be simulated
+LARGEST_ALLOWANCE = 0.06  # beyond it, nearly every pattern would have to be simulated
 _NEAR = 0.25
 _LEAST_USED = 0.05
 _ROWS_AT_ONCE = 2048  # keeps a layer in the processor's cache
@@ -32,13 +32,18 @@ _ROWS_AT_ONCE = 2048  # keeps a layer in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
-    """`others` are by field of `Outcome`. Errors are predicted less simulated."""
+    """`others` are by field of `Outcome`. Errors are predicted less simulated.
+
+    `scheduled_errors`, by field too, were seen at the binding limits of proposed schedules. The
+    other errors are from the wide sample space.
+    """
 
     nadir: NadirPredictor
     stability: StabilityNetwork | None = None
     others: Mapping[str, CriterionNetwork] = field(default_factory=dict)
     nadir_errors_hz: Floats | None = None
     is_verdict_only: bool = False  # the nadir tells secure from insecure, and has no slope
+    scheduled_errors: Mapping[str, Floats] = field(default_factory=dict)
 
     def functions(self, grid: Grid) -> dict[str, Callable[[Scenarios], Floats]]:
         """By field of `Outcome`. With no network for it, RoCoF comes from the swing equation."""
@@ -49,11 +54,16 @@ class Predictors:
 
         return {"nadir_hz": self.nadir.nadir_hz, "rocof_hz_s": swing_rocof_hz_s, **self.others}
 
-    def allowances(self, criteria: Criteria) -> dict[str, float]:
-        """By criterion: the margin by which the predictor is too cautious, but for a few points."""
+    def errors(self, wide: bool = False) -> dict[str, Floats]:
+        """By field: those on schedules where they are known, unless the `wide` ones are wanted."""
         errors = {name: other.validation_errors for name, other in self.others.items()}
         if self.nadir_errors_hz is not None:
             errors["nadir_hz"] = self.nadir_errors_hz
+        return errors if wide else errors | dict(self.scheduled_errors)
+
+    def allowances(self, criteria: Criteria, wide: bool = False) -> dict[str, float]:
+        """By criterion: the margin by which the predictor is too cautious, but for a few points."""
+        errors = self.errors(wide)
         return {
             c.name: max(float(np.quantile(-errors[c.field] / c.scale, COVERAGE)), 0.0)
             for c in criteria.limited
@@ -88,7 +98,7 @@ class Prediction(TripAssessor):
             for c in self.criteria
         ]
         kinds = [c.name for c in self.criteria]
-        hopes = [-min(allowed.get(kind, _UNCALIBRATED), _LARGEST_ALLOWANCE) for kind in kinds]
+        hopes = [-min(allowed.get(kind, _UNCALIBRATED), LARGEST_ALLOWANCE) for kind in kinds]
         aims = hopes if hopeful else [_CLEARANCE] * len(kinds)
         if (stability := predictors.stability) is not None:
             self._margins.append(lambda scenarios: stability.margin(scenarios) / LOGITS_PER_MARGIN)

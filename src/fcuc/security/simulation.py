@@ -2,6 +2,7 @@
 
 import copy
 import time
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,7 @@ class Simulation(TripAssessor):
         slopes_from: "Prediction | Simulation | None" = None,
         band: Uncertainty = NO_BAND,
         screen: Labeler | None = None,
+        is_coarse: bool = False,
     ) -> None:
         kinds = tuple(criterion.name for criterion in criteria.limited)
         corners = range(band.mixture + bool(band.wind_share))
@@ -52,6 +54,8 @@ class Simulation(TripAssessor):
         self.source, self.criteria = source, criteria
         is_reference = source is Source.REFERENCE
         self.precision = Precision(guard) if is_reference else Precision(guard / 2, _NEAR)
+        if is_coarse:  # many trips share an edge of stability, so a retreat goes well back from it
+            self.precision = replace(self.precision, bisections=2)
         self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}

@@ -19,6 +19,7 @@ from fcuc.tracking.pair import ModelCard, ModelPair
 FORMAT_VERSION = 3
 FILE_NAME = "network.npz"
 _HEADER = "header.json"
+_SCHEDULED = "scheduled_errors."
 
 
 class Role(StrEnum):
@@ -44,6 +45,7 @@ class StoredNetwork:
     network: ReluNetwork
     validation_errors_hz: Floats
     others: dict[str, CriterionNetwork]  # kept in the nadir's file
+    scheduled_errors: dict[str, Floats]  # likewise
 
     def as_nadir(self) -> NadirNetwork:
         header = self.header
@@ -73,6 +75,8 @@ def encode(pair: ModelPair, role: Role) -> bytes:
     arrays = {"validation_errors_hz": pair.validation_errors_hz} | _layers(network, "")
     for name, other in others.items():
         arrays |= {f"{name}.errors": other.validation_errors} | _layers(other.network, f"{name}.")
+    if role is Role.NADIR:
+        arrays |= {_SCHEDULED + name: errors for name, errors in pair.scheduled_errors.items()}
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, **arrays)
     with zipfile.ZipFile(content, "a") as archive:
@@ -94,11 +98,17 @@ def decode(content: bytes, source: str) -> StoredNetwork:
                 )
                 for name, layers in header.others.items()
             }
+            scheduled = {
+                name.removeprefix(_SCHEDULED): np.asarray(archive[name], float)
+                for name in archive.files
+                if name.startswith(_SCHEDULED)
+            }
         if header.format_version < 3:  # its inputs end before those of a farm's loss
             first = np.pad(network.weights[0], ((0, 2 * len(header.card.farms)), (0, 0)))
             network = ReluNetwork((first, *network.weights[1:]), network.biases)
-        stored = StoredNetwork(header, network, errors_hz, others)
-        _check(header.card, network, 1 if header.role is Role.NADIR else 2, errors_hz)
+        stored = StoredNetwork(header, network, errors_hz, others, scheduled)
+        every_error = np.concatenate([errors_hz, *scheduled.values()])
+        _check(header.card, network, 1 if header.role is Role.NADIR else 2, every_error)
         for other in others.values():
             _check(header.card, other.network, 1, other.validation_errors)
     except StorageError:

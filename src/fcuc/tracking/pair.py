@@ -41,6 +41,7 @@ class ModelPair:
     validation_errors_hz: Floats  # for `fcuc.learning.metrics.margin_hz`
     others: Mapping[str, CriterionNetwork] = field(default_factory=dict)  # by field of `Outcome`
     example: Scenarios | None = None  # for MLflow to show; a loaded pair has none
+    scheduled_errors: Mapping[str, Floats] = field(default_factory=dict)  # as in `Predictors`
 
     @classmethod
     def of(

@@ -127,6 +127,7 @@ class Versions:
             nadir.header.card,
             nadir.validation_errors_hz,
             nadir.others,
+            scheduled_errors=nadir.scheduled_errors,
         )
 
     def numbered(self, number: int) -> PairVersion:

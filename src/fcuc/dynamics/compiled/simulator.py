@@ -116,7 +116,7 @@ class CompiledSimulator:
                 for row, (new_rows, stopped) in zip(group.tolist(), stepped, strict=True):
                     table = tables[row] = np.concatenate([tables[row], new_rows])
                     readout = self._readout(scenarios[row], surviving[row])
-                    values = table[:, 1 + whole.columns_of(readout)]
+                    values = table.take(1 + whole.columns_of(readout), axis=1)
                     run = readout.trajectory(TRIP_TIME_S, table[:, 0], values)
                     if outcome := stability.judge(run, settings, stopped=stopped):
                         del tables[row]

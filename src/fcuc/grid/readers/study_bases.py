@@ -93,6 +93,7 @@ def _joined(base: StudyFile, layer: StudyFile) -> StudyFile:
             if same := [new for new in added if new.name.casefold() == old.name.casefold()]:
                 entries[place] = added.pop(added.index(same[0]))
         given[key] = (*entries, *added)
+    given["defaults"] = base.defaults | layer.defaults
     given["headings"] = Headings(
         forecast=base.headings.forecast | layer.headings.forecast,
         units=base.headings.units | layer.headings.units,

@@ -22,11 +22,11 @@ from fcuc.grid.readers.study_file import BusEntry, FarmEntry, HeldEntry
 _MOST_OF_RATING = 1.25  # a maximum beyond this is the file's way of giving none
 _CONDENSER_OF_RATING = 0.01
 _UNLIMITED_MVAR = 9999.0
-# The placeholders. Units that the case loads more heavily are cheaper, so that the first schedules
-# stay near the one dispatch that the network is known to carry.
+# The placeholders. A unit's marginal cost rises with its output as a share of the saved one, so
+# that the first schedules stay near the one dispatch that the network is known to carry.
 _MINIMUM_SHARE = 0.3
-_COST_PER_MWH_IDLE, _COST_PER_MWH_FULL = 60.0, 20.0
-_NO_LOAD_COST_PER_MW_H, _STARTUP_COST_PER_MW = 3.0, 30.0
+_COST_PER_MWH_FROM_SHARE = {0.0: 20.0, 0.75: 30.0, 0.85: 35.0, 0.95: 40.0, 1.05: 60.0}
+_NO_LOAD_COST_PER_MW_H, _STARTUP_COST_PER_MW = 1.0, 30.0
 _MINIMUM_TIME_H = 2.0
 _USUAL_VOLTAGE_PU, _VOLTAGE_ROOM_PU = (0.9, 1.1), 0.05  # a bus gets this room about its saved one
 _DAILY_SWING, _PEAK_HOUR = 0.2, 17
@@ -135,10 +135,10 @@ def _unit(generators: Generators, idx: DeviceId, base_mva: float) -> Unit:
     if not 0 < min_mw <= max_mw:
         min_mw = _MINIMUM_SHARE * max_mw
     min_mw = min(round(min(min_mw, saved_mw or min_mw), 1), max_mw)
-    loading = saved_mw / max_mw if max_mw else 0.0
-    cost_per_mwh = round(
-        _COST_PER_MWH_IDLE + loading * (_COST_PER_MWH_FULL - _COST_PER_MWH_IDLE), 2
-    )
+    steps = [(round(share * saved_mw, 1), cost) for share, cost in _COST_PER_MWH_FROM_SHARE.items()]
+    cost_per_mwh = max(cost for from_mw, cost in steps if from_mw <= min_mw)
+    segments = {from_mw: cost for from_mw, cost in steps if min_mw < from_mw < max_mw}
+    at_minimum = min_mw * (steps[0][1] if saved_mw else cost_per_mwh)
     reactive_pu = [record["qmin"], record["qmax"], *[record["q0"]] * bool(record["u"])]
     low_mvar, high_mvar = (round(pick(reactive_pu) * base_mva, 1) for pick in (min, max))
     limited = record["qmin"] < record["qmax"] and min(-low_mvar, high_mvar) < _UNLIMITED_MVAR
@@ -150,8 +150,9 @@ def _unit(generators: Generators, idx: DeviceId, base_mva: float) -> Unit:
         p_max_mw=max_mw,
         q_min_mvar=low_mvar if limited else None,
         q_max_mvar=high_mvar if limited else None,
-        fixed_cost_per_h=round(cost_per_mwh * min_mw + _NO_LOAD_COST_PER_MW_H * max_mw),
+        fixed_cost_per_h=round(at_minimum + _NO_LOAD_COST_PER_MW_H * max_mw),
         marginal_cost_per_mwh=cost_per_mwh,
+        segments=tuple(segments.items()),
         startup_cost=round(_STARTUP_COST_PER_MW * max_mw),
         ramp_up_mw_per_h=max_mw,
         ramp_down_mw_per_h=max_mw,

@@ -100,6 +100,7 @@ class StudyFile(Strict):
     psse_torque: bool | None = None
     load_range_mw: tuple[Positive, Positive] | None = None
     min_online_share: float = Field(default=0.0, ge=0, le=1)
+    defaults: dict[str, int | float | bool | None] = Field(default_factory=dict)  # never any text
 
 
 class _LiteralLoader(yaml.SafeLoader):

@@ -19,7 +19,8 @@ from fcuc.pipeline.backtest.day import Day, Task, run_day
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.overrides import as_plain
-from fcuc.pipeline.predictors import margin_for, model_warnings, predictors_of
+from fcuc.pipeline.planning import Method
+from fcuc.pipeline.predictors import model_warnings
 from fcuc.pipeline.publishing import INSECURE
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.schedules import needs_network
@@ -54,8 +55,7 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
         session.registry.load(study, config.model or CHAMPION) if needs_network(config) else None
     )
     warnings += model_warnings(config, study, model) if model else []
-    predictors = None if config.security.mode == "none" else predictors_of(session, base, model)
-    margin_hz = margin_for(session, base, predictors) if predictors else 0.0
+    method = Method.of(session, base, model)
     recipe, out = simulators(session, base).chosen, output_folder(config, "backtest")
     edges = np.searchsorted(forecast.day, np.arange(forecast.day[-1] + 2)).tolist()
     ahead = round(config.backtest.look_ahead_h / forecast.period_h)
@@ -64,7 +64,7 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
         number = stretch.waiting[0]
         first, end = edges[number : number + 2]
         return Task(
-            *(number, config, recipe, predictors, margin_hz, stretch.grid, stretch.ordinary_grid),
+            *(number, method, recipe, stretch.grid, stretch.ordinary_grid),
             forecast.part(slice(first, end + ahead)),
             end - first,
             actual and actual.part(slice(first, end)),

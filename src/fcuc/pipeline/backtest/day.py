@@ -3,24 +3,23 @@
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fcuc.dynamics.protocol import Simulator
 from fcuc.dynamics.recipe import STOCK, Recipe
-from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InfeasibleError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.uncertainty import NO_BAND
-from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
-from fcuc.methods.verified import Simulators, schedule_verified
+from fcuc.methods.verified import Simulators
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.planning import Method
 from fcuc.reporting.backtest import DayFigures
 from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.mixtures import least_margins
-from fcuc.security.prediction import Predictors
 from fcuc.security.verification import Verification, verify_schedule
 from fcuc.uc.horizon import batteries_after
 from fcuc.uc.validator import operating_cost
@@ -35,15 +34,24 @@ class Task:
     """The grids hold the state that the day before has left."""
 
     number: int
-    config: Config
+    method: Method
     recipe: Recipe
-    predictors: Predictors | None
-    margin_hz: float
     grid: Grid
     ordinary_grid: Grid
     forecast: Forecast  # with the look-ahead
     periods: int  # of the day itself
     actual: Forecast | None
+
+    @property
+    def config(self) -> Config:
+        return self.method.config
+
+    def with_settings(self, **changes: Any) -> "Task":
+        return replace(self, method=replace(self.method, config=replace(self.config, **changes)))
+
+    @property
+    def unsecured(self) -> "Task":
+        return replace(self, method=replace(self.method, predictors=None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +66,8 @@ def run_day(task: Task) -> Day:
     schedule = _schedule(task, task.grid, task.forecast).first(task.periods)
     notes: list[str] = []
     if task.actual is not None:
-        day, config = task.actual, replace(config, uncertainty=NO_BAND)
-        schedule, notes = _dispatched_again(replace(task, config=config), schedule, day)
+        day, known = task.actual, task.with_settings(uncertainty=NO_BAND)
+        config, (schedule, notes) = known.config, _dispatched_again(known, schedule, day)
     limits, simulator = config.limits.on_grid(task.grid), _simulator(task.recipe)
     found = verify_schedule(
         task.grid,
@@ -105,23 +113,15 @@ def run_day(task: Task) -> Day:
 
 def _schedule(task: Task, grid: Grid, forecast: Forecast) -> Schedule:
     """Shedding makes the search longer, so it is allowed only once it has proved to be needed."""
-    config, predictors = task.config, task.predictors
-    limits, counted, band = config.limits.on_grid(grid), config.counted_losses, config.uncertainty
-    day = grid, forecast, config.scheduling
+    label, settings = _simulator(task.recipe).label, task.config.scheduling
+    judges = Simulators(label, label, task.recipe.name == STOCK)
     try:
-        if predictors is None:
-            return schedule_ordinary(*day).schedule
-        if config.security.mode == "paper":
-            raised = replace(limits, nadir_hz=limits.nadir_hz + task.margin_hz)
-            return schedule_open_loop(*day, raised, counted, predictors, band=band).schedule
-        label = _simulator(task.recipe).label
-        judges = Simulators(label, label, task.recipe.name == STOCK)
-        return schedule_verified(*day, limits, counted, predictors, judges, band=band).schedule
+        return task.method.solve(grid, forecast, judges).schedule
     except InfeasibleError:
-        if config.scheduling.shed_cost_per_mwh is not None:
+        if settings.shed_cost_per_mwh is not None:
             raise
-        shedding = replace(config.scheduling, shed_cost_per_mwh=SHED_COST_PER_MWH)
-        return _schedule(replace(task, config=replace(config, scheduling=shedding)), grid, forecast)
+        shedding = replace(settings, shed_cost_per_mwh=SHED_COST_PER_MWH)
+        return _schedule(task.with_settings(scheduling=shedding), grid, forecast)
 
 
 def _dispatched_again(
@@ -137,7 +137,7 @@ def _dispatched_again(
     batteries = tuple(replace(own, final_mwh=end.initial_mwh) for own, end in pairs)
     grid, fixed = replace(task.grid, batteries=batteries), replace(actual, commitment=planned.on)
     notes: list[str] = []
-    for attempt in (task, replace(task, predictors=None)):
+    for attempt in (task, task.unsecured):
         try:
             return _schedule(attempt, grid, fixed), notes
         except InfeasibleError as error:
@@ -146,7 +146,7 @@ def _dispatched_again(
 
 
 def _ordinary(task: Task) -> Schedule | None:
-    plain = replace(task, predictors=None)
+    plain = task.unsecured
     try:
         planned = _schedule(plain, task.ordinary_grid, task.forecast).first(task.periods)
     except InfeasibleError:
@@ -164,9 +164,10 @@ def _audited(task: Task, found: Verification) -> tuple[Verification, int, int]:
     closeness = np.abs(least_margins(found.limits, found.outcomes))
     chosen = rng.random(len(closeness)) < settings.audit_share
     chosen[np.argsort(closeness, kind="stable")[: settings.audit_closest]] = True
-    stock, outcomes = StockSimulator(task.recipe.study, task.recipe.settings), list(found.outcomes)
-    for row in np.flatnonzero(chosen).tolist():
-        (outcomes[row],) = stock.label(found.scenarios[row])
+    stock = replace(task.recipe, name=STOCK, side_by_side=task.config.simulator.side_by_side)
+    rows, outcomes = np.flatnonzero(chosen), list(found.outcomes)
+    for row, outcome in zip(rows, stock.build().label(found.scenarios[rows]), strict=True):
+        outcomes[row] = outcome
     audited = replace(found, outcomes=tuple(outcomes))
     overruled = np.not_equal(found.row_is_secure, audited.row_is_secure).sum()
     return audited, int(chosen.sum()), int(overruled)

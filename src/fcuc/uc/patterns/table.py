@@ -162,15 +162,18 @@ class PatternTable:
         while True:
             bounds = self._paths.bounds(table["estimate"] + self._surcharge())
             wanted = bounds <= bounds.min() + width * (abs(bounds.min()) + 1.0) + 1e-3
-            open_periods = np.unique(table["period"][wanted & ~table["settled"]])
-            if not len(open_periods):
+            if not self._refine_most_hopeful(bounds, wanted):
                 return bounds, wanted
-            order = np.argsort(np.where(table["settled"], np.inf, bounds), kind="stable")
-            order = order[: (~table["settled"]).sum()]
-            quota = max(_WORK_PER_PERIOD // table["on"].shape[1], 4)
-            periods = table["period"][order]
-            chosen = [order[periods == t][:quota] for t in open_periods]
-            self._refine(np.concatenate(chosen))
+
+    def cheapest_by_period(self, width: float) -> Ints:
+        """The rows within `width` of their own period's least cost, whatever the others choose."""
+        table, periods = self._rows, self._problem.forecast.periods
+        while True:
+            least = np.full(periods, np.inf)
+            np.minimum.at(least, table["period"], table["estimate"])
+            wanted = table["estimate"] <= (least + width * np.abs(least))[table["period"]]
+            if not self._refine_most_hopeful(table["estimate"], wanted):
+                return np.flatnonzero(wanted)
 
     def settle(self, rows: Ints) -> None:
         while len(rows := rows[~self._rows["settled"][rows]]):
@@ -178,6 +181,18 @@ class PatternTable:
 
     def _surcharge(self) -> Floats:
         return self._surcharges[self._rows["period"]] * ~self._rows["assessed"]
+
+    def _refine_most_hopeful(self, bounds: Floats, wanted: Bools) -> bool:
+        """Some rows of each period where a wanted one is not settled. False if there is none."""
+        table = self._rows
+        if not len(open_periods := np.unique(table["period"][wanted & ~table["settled"]])):
+            return False
+        order = np.argsort(np.where(table["settled"], np.inf, bounds), kind="stable")
+        order = order[: (~table["settled"]).sum()]
+        quota = max(_WORK_PER_PERIOD // table["on"].shape[1], 4)
+        periods = table["period"][order]
+        self._refine(np.concatenate([order[periods == t][:quota] for t in open_periods]))
+        return True
 
     def _refine(self, rows: Ints) -> None:
         """One step: assess each pattern's cheapest dispatch so far, add cuts, and solve again."""

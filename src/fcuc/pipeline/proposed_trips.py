@@ -1,0 +1,117 @@
+"""Trips at and around the points that the scheduler proposes for made-up hours.
+
+Pricing every pattern of an hour is slow, so that is done for a few hours only. Many hours like them
+then each take one of their cheap patterns, and get its cheapest dispatch.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcuc.arrays import Floats
+from fcuc.dynamics.criteria import Criteria
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.forecast import Forecast
+from fcuc.grid.network import Grid
+from fcuc.grid.scenarios import Scenarios
+from fcuc.labeling.converter_space import draw_outputs, draw_reserves
+from fcuc.security.points import Points
+from fcuc.security.prediction import Prediction, Predictors
+from fcuc.uc.patterns.lone_hours import cheap_patterns, cheapest_dispatch
+from fcuc.uc.problem import Problem
+from fcuc.uc.settings import ScheduleSettings
+
+NEAR_MARGIN = 0.05
+_PRICED_HOURS, _MOST_HOURS = 8, 240
+_MOST_TRIPS = 3400  # of all the hours together, so a large fleet has fewer of them
+_COST_WIDTH = 0.03  # about what start-ups and minimum times make a schedule give up in an hour
+# Standard deviations, as shares of the load, a farm's rating, a unit's cost and its range.
+_LOAD_SPREAD, _WIND_SPREAD, _COST_SPREAD, _MOST_OUTPUT_SPREAD = 0.05, 0.15, 0.05, 0.1
+_COPIES = 2  # of each point, besides itself, moved as ramps or a repair would move it
+_FAR_WEIGHT, _NEAR_WIDTH = 0.3, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Proposer:
+    """It keeps the default limits before a loss, so that a model serves whatever a day sets."""
+
+    grid: Grid
+    load_range_mw: tuple[float, float]
+    criteria: Criteria
+    rule: ContingencySet
+    predictors: Predictors
+
+    def around(self, count: int, rng: np.random.Generator) -> Scenarios | None:
+        """Up to `count` trips to learn from, more of them near a limit."""
+        if not len(points := self._points(rng)):
+            return None
+        copies = points[np.tile(np.arange(len(points)), 1 + _COPIES)]
+        spread = rng.uniform(0, _MOST_OUTPUT_SPREAD, (len(copies), 1))
+        spread[: len(points)] = 0.0
+        change_mw = spread * (copies.high_mw - copies.low_mw) * rng.normal(size=copies.mw.shape)
+        mw = np.clip(copies.mw + change_mw, copies.low_mw, copies.high_mw)
+        surplus_mw = (mw - copies.mw) @ copies.columns.supplies
+        trips, margins = self._trips(copies.at(mw).balanced(surplus_mw, np.zeros(mw.shape, bool)))
+        weights = _FAR_WEIGHT + np.exp(-((margins / _NEAR_WIDTH) ** 2))
+        return trips[np.argsort(-np.log(weights) - rng.gumbel(size=len(trips)))[:count]]
+
+    def binding(self, count: int, rng: np.random.Generator) -> Scenarios | None:
+        """Up to `count` trips that are predicted to lie at a limit, at the very points proposed."""
+        if not len(points := self._points(rng)):
+            return None
+        trips, margins = self._trips(points)
+        return trips[rng.permutation(np.flatnonzero(margins < NEAR_MARGIN))[:count]]
+
+    def _points(self, rng: np.random.Generator) -> Points:
+        low_mw, high_mw = self.load_range_mw
+        rating_mw = self.grid.converter_rating_mw
+        level = (np.arange(_PRICED_HOURS) + rng.random(_PRICED_HOURS)) / _PRICED_HOURS
+        load_mw = low_mw + level * (high_mw - low_mw)
+        converter_mw, grid = draw_outputs(self.grid, rng, _PRICED_HOURS), self._free_fleet(rng)
+        cheap = cheap_patterns(*self._hours(grid, load_mw, converter_mw, rng), _COST_WIDTH)
+        if not len(cheap):
+            return cheap
+        chance = 1 / np.bincount(cheap.period)[cheap.period]
+        count = min(_MOST_HOURS, _MOST_TRIPS // len(grid.contingencies) + 1)
+        like = cheap[rng.choice(len(cheap), count, p=chance / chance.sum())]
+        load_mw = like.load_mw * rng.normal(1, _LOAD_SPREAD, len(like))
+        converter_mw = rng.normal(converter_mw[like.period], _WIND_SPREAD * rating_mw)
+        lowest_mw = -rating_mw * (np.arange(len(rating_mw)) >= len(grid.farms))
+        hours = self._hours(grid, load_mw, converter_mw.clip(lowest_mw, rating_mw), rng)
+        return cheapest_dispatch(*hours, like.on)
+
+    def _free_fleet(self, rng: np.random.Generator) -> Grid:
+        """With no past, and at other fuel prices."""
+        units = (
+            replace(
+                unit,
+                marginal_cost_per_mwh=unit.marginal_cost_per_mwh * price,
+                fixed_cost_per_h=unit.fixed_cost_per_h * price,
+                initial_h=None,
+                initial_p_mw=None,
+            )
+            for unit in self.grid.units
+            for price in [rng.normal(1, _COST_SPREAD)]
+        )
+        return replace(self.grid, units=tuple(units))
+
+    def _hours(
+        self, grid: Grid, load_mw: Floats, converter_mw: Floats, rng: np.random.Generator
+    ) -> tuple[Problem, Prediction]:
+        farms, by_leader = len(grid.farms), self.rule is ContingencySet.LARGEST
+        ceiling_mw = (converter_mw + draw_reserves(grid, rng, converter_mw)) * grid.responds
+        plan = np.hstack([converter_mw[:, farms:], ceiling_mw[:, farms:]])
+        forecast = Forecast(load_mw, converter_mw[:, :farms])
+        problem = Problem(grid, forecast, ScheduleSettings(), by_leader, True, storage_plan=plan)
+        return problem, self._prediction(len(load_mw))
+
+    def _prediction(self, periods: int) -> Prediction:
+        return Prediction(self.grid, periods, self.rule, self.criteria, self.predictors)
+
+    def _trips(self, points: Points) -> tuple[Scenarios, Floats]:
+        """Each that counts, with its least predicted margin."""
+        prediction = self._prediction(points.forecast.periods)
+        rows, trips = np.nonzero(prediction.counted(points))
+        by_kind = prediction.assess(points).reshape(len(points), -1, len(prediction.kinds))
+        margins = by_kind[rows, trips, : len(prediction.criteria)].min(axis=1)
+        return prediction.scenarios(points[rows], trips), margins

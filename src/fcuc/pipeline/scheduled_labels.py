@@ -1,0 +1,106 @@
+"""Labels where schedules go: to learn from, and to measure the errors that an optimiser finds."""
+
+import logging
+import math
+from collections.abc import Callable
+from functools import partial
+from operator import call
+
+import numpy as np
+
+from fcuc.arrays import Floats
+from fcuc.dynamics.protocol import Labeler
+from fcuc.grid.contingency import ContingencySet
+from fcuc.grid.scenarios import Scenarios
+from fcuc.labeling.dataset import Dataset
+from fcuc.labeling.selection import Collection
+from fcuc.labeling.space import draw_scenarios, generator_for
+from fcuc.learning.settings import NetworkSettings
+from fcuc.learning.trained import Trained
+from fcuc.pipeline.config import Config
+from fcuc.pipeline.proposed_trips import NEAR_MARGIN, Proposer
+from fcuc.pipeline.session import Session
+from fcuc.pipeline.simulators import simulators
+from fcuc.security.prediction import Predictors
+
+logger = logging.getLogger(__name__)
+
+_ROUNDS = 2
+_TRAINING_TRIPS_A_JOB, _BINDING_TRIPS_A_JOB = 1200, 350
+# Its errors scatter the proposals about those of a good network, which is just what is wanted.
+_GUIDE = NetworkSettings(hidden=(64, 64), epochs=30, teacher_rows=0, weight_decay=0.1)
+
+_Ask = Callable[[int, np.random.Generator], Scenarios | None]
+
+
+def with_scheduled_labels(
+    session: Session, config: Config, collection: Collection, labeler: Labeler
+) -> Collection:
+    """Spend the rest of the budget. Each round's proposals come from the labels so far."""
+    from fcuc.learning.training import FEWEST_STABLE_LABELS, train_predictors  # torch is slow
+
+    study, sampling, dataset = session.study(config), config.sampling, collection.dataset
+    nadir, *others = config.limits.on_grid(study.grid).limited
+    rounds, roi_hz = [collection.rounds], config.evaluation.roi_drop_hz
+    for left in range(_ROUNDS, 0, -1):
+        count, found = math.ceil((sampling.budget - len(dataset)) / left), []
+        logger.info("Labelling %d trips around proposed schedules", count)
+        if dataset.stable.sum() >= FEWEST_STABLE_LABELS:
+            guide = train_predictors(
+                study.grid, dataset, dataset[:0], _GUIDE, config.seed, nadir.limit, roi_hz, others
+            )
+            stream = config.seed, f"scheduled {left}"
+            ask = _proposer(session, config, guide).around
+            found = _gathered(session, ask, count, _TRAINING_TRIPS_A_JOB, *stream)
+        # Where few hours can be secured, the wide space makes up the number.
+        wide = config.counted_losses, sampling.load_deviation
+        lacking = count - sum(map(len, found))
+        found.append(draw_scenarios(study, config.seed, "train", len(dataset), lacking, *wide))
+        scenarios = Scenarios.concatenate(found)
+        dataset = Dataset.concatenate([dataset, Dataset.from_labels(scenarios, labeler(scenarios))])
+        rounds.append(np.full(count, collection.rounds.max() + len(rounds)))
+    return Collection(dataset, np.concatenate(rounds))
+
+
+def scheduled_errors(session: Session, config: Config, trained: Trained) -> dict[str, Floats]:
+    """By field of `Outcome`: predicted less simulated, at limits that bind in new proposals."""
+    if not (config.sampling.reaches_schedules and config.evaluation.calibration):
+        return {}
+    proposer, count = _proposer(session, config, trained), config.evaluation.calibration
+    stream = config.evaluation.seed, "calibration"
+    if not (found := _gathered(session, proposer.binding, count, _BINDING_TRIPS_A_JOB, *stream)):
+        return {}
+    scenarios = Scenarios.concatenate(found)
+    labeler = simulators(session, config).fast("calibration", "Labelling proposed schedules")
+    labels, errors = Dataset.from_labels(scenarios, labeler(scenarios)), {}
+    functions = proposer.predictors.functions(proposer.grid)
+    for criterion in proposer.criteria.limited:
+        if criterion.field in ("nadir_hz", *trained.others):
+            predicted = functions[criterion.field](labels.scenarios)
+            simulated = labels.measured(criterion.field)
+            near = (
+                np.minimum(criterion.margin(predicted), criterion.margin(simulated)) < NEAR_MARGIN
+            )
+            errors[criterion.field] = (predicted - simulated)[near]
+    return {field: own for field, own in errors.items() if len(own)}
+
+
+def _proposer(session: Session, config: Config, trained: Trained) -> Proposer:
+    study, rule = session.study(config), ContingencySet.named(config.counted_losses)
+    predictors = Predictors(trained.nadir, trained.stability, trained.others)
+    criteria = config.limits.on_grid(study.grid)
+    return Proposer(study.grid, study.load_range_mw, criteria, rule, predictors)
+
+
+def _gathered(
+    session: Session, ask: _Ask, count: int, each: int, seed: int, stream: str
+) -> list[Scenarios]:
+    """The jobs do not depend on how many actors there are."""
+    shares = np.array_split(np.arange(count), max(math.ceil(count / each), 1))
+    jobs = [partial(ask, len(own), generator_for(seed, stream, k)) for k, own in enumerate(shares)]
+    parts = []
+    for _, found in sorted(session.workers.map(call, jobs), key=lambda done: done[0]):
+        if isinstance(found, Exception):
+            raise found
+        parts += [found] if found else []
+    return parts
