@@ -5,10 +5,14 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from fcuc.labeling.dataset import Dataset
+from fcuc.labeling.encoding import decode_scenarios
+from fcuc.labeling.selection import MAX_BUDGET
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.old_results import inputs_of, set_aside
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session
+from fcuc.pipeline.simulators import simulators
 
 
 def parser(purpose: str | None) -> argparse.ArgumentParser:
@@ -24,6 +28,15 @@ def execute(command: Callable[..., Result], session: Session, config: Config) ->
     """As `fcuc.api` does, but in a session that keeps its actors."""
     set_aside(config.out, inputs_of([config]))
     return command(session, config, Place())
+
+
+def stored_labels(session: Session, config: Config, purpose: str) -> Dataset:
+    """Such as those for `train`, in a workspace where one model has been trained."""
+    recipe = simulators(session, config).chosen
+    rows, outcomes = session.store.tagged(recipe.fingerprint, purpose, MAX_BUDGET)
+    if not rows:
+        raise SystemExit("This workspace has no labels for these settings; run `fcuc train` first.")
+    return Dataset.from_labels(decode_scenarios(rows, recipe.study.grid), outcomes)
 
 
 def table(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -6,6 +6,7 @@ import pytest
 from fcuc.dynamics.criteria import Criteria
 from fcuc.errors import InfeasibleError
 from fcuc.grid.plants import Battery
+from fcuc.grid.readers.study import load_study
 from fcuc.methods import windows
 from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
 from fcuc.methods.verified import Simulators, schedule_verified
@@ -14,10 +15,12 @@ from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.solver import OutOfTimeError
 from fcuc.uc.validator import find_violations
 from tests import toys
+from tests.conftest import ROOT
 from tests.toys import FLEET, Physics, day, star_grid, unit
 
 WHOLE = ScheduleSettings(mip_gap=0.0)
 ROLLED = replace(WHOLE, window_periods=3, look_ahead_h=2)
+WEEK = ROOT.parent / "shared" / "cases" / "tables" / "week-no-schedule" / "forecast.csv"
 LIMITS = Criteria(59.0)
 
 
@@ -97,3 +100,17 @@ def test_a_reference_that_needs_another_unit_rolls_again():
     found = schedule_verified(grid, forecast, settings, LIMITS, "all", predictors, simulators)
     assert found.verification.is_secure
     assert found.schedule.on.all()
+
+
+def test_a_unit_that_is_dear_to_start_stays_on_for_a_need_beyond_the_look_ahead():
+    dear = replace(FLEET[1], startup_cost=9000, initial_h=5)
+    whole, rolled = both(star_grid([FLEET[0], dear]), day(340, *[150] * 7, 340, 340))
+    assert rolled.schedule.on.all() and rolled.cost == pytest.approx(whole.cost)
+
+
+@pytest.mark.skipif(not WEEK.is_file(), reason="the cases in ../shared are absent")
+def test_the_ordinary_week_of_the_39_bus_study():
+    study = load_study("ieee39", WEEK)
+    released = ScheduleSettings(v_min_pu=0.8, v_max_pu=1.2, reactive_limits=False)
+    found = schedule_ordinary(study.grid, study.forecast, released)
+    assert found.cost == pytest.approx(8_071_000, rel=0.002)

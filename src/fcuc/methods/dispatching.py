@@ -144,6 +144,7 @@ def _assess(
     )
     schedule, price = points.schedule(q_mvar), problem.settings.shed_cost_per_mwh
     cost = operating_cost(problem.grid, problem.forecast, schedule, price)
+    cost += problem.end_cost(points.on[-1])
     found = before.margins, margins, failing, cost, penalty, unsettled
     dispatch = Dispatch(points, schedule, tuple(cuts), *found, incurable=failing)
     return dispatch, changed

@@ -15,7 +15,7 @@ from fcuc.uc.formulation.balance import add_balance
 from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.security import add_cuts
-from fcuc.uc.formulation.variables import Model, total
+from fcuc.uc.formulation.variables import Model, total, values
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, solve
 
@@ -79,20 +79,19 @@ def solve_ordinary(
     return solve(_unconstrained(problem, loss_mw, periods), gap, deadline)
 
 
-def solve_relaxed(problem: Problem, loss_mw: Floats | None, deadline: Deadline) -> Solved | None:
-    """Likewise, and a unit may be partly on. It is a linear program, so any horizon will do."""
-    solved = solve(_unconstrained(problem, loss_mw), 0.0, deadline, relaxed=True)
-    if solved and solved.hit_time_limit:  # an unfinished linear program bounds nothing
-        raise OutOfTimeError
-    return solved
+def relaxed_commitment(problem: Problem) -> tuple[Points, Floats] | None:
+    """The linear relaxation's dispatch, and how far it has each unit on in each period."""
+    model = _unconstrained(problem, problem.guessed_loss_mw)
+    if (solved := solve(model, 0.0, Deadline(), relaxed=True)) is None:
+        return None
+    return solved.points, values(model.on)
 
 
 def unconstrained_bound(problem: Problem, deadline: Deadline) -> float:
     """No schedule costs less: there is no network, no security, and any losses will do."""
-    if problem.is_long:
-        solved = solve_relaxed(problem, None, deadline)
-    else:
-        solved = solve(_unconstrained(problem, None), _BOUND_GAP, deadline)
+    solved = solve(_unconstrained(problem, None), _BOUND_GAP, deadline, relaxed=problem.is_long)
+    if solved and solved.hit_time_limit and problem.is_long:
+        raise OutOfTimeError  # an unfinished linear program bounds nothing
     return solved.bound if solved else -np.inf
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Problem:
     storage_plan: Floats | None = None  # by period: the batteries' columns, if they are held
     at_least_on: Bools | None = None  # by period and unit
     spares_batteries: bool = False  # those that respond are used only where they must be
+    restart_cost: Floats | None = None  # by unit, if it is off at the end and more periods follow
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -166,6 +168,10 @@ class Problem:
     def holding_price(self) -> float:
         """For moving one MW: so high that only a broken limit is worth it."""
         return 30.0 * max(float(np.abs(self.marginal_cost).mean()), 1e-2)
+
+    def end_cost(self, last_on: Any) -> Any:
+        """For the starts that this last commitment, or each row of it, leaves to later periods."""
+        return 0.0 if self.restart_cost is None else (1 - last_on) @ self.restart_cost
 
     def is_soft(self, kind: str) -> bool:
         """Whether a check of this kind may be missed at a price."""

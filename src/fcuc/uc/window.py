@@ -9,17 +9,20 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.plants import Battery
 from fcuc.grid.storage import stored_mwh
 from fcuc.security.points import Points
-from fcuc.uc.commitment import solve_relaxed
+from fcuc.uc.commitment import relaxed_commitment
 from fcuc.uc.diagnosis import no_commitment
 from fcuc.uc.horizon import batteries_after, units_after
 from fcuc.uc.problem import Problem
-from fcuc.uc.solver import Deadline
 
 _ROUNDING_MWH = 1e-3
 
 
 class Windows:
-    """Energy that is limited is shared out over time as the whole horizon's relaxation uses it."""
+    """The whole horizon's relaxation is the guide to what lies beyond a window.
+
+    Limited energy is shared out over time as the guide uses it. A window that ends with a unit off
+    pays for its start, as far as the guide has it on in the next period.
+    """
 
     def __init__(self, whole: Problem) -> None:
         self._whole = whole
@@ -44,14 +47,21 @@ class Windows:
         if self._has_budgets:
             forecast = replace(forecast, budget_mwh=self._budget_mwh(kept, periods))
         batteries = tuple(self._aimed(b, k, periods) for k, b in enumerate(grid.batteries))
-        return replace(whole, grid=replace(grid, batteries=batteries), forecast=forecast)
+        is_last, grid = stop >= whole.forecast.periods, replace(grid, batteries=batteries)
+        restart_cost = (
+            None if is_last else whole.startup_cost * self._relaxation[1][stop].clip(0, 1)
+        )
+        return replace(whole, grid=grid, forecast=forecast, restart_cost=restart_cost)
 
     @cached_property
-    def _guide(self) -> Points:
-        solved = solve_relaxed(self._whole, self._whole.guessed_loss_mw, Deadline())
-        if solved is None:
+    def _relaxation(self) -> tuple[Points, Floats]:
+        if (found := relaxed_commitment(self._whole)) is None:
             raise no_commitment(self._whole, [])
-        return solved.points
+        return found
+
+    @property
+    def _guide(self) -> Points:
+        return self._relaxation[0]
 
     def _budget_mwh(self, kept: Points, periods: Ints) -> Floats:
         """Each day's, less what has been used and what is set aside for after the window."""

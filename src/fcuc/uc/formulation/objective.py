@@ -19,5 +19,6 @@ def add_objective(model: Model) -> None:
             for t in range(model.periods)
         )
         + sum(model.switching_costs)
+        + model.problem.end_cost(model.on[-1])
     )
     model.pyomo.objective = pyo.Objective(expr=model.pyomo.cost + sum(model.penalties))

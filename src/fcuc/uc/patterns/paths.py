@@ -18,13 +18,14 @@ class Paths:
         nodes, self._node = np.unique(np.column_stack([period, on]), axis=0, return_inverse=True)
         self._edges = np.searchsorted(nodes[:, 0], np.arange(1, problem.forecast.periods))
         self._patterns = np.split(nodes[:, 1:].astype(float), self._edges)
+        self._end_cost = np.zeros(len(self._patterns[-1])) + problem.end_cost(self._patterns[-1])
 
     def bounds(self, cost: Floats) -> Floats:
         """`cost` is the least that each row can cost in its own period."""
         least = np.full(self._node.max() + 1, np.inf)
         np.minimum.at(least, self._node, cost)
         floors, patterns, price = np.split(least, self._edges), self._patterns, self._price
-        before, after = [patterns[0] @ (price * self._was_off)], [np.zeros(len(patterns[-1]))]
+        before, after = [patterns[0] @ (price * self._was_off)], [self._end_cost]
         for t in range(1, len(patterns)):
             so_far = before[-1] + floors[t - 1]
             before.append(_cheapest_step(patterns[t] * price, 1 - patterns[t - 1], so_far, price))
