@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import operator
 import os
 import time
 from collections import deque
@@ -123,6 +124,15 @@ class Workers:
                 queue.waiting.appendleft(replace(done.job, failures=failures))
             else:
                 yield done.job.positions[0], done.value if done.error is None else done.error
+
+    def run_all(self, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Their results in order. The first failure is raised."""
+        results = {}
+        for position, result in self.map(operator.call, jobs):
+            if isinstance(result, Exception):
+                raise result
+            results[position] = result
+        return [results[position] for position in range(len(jobs))]
 
     def _started_pool(self) -> "ActorPool":
         if self._pool is None:

@@ -41,7 +41,7 @@ class NetworkSettings:
     logarithmic: bool = True  # learn the drop's logarithm
     focus: bool = True  # weigh the region of interest above larger drops
     teacher_rows: int = 125_000  # added to the labels by `fcuc.learning.teacher`; 0 for none
-    epochs: int = 150  # each of UPDATES_PER_EPOCH batches, so time hardly depends on the labels
+    epochs: int = 300  # each of UPDATES_PER_EPOCH batches, so time hardly depends on the labels
     batch_size: int = 1024  # at most; small datasets get smaller batches
     learning_rate: float = 0.01
     weight_decay: float = 0.2

@@ -3,8 +3,9 @@
 import functools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -36,6 +37,10 @@ _LOSSES: dict[Loss, RowLoss] = {
 }
 
 
+def one_by_one(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [job() for job in jobs]
+
+
 def train_predictors(
     grid: Grid,
     train: Dataset,
@@ -46,20 +51,26 @@ def train_predictors(
     roi_drop_hz: float = ROI_DROP_HZ,
     criteria: Sequence[Criterion] = (),
     supervision: Supervision = UNSUPERVISED,
+    run_all: Callable[[Sequence[Callable[[], Any]]], list[Any]] = one_by_one,
 ) -> Trained:
-    """`criteria` are those besides the nadir. `validation` chooses the epoch, and may be empty."""
-    start = time.perf_counter()
-    regressor = train_nadir(
-        grid, train, validation, settings, seed, limit_hz, roi_drop_hz, supervision
+    """`criteria` are those besides the nadir. `validation` chooses the epoch, and may be empty.
+
+    Each network is a job for `run_all`.
+    """
+    start, given = time.perf_counter(), (grid, train, validation, settings, seed)
+    learnt = [
+        c for c in criteria if np.isfinite(train.measured(c.field)).sum() >= FEWEST_STABLE_LABELS
+    ]
+    regressor, *of_others, (stability, curves) = run_all(
+        [
+            functools.partial(train_nadir, *given, limit_hz, roi_drop_hz, supervision),
+            *(functools.partial(_train_criterion, *given, c, supervision) for c in learnt),
+            functools.partial(_train_stability, *given, supervision),
+        ]
     )
-    stability, curves = _train_stability(grid, train, validation, settings, seed, supervision)
     others = {}
-    for criterion in criteria:
-        if np.isfinite(train.measured(criterion.field)).sum() >= FEWEST_STABLE_LABELS:
-            others[criterion.field], own = _train_criterion(
-                grid, train, validation, settings, seed, criterion, supervision
-            )
-            curves |= own
+    for criterion, (network, own) in zip(learnt, of_others, strict=True):
+        others[criterion.field], curves = network, curves | own
     seconds = time.perf_counter() - start
     return Trained(
         regressor.nadir, stability, regressor.curves | curves, seconds, regressor.seconds, others

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from fcuc.arrays import Bools
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.protocol import Labeler
@@ -27,6 +29,8 @@ from fcuc.uc.solver import Deadline, OutOfTimeError
 
 _GUARDS = (2e-4, 0.05)  # the least and the most margin aimed at
 _MOST_SIMULATED_SLOPES = 24  # each resource takes a trip for each cut
+_LOCAL = "and that no pattern has a cheaper dispatch far from the one found"
+_TRUSTED_ERROR = 0.02  # the mean, as a margin
 _BOUND_MARGIN = 0.01  # for the guard, and for cuts that are tangents to a curved limit
 
 
@@ -55,11 +59,10 @@ def schedule_verified(
     prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, True, band)
     guard = min(max(settings.guard_hz / criteria.limited[0].scale, _GUARDS[0]), _GUARDS[1])
     too_dear = simulators.fast_is_slow or len(grid.resources) > _MOST_SIMULATED_SLOPES
-    # A network that learnt from schedules has slopes as good as simulated ones, but no deratings.
-    is_trusted = bool(predictors.scheduled_errors) and forecast.derating_mw is None
-    slopes_from = prediction if too_dear or is_trusted else None
+    guide = prediction if _is_trusted(predictors, criteria, forecast) else None
+    slopes_from = prediction if too_dear else guide
     simulation = partial(Simulation, grid, rule, criteria, guard=guard, band=band)
-    fast = simulation(simulators.fast, slopes_from=slopes_from, is_coarse=too_dear)
+    fast = simulation(simulators.fast, slopes_from=slopes_from, is_coarse=too_dear, guide=guide)
     screen = None if simulators.fast_is_slow else fast.simulate
     reference = simulation(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
@@ -95,6 +98,15 @@ def schedule_verified(
     )
 
 
+def _is_trusted(predictors: Predictors, criteria: Criteria, forecast: Forecast) -> bool:
+    """Whether the networks have proved close on schedules like this. They see no deratings."""
+    errors, is_usual = predictors.scheduled_errors, forecast.derating_mw is None
+    missed = [
+        np.abs(errors[c.field] / c.scale).mean() for c in criteria.limited if c.field in errors
+    ]
+    return is_usual and max(missed, default=np.inf) < _TRUSTED_ERROR
+
+
 def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispatch:
     """Where the reference objects, move as little as will do, or else commit again."""
     start = found.points, search.known.cuts
@@ -106,26 +118,27 @@ def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispat
 
 
 def _bound(search: Search, prediction: Prediction, criteria: Criteria) -> CostBound | None:
-    """It speaks for every pattern, and so takes the errors over the wide space."""
+    """It takes every pattern, and held-out errors that the search made full allowance for."""
     proposer = search.proposer
     if search.problem.is_long or not isinstance(proposer, PatternProposer):
         return None  # a window's bound holds only from the state that it was given
     if search.problem.grid.batteries:  # the patterns' floors hold for one plan of theirs only
         return None
-    allowed = prediction.predictors.allowances(criteria, wide=True)
+    allowed = prediction.predictors.allowances(criteria)
     if proposer.name != "patterns" or not allowed or max(allowed.values()) > LARGEST_ALLOWANCE:
         return None
     assumed = dict(zip(prediction.kinds, -prediction.aims, strict=False))
-    margin = _BOUND_MARGIN + max(0.0, *(allowed[kind] - assumed[kind] for kind in allowed))
     settings = search.problem.settings
     try:
         cost = proposer.relaxed_bound(
-            search.known, margin, settings.mip_gap, Deadline(settings.time_limit_s)
+            search.known, _BOUND_MARGIN, settings.mip_gap, Deadline(settings.time_limit_s)
         )
     except OutOfTimeError:
         return None
     errors = " or ".join(
-        f"{abs(c.scale) * (assumed[c.name] + margin):.2g} {c.unit} in the {c.words}"
+        f"{abs(c.scale) * (assumed[c.name] + _BOUND_MARGIN):.2g} {c.unit} in the {c.words}"
         for c in prediction.criteria
     )
-    return CostBound(cost, f"it assumes that no prediction is too cautious by over {errors}")
+    return CostBound(
+        cost, f"it assumes that no prediction is too cautious by over {errors}, {_LOCAL}"
+    )

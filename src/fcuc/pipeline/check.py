@@ -6,17 +6,21 @@ import numpy as np
 
 from fcuc.dynamics import diagnosis
 from fcuc.dynamics.outcome import Status
-from fcuc.dynamics.recipe import choose_recipe
+from fcuc.dynamics.protocol import Simulator
+from fcuc.dynamics.recipe import STOCK, choose_recipe
 from fcuc.dynamics.stock import StockSimulator
 from fcuc.errors import InputError
 from fcuc.grid.plants import Battery, Farm, Machine, Unit
+from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.records import in_group, with_defaults
+from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import output_folder, study_of
 from fcuc.reporting.wording import trip_sentence
 
+_LOCAL_COLLAPSES = (Status.LOW_VOLTAGE, Status.NO_SOLUTION)
 _USUAL_DROOP = (0.01, 0.2)
 
 
@@ -39,6 +43,8 @@ def check(config: Config) -> Result:
         )
 
     warnings = [*study.warnings, *_doubts(study, set(governors))]
+    if recipe.name != STOCK:
+        warnings += _collapses(study, replace(recipe, settings=settings).build(), scenario)
     lines = [
         *_understood(study),
         *(f"Note: {note}" for note in study.notes),
@@ -58,6 +64,18 @@ def check(config: Config) -> Result:
         "start": study.forecast.start,
     }
     return finish(output_folder(config, "check"), summary, "\n".join(lines))
+
+
+def _collapses(study: Study, simulator: Simulator, point: Scenarios) -> list[str]:
+    """A machine that stands for a whole area's plants may be more than any grid could lose."""
+    lost = np.arange(len(study.grid.contingencies))
+    outcomes = simulator.label(replace(point[0 * lost], lost=lost))
+    pairs = zip(study.grid.contingencies, outcomes, strict=True)
+    names = [c.name for c, outcome in pairs if outcome.status in _LOCAL_COLLAPSES]
+    return [
+        f"Even with every unit online, voltage collapses after the loss of {listing(names)}. If no "
+        "dispatch cures that, no schedule is secure against every infeed; see `contingencies`."
+    ] * bool(names)
 
 
 def _understood(study: Study) -> list[str]:

@@ -67,7 +67,7 @@ def aimed_limits(session: Session, config: Config, predictors: Predictors | None
     criteria = config.limits.on_grid(grid)
     if predictors is None or not settings.coverage:
         return replace(criteria, nadir_hz=criteria.nadir_hz + settings.margin_hz)
-    if "nadir_hz" not in (errors := predictors.errors()):
+    if "nadir_hz" not in (errors := predictors.wide_errors() | dict(predictors.scheduled_errors)):
         validation = held_out(session, config, "validation")
         errors["nadir_hz"] = held_out_errors_hz(predictors.nadir, validation, grid.frequency_hz)
     raised = {

@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
-from operator import call
 
 import numpy as np
 
@@ -98,9 +97,4 @@ def _gathered(
     """The jobs do not depend on how many actors there are."""
     shares = np.array_split(np.arange(count), max(math.ceil(count / each), 1))
     jobs = [partial(ask, len(own), generator_for(seed, stream, k)) for k, own in enumerate(shares)]
-    parts = []
-    for _, found in sorted(session.workers.map(call, jobs), key=lambda done: done[0]):
-        if isinstance(found, Exception):
-            raise found
-        parts += [found] if found else []
-    return parts
+    return [found for found in session.workers.run_all(jobs) if found]

@@ -38,6 +38,7 @@ from fcuc.tracking.run import Run, flatten
 
 logger = logging.getLogger(__name__)
 _SECTIONS = ("sampling", "network", "trainer", "callbacks", "evaluation")
+_LONG_EPOCHS = 100  # an actor takes some seconds to import torch
 _ADDED_LATER = ("decision.", "scheduled.", "by_labels.")  # metrics that depend on other settings
 
 
@@ -153,7 +154,7 @@ def _train_and_register(session: Session, config: Config, place: Place, out: Pat
         test = held_out(session, config, "test")
         logger.info("Training on %d labels", len(dataset))
         with _watched(session, config, run):
-            trained: Trained = session.once(key, _training(session, config))
+            trained: Trained = session.once(key, partial(_train_now, session, config))
         pair = ModelPair.of(
             study,
             trained.nadir,
@@ -195,7 +196,7 @@ def _taught(session: Session, config: Config) -> Dataset:
 def _require_trainable(session: Session, config: Config) -> None:
     """Try the user's own parts before any labelling."""
     network = config.network
-    if config.trainer or config.callbacks or any(names_in(asdict(network))):
+    if _has_own_parts(config):
         from fcuc.learning.training import require_trainable  # torch is slow to import
 
         grid, supervision = (
@@ -225,6 +226,17 @@ def _training(session: Session, config: Config) -> partial[Trained]:
         others,
         Supervision(config.trainer, config.callbacks, _checkpoints(session, config)),
     )
+
+
+def _train_now(session: Session, config: Config) -> Trained:
+    """Long trainings share the actors. A user's own code stays in the user's process."""
+    train, is_long = _training(session, config), config.network.epochs >= _LONG_EPOCHS
+    is_here = _has_own_parts(config) or config.ray.address or config.workers == 1
+    return train(run_all=session.workers.run_all) if is_long and not is_here else train()
+
+
+def _has_own_parts(config: Config) -> bool:
+    return bool(config.trainer or config.callbacks or any(names_in(asdict(config.network))))
 
 
 def _checkpoints(session: Session, config: Config) -> Path:

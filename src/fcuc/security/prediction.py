@@ -54,16 +54,18 @@ class Predictors:
 
         return {"nadir_hz": self.nadir.nadir_hz, "rocof_hz_s": swing_rocof_hz_s, **self.others}
 
-    def errors(self, wide: bool = False) -> dict[str, Floats]:
-        """By field: those on schedules where they are known, unless the `wide` ones are wanted."""
+    def wide_errors(self) -> dict[str, Floats]:
         errors = {name: other.validation_errors for name, other in self.others.items()}
         if self.nadir_errors_hz is not None:
             errors["nadir_hz"] = self.nadir_errors_hz
-        return errors if wide else errors | dict(self.scheduled_errors)
+        return errors
 
-    def allowances(self, criteria: Criteria, wide: bool = False) -> dict[str, float]:
-        """By criterion: the margin by which the predictor is too cautious, but for a few points."""
-        errors = self.errors(wide)
+    def allowances(self, criteria: Criteria) -> dict[str, float]:
+        """By criterion: the margin by which the predictor is too cautious, but for a few points.
+
+        Errors on schedules would understate it: an optimiser avoids where a predictor is cautious.
+        """
+        errors = self.wide_errors()
         return {
             c.name: max(float(np.quantile(-errors[c.field] / c.scale, COVERAGE)), 0.0)
             for c in criteria.limited

@@ -24,6 +24,7 @@ from fcuc.security.verification import CAN_BIND
 
 _NEAR = 0.02
 _AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
+_AMPLE_PREDICTED = 0.08
 
 
 class Simulation(TripAssessor):
@@ -31,7 +32,8 @@ class Simulation(TripAssessor):
 
     The reference simulator passes whatever keeps the limits, and simulates every trip. The fast
     one wants half the guard, so that the reference will agree, and skips trips that cannot bind.
-    Where `screen` finds that a corner cannot bind, that corner is left out.
+    Where `screen` finds that a corner cannot bind, that corner is left out. So is a trip to
+    which `guide` gives ample margin; should that be wrong, the reference will find it.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Simulation(TripAssessor):
         band: Uncertainty = NO_BAND,
         screen: Labeler | None = None,
         is_coarse: bool = False,
+        guide: Prediction | None = None,
     ) -> None:
         kinds = tuple(criterion.name for criterion in criteria.limited)
         corners = range(band.mixture + bool(band.wind_share))
@@ -57,6 +60,7 @@ class Simulation(TripAssessor):
         if is_coarse:  # many trips share an edge of stability, so a retreat goes well back from it
             self.precision = replace(self.precision, bisections=2)
         self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
+        self._guide = guide if guide and not band and set(kinds) <= set(guide.kinds) else None
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
         self.seconds, self._checked = 0.0, np.inf
@@ -71,6 +75,7 @@ class Simulation(TripAssessor):
         part = copy.copy(self)
         part._last_full, part._mixtures, part._checked = {}, {}, checked
         part._slopes_from = self._slopes_from and self._slopes_from.during(periods)
+        part._guide = self._guide and self._guide.during(periods)
         return part
 
     def counted(self, points: Points) -> Bools:
@@ -109,6 +114,9 @@ class Simulation(TripAssessor):
                 move = np.abs(points.mw[row] - then_mw).max() / then_mw.max()
                 wanted[row] &= ~(margins - 2 * move > _AMPLE)
         in_full = (wanted == self.counted(points)).all(axis=1)
+        if guide := self._guide:
+            predicted = (guide.assess(points) + guide.aims).reshape(*wanted.shape, -1)
+            wanted &= ~(predicted.min(axis=2) > _AMPLE_PREDICTED)
         if self.band.wind_share:
             self._add_mixtures(points, wanted)
         if self._screen:

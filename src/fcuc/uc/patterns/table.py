@@ -11,7 +11,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.security.assessor import Assessor
-from fcuc.security.cuts import Cuts
+from fcuc.security.cuts import TIGHT, Cuts
 from fcuc.security.linearisation import revise_cuts
 from fcuc.security.points import NO_LEADER, Points
 from fcuc.security.prediction import Prediction
@@ -27,6 +27,8 @@ _AT_ONCE = 128  # small programs share one call of the solver
 _KINDS_AT_ONCE = 3  # of check, that a pattern near the limits may miss together
 _FARM_MOVE_PRICE = 1e-3
 _MOST_STEPS = 8
+_EASED_BY_FLOW, _NEARLY_MET = ("v_max", "q_min"), 0.1
+_LEADERS_OF_MANY = 5  # where patterns are generated, only this many of the largest units may lead
 _TRUST = 0.75  # of what cuts made far away add to a floor
 _LOSS_ALLOWANCE = 0.05  # of the load: losses are only a guess when patterns are admitted
 _WORK_PER_PERIOD = 300  # patterns times units that are refined before the bounds are renewed
@@ -59,7 +61,7 @@ class PatternTable:
                 *((name, float, (width,)) for name in ("mw", "delivered")),
                 *((name, float) for name in ("needed_mw", "loss_mw", "merit", "floor")),
                 *((name, float) for name in ("shortfall", "estimate")),
-                *((name, bool) for name in ("settled", "assessed")),
+                *((name, bool) for name in ("settled", "assessed", "restarted")),
                 ("cuts", object),
             ],
         )
@@ -73,7 +75,10 @@ class PatternTable:
         if self._problem.by_leader:
             grid = self._problem.grid
             top_mw = (on * grid.p_min_mw).max(axis=1, initial=0.0, keepdims=True)
-            chosen, leader = np.nonzero(on & (self._problem.p_max_mw[period] >= top_mw))
+            most_mw = on * self._problem.p_max_mw[period]
+            rank = np.argsort(np.argsort(-most_mw, axis=1, kind="stable"), axis=1)
+            leaders = _LEADERS_OF_MANY if self._doubt else on.shape[1]
+            chosen, leader = np.nonzero(on & (most_mw >= top_mw) & (rank < leaders))
             period, on = period[chosen], on[chosen]
         keys = zip(period.tolist(), map(np.ndarray.tobytes, on), leader.tolist(), strict=True)
         new = {key: position for position, key in enumerate(keys) if key not in self._row_of}
@@ -212,10 +217,32 @@ class PatternTable:
         table["steps"][rows] += 1
         table["settled"][rows] = ~changed | (table["steps"][rows] >= _MOST_STEPS)
         self._solve(rows, missed)
+        self._restart_if_cornered(rows[table["settled"][rows] & ~table["restarted"][rows]])
 
-    def _revise(self, rows: Ints, assessor: Assessor) -> tuple[Bools, Floats]:
+    def _restart_if_cornered(self, rows: Ints) -> None:
+        """Try again from the far side, with the wind curtailed, where a voltage stays too high.
+
+        Flow through a line lowers it, whichever way that goes, and a tangent sees only one way.
+        """
+        table = self._rows
+        rows = rows[(table["shortfall"][rows] > 0) & (table["shortfall"][rows] < _NEARLY_MET)]
+        points = self.points(rows)
+        cornered = [
+            any(c.check.kind in _EASED_BY_FLOW and c.margin_at(points, k) < -TIGHT for c in cuts)
+            for k, cuts in enumerate(self.cuts(rows))
+        ]
+        if len(rows := rows[np.array(cornered, bool)]):
+            self._reset(rows)
+            even = self.points(rows)
+            curtailed_mw = np.zeros(even.mw.shape)
+            curtailed_mw[:, even.columns.farms] = even.wind_mw
+            table["mw"][rows], table["restarted"][rows] = even.moved(-curtailed_mw).mw, True
+            self._revise(rows, self._steady, near=3 * _NEARLY_MET)
+
+    def _revise(self, rows: Ints, assessor: Assessor, near: float = 0.0) -> tuple[Bools, Floats]:
         """Whether each row's cuts changed, and the most margin that it misses."""
-        precision = replace(assessor.precision, tolerance=_TOLERANCE)
+        near = max(near, assessor.precision.near)
+        precision = replace(assessor.precision, tolerance=_TOLERANCE, near=near)
         revision = revise_cuts(self.points(rows), self.cuts(rows), assessor, precision)
         for row, own in zip(rows, revision.cuts, strict=True):
             self._rows["cuts"][row] = own
@@ -261,6 +288,7 @@ class PatternTable:
             top_mw = np.minimum(even.p_mw.max(axis=1, keepdims=True), even.high_mw)
             even = even.moved(leads * (top_mw - even.mw))
         table["mw"][rows], table["steps"][rows], table["settled"][rows] = even.mw, 0, False
+        table["restarted"][rows] = False
         table["delivered"][rows] = even.columns.supplies
         table["needed_mw"][rows] = even.load_mw + loss_mw
         table["merit"][rows] = table["estimate"][rows] = _merit_order_floor(
