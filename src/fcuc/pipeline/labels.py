@@ -168,8 +168,7 @@ def _collect(session: Session, config: Config) -> Labels:
         collection = with_scheduled_labels(session, config, collection, labeler)
     audit = None
     if not bench.is_slow:
-        stock = bench.stock("audit", "Auditing in stock ANDES")
-        audit = audit_labels(collection.dataset, stock, config.audit, config.seed)
+        audit = audit_labels(collection.dataset, bench.auditor, config.audit, config.seed)
         finer = bench.with_step(config.simulator.step_s / _FINER)
         both = (make("audit", "Auditing at a finer step") for make in (finer.fast, finer.stock))
         audit = settled_finely(audit, collection.dataset, config.limits.on_grid(grid), *both)

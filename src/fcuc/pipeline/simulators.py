@@ -51,10 +51,18 @@ class Simulators:
 
     def reference(self, scenarios: Scenarios) -> list[Outcome]:
         """Stock ANDES on every row. The compiled simulator only says which can share a run."""
+        return self._in_stock(scenarios, self.for_search(), "verification", "Verifying")
+
+    def auditor(self, scenarios: Scenarios) -> list[Outcome]:
+        return self._in_stock(scenarios, self.fast("audit", "Auditing"), "audit", "Auditing")
+
+    def _in_stock(
+        self, scenarios: Scenarios, fast: Labeler, purpose: str, doing: str
+    ) -> list[Outcome]:
         calm = np.full(len(scenarios), self.side_by_side)
         order = np.arange(len(scenarios))
         if self.side_by_side and not self.is_slow:
-            hints = self.for_search()(scenarios)
+            hints = fast(scenarios)
             calm = np.array([self._is_calm(hint) for hint in hints], bool)
             # Long runs share a system, and start first so that no core waits for them at the end.
             order = np.argsort([-hint.end_time_s for hint in hints], kind="stable")
@@ -62,7 +70,7 @@ class Simulators:
         with progress(len(scenarios)):
             for together in (True, False):
                 rows = order[calm[order] == together]
-                labeler = self.stock("verification", "Verifying in stock ANDES", together)
+                labeler = self.stock(purpose, f"{doing} in stock ANDES", together)
                 labeler.keeps_failures = False  # a passing fault must not fail a schedule for good
                 outcomes.update(zip(rows.tolist(), labeler(scenarios[rows]), strict=True))
         return [outcomes[row] for row in range(len(scenarios))]
