@@ -217,21 +217,28 @@ class PatternTable:
         table["steps"][rows] += 1
         table["settled"][rows] = ~changed | (table["steps"][rows] >= _MOST_STEPS)
         self._solve(rows, missed)
-        self._restart_if_cornered(rows[table["settled"][rows] & ~table["restarted"][rows]])
+        cornered = self._cornered(rows)
+        going_on = cornered[~table["settled"][cornered]]
+        table["estimate"][going_on] = table["merit"][going_on]
+        self._restart(cornered[table["settled"][cornered] & ~table["restarted"][cornered]])
 
-    def _restart_if_cornered(self, rows: Ints) -> None:
-        """Try again from the far side, with the wind curtailed, where a voltage stays too high.
+    def _cornered(self, rows: Ints) -> Ints:
+        """Those that a voltage narrowly too high holds back, which tangents cannot be trusted on.
 
         Flow through a line lowers it, whichever way that goes, and a tangent sees only one way.
         """
-        table = self._rows
-        rows = rows[(table["shortfall"][rows] > 0) & (table["shortfall"][rows] < _NEARLY_MET)]
-        points = self.points(rows)
+        shortfall = self._rows["shortfall"][rows]
+        points = self.points(rows := rows[(shortfall > 0) & (shortfall < _NEARLY_MET)])
         cornered = [
-            any(c.check.kind in _EASED_BY_FLOW and c.margin_at(points, k) < -TIGHT for c in cuts)
+            any(c.check.kind in _EASED_BY_FLOW and c.margin_at(points, k) < TIGHT for c in cuts)
             for k, cuts in enumerate(self.cuts(rows))
         ]
-        if len(rows := rows[np.array(cornered, bool)]):
+        return rows[np.array(cornered, bool)]
+
+    def _restart(self, rows: Ints) -> None:
+        """Try again from the far side, with the wind curtailed."""
+        table = self._rows
+        if len(rows):
             self._reset(rows)
             even = self.points(rows)
             curtailed_mw = np.zeros(even.mw.shape)
