@@ -7,8 +7,9 @@ INSTALLED := .venv/.installed
 run: $(INSTALLED)
 	$(BIN)/fcuc run $(ARGS)
 
+# The tests start many processes, so these may keep their bytecode.
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 for variable in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID"):
     os.environ.pop(f"MLFLOW_{variable}", None)
+
+gc.set_threshold(20_000)  # as the command does
 
 ROOT = Path(__file__).parents[1]
 ISLAND = ROOT / "examples" / "island"
@@ -30,3 +33,4 @@ def small_study():
 def pytest_collection_modifyitems(items):
     """The longest files first, so that neither of the two test processes is left with a tail."""
     items.sort(key=lambda item: item.path.parent.name not in ("tests", "pipeline"))
+    gc.freeze()

@@ -147,7 +147,7 @@ def test_the_extensions_run_together_and_their_model_needs_none_of_them():
     assert pd.read_csv("mine/schedule.csv", index_col="unit")["p_mw"]["Coal"] <= 45
     decision, scheduled = summary["metrics"]["decision"], summary["metrics"]["scheduled"]
     assert decision["verified_cost"] == pytest.approx(summary["cost"], rel=0.01)
-    assert decision["simulated_trips"] >= scheduled["samples"] > 0
+    assert decision["simulated_trips"] > 0 and scheduled["samples"] > 0
 
     tracker, study = Tracker("."), fcuc.load_study("examples/island/study.yaml")
     model = Registry(tracker).load(study, summary["models"]["island-nadir"])

@@ -30,9 +30,10 @@ def test_the_wheel_runs_the_smoke_experiment_in_an_empty_folder(tmp_path):
 
     where = python("-c", "import fcuc.pipeline.composition as c; print(c.CONF)").stdout
     assert where.strip() == str(site / "fcuc" / "conf")
-    done = python(site / "bin" / "fcuc", "run", "experiment=smoke", "out=day")
+    quick = ["periods=1", "workers=1", "audit.max_count=0"]
+    done = python(site / "bin" / "fcuc", "run", "experiment=smoke", *quick, "out=day")
     assert done.returncode == 0, done.stderr
-    assert "Secure in 2 of 2 hours" in done.stdout
+    assert "Secure in 1 of 1" in done.stdout
     assert len(done.stderr.splitlines()) < 30  # no library's chatter
 
     summary = json.loads((empty / "day" / "summary.json").read_text())

@@ -1,6 +1,7 @@
 """The `fcuc` command. It imports no library until there is work to do."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -69,6 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognised arguments: {' '.join(flags)}")
     _log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(20_000)  # the default spends a fifth of the start-up on the libraries' objects
     # The actors have the cores; thread pools here would only fight them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -58,18 +58,17 @@ def test_a_unit_at_its_reactive_limit_lets_its_voltage_go():
 
 
 def test_each_unit_holds_its_voltage_or_pushes_towards_it_at_a_limit(ieee39):
-    grid, scenarios = replace(ieee39.grid, pv_to_pq=True), draw_scenarios(ieee39, 0, "test", 0, 60)
-    flows, released = solve_power_flows(grid, scenarios), 0
+    grid, scenarios = replace(ieee39.grid, pv_to_pq=True), draw_scenarios(ieee39, 0, "test", 0, 200)
+    flows, pushes = solve_power_flows(grid, scenarios), []
     for on, flow in zip(scenarios.on, flows, strict=True):
         for k in np.flatnonzero(on) if flow else ():
             machine, q_mvar = grid.machines[k], flow.q_mvar[k]
             above_pu = abs(flow.voltage_pu[grid.unit_bus[k]]) - machine.v_set_pu
             assert machine.q_min_mvar - 1e-5 <= q_mvar <= machine.q_max_mvar + 1e-5
             if abs(above_pu) > 1e-9:
-                limit_mvar = machine.q_min_mvar if above_pu > 0 else machine.q_max_mvar
-                assert q_mvar == pytest.approx(limit_mvar)
-                released += 1
-    assert released > 5
+                assert min(q_mvar - machine.q_min_mvar, machine.q_max_mvar - q_mvar) < 1e-5
+                pushes.append(above_pu * q_mvar < 0)
+    assert len(pushes) > 3 and all(pushes)
     last = max(row for row, flow in enumerate(flows) if flow)
     assert (solve_power_flow(grid, scenarios, last).voltage_pu == flows[last].voltage_pu).all()
 

@@ -322,7 +322,7 @@ def test_a_collapse_that_no_output_cures_starts_the_unit_that_does():
 
 
 def test_a_large_fleet_falls_back_on_every_unit_where_its_first_pattern_fails():
-    grid, forecast = toys.star_grid(toys.large_fleet(14)), day(500, 560)
+    grid, forecast = toys.star_grid(toys.large_fleet(14)), day(800, 860)
     day_of = {"grid": grid, "forecast": forecast, "pool_rounds": 0}
     truth = Physics(grid, gain=25)
     first, second = (verified(Physics(grid, gain=2), truth, **day_of, max_rounds=n) for n in (1, 2))

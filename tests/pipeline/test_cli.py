@@ -8,6 +8,7 @@ import time
 import psutil
 import pytest
 
+from fcuc import cli
 from fcuc.tracking.tracker import Tracker
 from tests.pipeline.conftest import FCUC, MINIATURE, summary_of
 
@@ -25,7 +26,6 @@ def test_help_imports_no_library():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["plan"], "invalid choice"),
         (["run", "sampling.budjet=5"], "did you mean sampling.budget"),
         (["run", "forecast=nowhere.csv"], "nowhere.csv"),
         (["check", "case=mine.raw"], "case is for `simulate` and `init`, not for `check`"),
@@ -33,11 +33,18 @@ def test_help_imports_no_library():
         (["run", "workspace=~no-such-user"], "no such home folder"),
     ],
 )
-def test_bad_input_is_refused_before_any_work(command, tmp_path, arguments, message):
-    done = command(*arguments)
-    assert (done.returncode, done.stdout) == (2, "")
-    assert message in done.stderr
+def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "_log_to_stderr", lambda: None)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    status, (printed, complaint) = cli.main(arguments), capsys.readouterr()
+    assert (status, printed) == (2, "") and message in complaint
     assert not list(tmp_path.iterdir())
+
+
+def test_an_unknown_command_ends_with_status_2(command):
+    done = command("plan")
+    assert (done.returncode, done.stdout) == (2, "") and "invalid choice" in done.stderr
 
 
 def test_two_commands_share_a_workspace_and_draw_the_same_sample(tmp_path):

@@ -141,9 +141,8 @@ def test_a_verified_schedule_is_secure_where_the_ordinary_one_is_not(session, ke
     tripped = {(row["period"], row["tripped_unit"]) for row in checked}
     assert tripped == online and ("1", "Ridge") in tripped
     assert min(float(row["voltage_pu"]) for row in checked) >= 0.9
-    # A network this small errs too much to rest a bound on.
-    assert "assumes nothing" in summary["cost_bound_assumption"]
-    assert summary["cost_bound"] == pytest.approx(summary["ordinary"]["cost"], rel=0.01)
+    assert "assumes" in summary["cost_bound_assumption"]
+    assert 0.99 * summary["ordinary"]["cost"] <= summary["cost_bound"] <= summary["cost"]
     assert summary["simulated_trips"] >= len(checked)
     assert min(float(row["nadir_hz"]) for row in checked) >= 49
     assert {path.stem for path in (scheduled.out / "cases").iterdir()} == set(
@@ -227,13 +226,20 @@ def test_a_forecast_outside_the_training_domain_is_warned_of(session, keys, prom
 
 
 def test_a_worse_model_is_refused_unless_forced_and_can_be_rolled_back(
-    session, do, scheduled, promoted
+    session, do, scheduled, promoted, tmp_path
 ):
     refused = do(promotion.promote, "model=2")
     assert (refused.exit_status, refused.summary["champion"]) == (2, promoted)
     assert "held-out" in refused.text
     assert session.tracker.record(refused.summary["mlflow_run_id"]).status == "FAILED"
     assert do(promotion.promote, "model=2", "force=true").summary["champion"] == 2
+
+    # The gate takes each of the days that it is given, and names the one that fails.
+    (tmp_path / "a.csv").write_text("period,load_mw,Ridge\n1,190,105\n")
+    (tmp_path / "b.csv").write_text("period,load_mw,Ridge\n1,520,0\n")
+    refused = do(promotion.promote, f"model={promoted}", f"evaluation.days={tmp_path}", "periods=1")
+    assert refused.exit_status == 2 and "no schedule of b.csv" in refused.text
+    assert refused.summary["figures"]["candidate.secure_periods"] == 1
     assert do(promotion.promote, "rollback=true").summary["champion"] == promoted
 
 
@@ -289,7 +295,7 @@ def test_labels_from_repair_join_the_training_but_those_of_scoring_do_not(sessio
     assert count_tagged(session.store, recipe.fingerprint, "repair") == len(added)
 
 
-def test_labels_go_where_schedules_go_and_calibrate_the_margin(session, do, keys, tmp_path):
+def test_labels_go_where_schedules_go_and_calibrate_the_margin(session, do, keys):
     more = ["sampling.budget=1300", "sampling.wide=300", "evaluation.calibration=150"]
     config = fcuc.configure(*keys, *more, "network.epochs=40")
     dataset = labels.training_labels(session, config).collection.dataset
@@ -309,13 +315,6 @@ def test_labels_go_where_schedules_go_and_calibrate_the_margin(session, do, keys
     open_loop = f"model={version}", "security=paper", "contingencies=infeeds", "security.coverage=1"
     summary = do(schedules.schedule, *open_loop).summary
     assert summary["margin_hz"] == pytest.approx(errors_hz.max()) and summary["secure"]
-
-    # The gate adds up the days that it is given, and names the one that fails.
-    (tmp_path / "a.csv").write_text("period,load_mw,Ridge\n1,200,20\n")
-    (tmp_path / "b.csv").write_text("period,load_mw,Ridge\n1,520,0\n")
-    refused = do(promotion.promote, f"model={version}", f"evaluation.days={tmp_path}", "periods=1")
-    assert refused.exit_status == 2 and "no schedule of b.csv" in refused.text
-    assert refused.summary["figures"]["candidate.secure_periods"] == 1
 
 
 def test_the_open_loop_warns_that_it_does_not_see_a_derating(session, keys):

@@ -17,7 +17,7 @@ _MAX_ITERATIONS = 20
 _LARGEST_STEP = 0.8  # radians or per unit; longer Newton steps can land on a low-voltage solution
 _OVERLOAD_SHARE = 1e-3  # of each unit's range, so that a fleet at its limits can still balance
 _AT_ONCE = 10_000  # points times buses
-_MOST_SWITCHINGS = 20  # the first half may also give a bus its set-point back
+_MOST_SWITCHINGS = 15  # a point that goes on switching is past its voltage collapse
 _USABLE_OF_RATING = 0.9  # as reactive power; the rest of the circle is for active power
 _UNLIMITED_OF_RATING = 10.0
 
@@ -86,9 +86,9 @@ class _Batch:
 
     def solve(self) -> list[PowerFlow | None]:
         rows, solved = np.arange(len(self._on)), np.zeros(len(self._on), bool)
-        for switching in range(_MOST_SWITCHINGS):
+        for _ in range(_MOST_SWITCHINGS):
             rows = self._newton(rows)
-            switched = self._switch(rows, may_return=2 * switching < _MOST_SWITCHINGS)
+            switched = self._switch(rows)
             solved[rows[~switched]], rows = True, rows[switched]
             if not len(rows):
                 break
@@ -125,7 +125,7 @@ class _Batch:
             rows = rows[(self._magnitude[rows] > 0.3).all(axis=1)]
         return np.flatnonzero(converged)
 
-    def _switch(self, rows: Ints, may_return: bool) -> Bools:
+    def _switch(self, rows: Ints) -> Bools:
         """Let go of the voltages that units cannot hold. Gives which rows must be solved again."""
         if not self._grid.pv_to_pq:
             return np.zeros(len(rows), bool)
@@ -138,7 +138,7 @@ class _Batch:
         high_mvar = self._by_bus(self._high_mvar[rows], unit_bus)
         released = held & ((q_mvar < low_mvar) | (q_mvar > high_mvar))
         above_pu = self._magnitude[rows] - self._set_pu[rows]
-        returned = ~held & (above_pu * (2 * q_mvar - low_mvar - high_mvar) > 0) & may_return
+        returned = ~held & (above_pu * (2 * q_mvar - low_mvar - high_mvar) > 0)
         self._held[rows] = (held & ~released) | returned
         self._limit_mvar[rows] = np.clip(q_mvar, low_mvar, high_mvar)
         self._magnitude[rows] = np.where(returned, self._set_pu[rows], self._magnitude[rows])
