@@ -51,12 +51,14 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--forecasts", type=Path, help="a folder of CSV files")
     arguments.add_argument("--coverages", type=float, nargs="+", default=[0.99])
+    arguments.add_argument("--only", nargs="+", help="such as verified or sfr")
     options = arguments.parse_intermixed_args()
     config, rows = fcuc.configure(*options.overrides), []
     files = sorted(options.forecasts.glob("*.csv")) if options.forecasts else [None]
     with Session(config) as session:
         model = session.registry.load(session.study(config))
         methods = methods_of(session, config, model, options.coverages)
+        methods = {name: methods[name] for name in options.only or methods}
         studies = [session.study(replace(config, forecast=file and str(file))) for file in files]
         jobs = [(study, method) for study in studies for method in methods.values()]
         names = [(file.stem if file else "own", name) for file in files for name in methods]

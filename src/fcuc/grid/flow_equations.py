@@ -27,7 +27,9 @@ class FlowEquations:
 
     def injected_pu(self, voltage_pu: Complexes) -> tuple[Complexes, Complexes]:
         """Each bus's injection, and the terms of which it is the sum."""
-        terms = voltage_pu[:, self._bus] * np.conj(self._admittance_pu * voltage_pu[:, self._other])
+        # With `*`, NumPy may swap a large batch's operands, and that rounds a complex product anew.
+        currents_pu = np.multiply(self._admittance_pu, voltage_pu.take(self._other, axis=1))
+        terms = np.multiply(voltage_pu.take(self._bus, axis=1), currents_pu.conj())
         return np.add.reduceat(terms, self._first, axis=1), terms
 
     def newton_step(

@@ -105,7 +105,7 @@ def test_governors_that_the_corrections_replace(tmp_path):
 
 
 def test_a_label_does_not_depend_on_the_rest_of_its_batch(ieee39, compiled39):
-    scenarios = draw_scenarios(ieee39, 1, "test", 0, 120)
+    scenarios = draw_scenarios(ieee39, 1, "test", 0, 300)
     scenarios.load_p_mw[7] = np.nan
     together = compiled39.label(scenarios)
     assert together[7].status is Status.NO_POWER_FLOW

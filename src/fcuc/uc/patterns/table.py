@@ -29,6 +29,7 @@ _FARM_MOVE_PRICE = 1e-3
 _MOST_STEPS = 8
 _EASED_BY_FLOW, _NEARLY_MET = ("v_max", "q_min"), 0.1
 _LEADERS_OF_MANY = 5  # where patterns are generated, only this many of the largest units may lead
+_HOPED = 0.01  # of margin
 _TRUST = 0.75  # of what cuts made far away add to a floor
 _LOSS_ALLOWANCE = 0.05  # of the load: losses are only a guess when patterns are admitted
 _WORK_PER_PERIOD = 300  # patterns times units that are refined before the bounds are renewed
@@ -170,13 +171,17 @@ class PatternTable:
             if not self._refine_most_hopeful(bounds, wanted):
                 return bounds, wanted
 
-    def cheapest_by_period(self, width: float) -> Ints:
-        """The rows within `width` of their own period's least cost, whatever the others choose."""
-        table, periods = self._rows, self._problem.forecast.periods
+    def cheapest_by_period(self, width: float, most_passes: float = np.inf) -> Ints:
+        """The rows within `width` of their own period's least cost, whatever the others choose.
+
+        After `most_passes`, only those that have settled by then are looked at.
+        """
+        table, periods, passes = self._rows, self._problem.forecast.periods, 0
         while True:
+            is_open = table["settled"] | ((passes := passes + 1) <= most_passes)
             least = np.full(periods, np.inf)
-            np.minimum.at(least, table["period"], table["estimate"])
-            wanted = table["estimate"] <= (least + width * np.abs(least))[table["period"]]
+            np.minimum.at(least, table["period"][is_open], table["estimate"][is_open])
+            wanted = is_open & (table["estimate"] <= (least + width * abs(least))[table["period"]])
             if not self._refine_most_hopeful(table["estimate"], wanted):
                 return np.flatnonzero(wanted)
 
@@ -267,7 +272,7 @@ class PatternTable:
         # Curtailment is free, so with no price on it a solve would jump from corner to corner.
         move_price = np.zeros(points.columns.width)
         move_price[points.columns.farms] = _FARM_MOVE_PRICE
-        known = self.balance(rows), self.cuts(rows)
+        known = self.balance(rows), [self._hoped_cuts(row) for row in rows]
         blocks = Blocks(self._problem, points, *known, move_price, self._relaxed)
         answer = run(blocks.program)
         assert answer is not None  # every row has a slack
@@ -279,6 +284,16 @@ class PatternTable:
         hopeful += price * np.maximum(shortfall - (1 - _TRUST) * missed, 0.0)
         table["estimate"][rows] = np.where(
             table["settled"][rows], floor + price * shortfall, hopeful
+        )
+
+    def _hoped_cuts(self, row: int) -> Cuts:
+        """Until it is assessed, a pattern may pass the limits that tangents overstate, a little."""
+        cuts = self._rows["cuts"][row]
+        if self._rows["assessed"][row] or not (self._prediction and self._prediction.hopeful):
+            return tuple(cuts)
+        return tuple(
+            replace(cut, margin=cut.margin + _HOPED) if cut.check.kind in _EASED_BY_FLOW else cut
+            for cut in cuts
         )
 
     def _take_losses(self, rows: Ints, balance: Balance) -> None:
