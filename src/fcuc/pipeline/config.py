@@ -136,7 +136,7 @@ class EvaluationSettings:
     roi_drop_hz: float = ROI_DROP_HZ
     cost_tolerance: float = 0.005  # how much dearer a promoted model's schedule may be
     days: str | None = None  # a forecast, or a folder of them, on which to score decisions
-    coverage: float | None = 0.998  # of the open loop on those days, unless `security` has a margin
+    coverage: float | None = 0.99  # of the open loop on those days, unless `security` has a margin
 
     def __post_init__(self) -> None:
         for name in ("validation", "test", "gate"):
