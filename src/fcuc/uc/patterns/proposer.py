@@ -169,14 +169,14 @@ class PatternProposer:
         """Solve, and again while a pattern left out, or a cut left out, could change the answer."""
         best: Proposal | None = None
         for _ in range(_MOST_SOLVES * (not self.table.unserved_periods())):
-            bounds, wanted = self.table.bounds(self._width)
-            omitted = float(bounds[~wanted].min(initial=np.inf))
             try:
+                bounds, wanted = self.table.bounds(self._width, deadline)
                 solved = self._solve(known, np.flatnonzero(wanted), gap, deadline, start)
             except OutOfTimeError:
                 if best is None:
                     raise
                 return replace(best, solved=replace(best.solved, hit_time_limit=True))
+            omitted = float(bounds[~wanted].min(initial=np.inf))
             objective, least = solved.objective if solved else np.inf, abs(bounds.min()) + 1.0
             logger.debug("%d patterns, width %.3f: %.0f", wanted.sum(), self._width, objective)
             if solved:

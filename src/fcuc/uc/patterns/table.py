@@ -19,7 +19,7 @@ from fcuc.security.steady_state import Balance
 from fcuc.uc.formulation.blocks import Blocks
 from fcuc.uc.patterns.paths import Paths
 from fcuc.uc.problem import Problem
-from fcuc.uc.solver import run
+from fcuc.uc.solver import Deadline, OutOfTimeError, run
 
 _TOLERANCE = 0.003  # of margin; the MILP's choice is dispatched more finely afterwards
 _BALANCED = 2e-4  # of the load
@@ -158,7 +158,7 @@ class PatternTable:
         within_reach = table["estimate"] - eased <= 2 * np.abs(table["floor"])
         self._solve(np.flatnonzero(table["settled"] & within_reach))
 
-    def bounds(self, width: float) -> tuple[Floats, Bools]:
+    def bounds(self, width: float, deadline: Deadline) -> tuple[Floats, Bools]:
         """Each row's path bound, and which rows lie within `width` of the least.
 
         Those rows are settled first.
@@ -170,6 +170,8 @@ class PatternTable:
             wanted = bounds <= bounds.min() + width * (abs(bounds.min()) + 1.0) + 1e-3
             if not self._refine_most_hopeful(bounds, wanted):
                 return bounds, wanted
+            if deadline.has_passed:
+                raise OutOfTimeError
 
     def cheapest_by_period(self, width: float, most_passes: float = np.inf) -> Ints:
         """The rows within `width` of their own period's least cost, whatever the others choose.
