@@ -22,6 +22,7 @@ from fcuc.security.cuts import Source
 from fcuc.security.prediction import LARGEST_ALLOWANCE, Prediction, Predictors
 from fcuc.security.simulation import Simulation
 from fcuc.security.verification import verify_schedule
+from fcuc.uc.patterns.pricing import BOUND_MARGIN
 from fcuc.uc.patterns.proposer import PatternProposer
 from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
@@ -31,7 +32,6 @@ _GUARDS = (2e-4, 0.05)  # the least and the most margin aimed at
 _MOST_SIMULATED_SLOPES = 24  # each resource takes a trip for each cut
 _LOCAL = "and that no pattern has a cheaper dispatch far from the one found"
 _TRUSTED_ERROR = 0.02  # the mean, as a margin
-_BOUND_MARGIN = 0.01  # for the guard, and for cuts that are tangents to a curved limit
 
 
 @dataclass(frozen=True)
@@ -131,12 +131,12 @@ def _bound(search: Search, prediction: Prediction, criteria: Criteria) -> CostBo
     settings = search.problem.settings
     try:
         cost = proposer.relaxed_bound(
-            search.known, _BOUND_MARGIN, settings.mip_gap, Deadline(settings.time_limit_s)
+            search.known, settings.mip_gap, Deadline(settings.time_limit_s)
         )
     except OutOfTimeError:
         return None
     errors = " or ".join(
-        f"{abs(c.scale) * (assumed[c.name] + _BOUND_MARGIN):.2g} {c.unit} in the {c.words}"
+        f"{abs(c.scale) * (assumed[c.name] + BOUND_MARGIN):.2g} {c.unit} in the {c.words}"
         for c in prediction.criteria
     )
     return CostBound(

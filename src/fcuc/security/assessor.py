@@ -14,7 +14,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.uncertainty import Uncertainty
 from fcuc.security.cuts import Check, Source
-from fcuc.security.points import Points
+from fcuc.security.points import SHED, Points
 
 _STEP_SHARE = 0.01  # of the mean capacity of a unit
 _CLIFF = 0.1  # the margin taken to be lost where a step leaves nothing to measure
@@ -107,6 +107,8 @@ class TripAssessor(Assessor):
         balancing = np.where(points.on, freedom[:, :units], -np.inf).argmax(axis=1)
         steps_mw = np.where(up_mw > down_mw, up_mw.clip(max=step_mw), -down_mw.clip(max=step_mw))
         steps_mw[np.arange(len(points)), balancing] = 0.0
+        if self.source is Source.PREDICTOR:  # even with no shedding, it tells what less load does
+            steps_mw[steps_mw[:, SHED] == 0, SHED] = -step_mw
         rows, moved = np.nonzero(np.abs(steps_mw) > 1e-3 * step_mw)
 
         probes_mw, each = points.mw[rows], np.arange(len(rows))

@@ -71,6 +71,11 @@ class Problem:
         return Kinks.of(self.grid.units, self.forecast.period_h)
 
     @cached_property
+    def pieces(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Of the cost of `Points.mw`, as `Kinks.pieces` gives them."""
+        return self.kinks.pieces(self.mw_cost)
+
+    @cached_property
     def startup_cost(self) -> Floats:
         """Of a hot start, which is the cheapest."""
         return np.array([unit.startup_cost for unit in self.grid.units], float)

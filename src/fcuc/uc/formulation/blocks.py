@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fcuc.arrays import Floats, Ints
-from fcuc.security.cuts import Cut, Cuts, Source
+from fcuc.security.cuts import COLLAPSE, STABILITY, Cut, Cuts, Source
 from fcuc.security.points import NO_LEADER, Points
 from fcuc.security.steady_state import Balance
 from fcuc.uc.formulation.forecast_error import room_rows
@@ -46,17 +46,23 @@ class Blocks:
         self._prices = np.array([problem.price_of(kind) for kind in kinds])
         self._soft = np.array([problem.is_soft(kind) for kind in kinds])
 
-        # A family of rows: each one's block, slopes, constant and slack.
+        # A family of rows: each one's block, slopes, constant and slack, and whether it lasts.
+        by_lasting = {True: _balance_rows(points, balance), False: _reserve_rows(problem, points)}
         families = [
-            (block, *rows, 0 * block) for block, *rows in _balance_rows(problem, points, balance)
+            (block, *rows, 0 * block, np.full(len(block), lasting))
+            for lasting, own_rows in by_lasting.items()
+            for block, *rows in own_rows
         ]
         if own:
             eased = [
                 cut.constant + relaxed * (cut.source is not Source.POWER_FLOW) for _, cut in own
             ]
             slack = [kinds.index(cut.check.kind) for _, cut in own]
-            families.append(([k for k, _ in own], [cut.slopes for _, cut in own], eased, slack))
-        block, slopes, constants, slacks = map(np.concatenate, zip(*families, strict=True))
+            lasts = [cut.check.kind not in (STABILITY, COLLAPSE) for _, cut in own]
+            blocks, cut_slopes = [k for k, _ in own], [cut.slopes for _, cut in own]
+            families.append((blocks, cut_slopes, eased, slack, lasts))
+        block, slopes, constants, slacks, lasting = map(np.concatenate, zip(*families, strict=True))
+        self._rows = block, np.column_stack([slopes, constants]), lasting
         dense = np.hstack([_SCALE * slopes, np.eye(len(kinds))[slacks]])
         rows, columns = np.nonzero(np.abs(dense) > 1e-8)
         width, padding = dense.shape[1], ((0, 0), (0, len(kinds)))
@@ -93,6 +99,20 @@ class Blocks:
         cost += missed @ (self._soft * self._prices)
         return np.clip(mw, self._low_mw, self._high_mw), cost, shortfall * (shortfall > 1e-7)
 
+    def pull(self, row_duals: Floats, eased: float) -> Floats:
+        """Each block's rows, summed by their dual values: the slopes, and last the constant.
+
+        Each cut is first eased by that margin. Only rows that last into other periods count: a
+        reserve is one period's own, and a retreat does not say how it moves with the load.
+        """
+        block, rows, lasting = self._rows
+        duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting
+        terms = duals[:, None] * rows
+        terms[self._first_cut_row :, -1] += eased * duals[self._first_cut_row :]
+        sums = np.zeros((len(self._points), rows.shape[1]))
+        np.add.at(sums, block, terms)
+        return sums
+
     def shadow_prices(self, row_duals: Floats) -> list[tuple[int, Cut, float]]:
         """Each cut that holds its point back, with the saving from one more whole margin."""
         duals = _SCALE * row_duals[self._first_cut_row :]
@@ -125,9 +145,7 @@ def _with_kinks(program: Program, columns: Ints, at_mw: Floats, prices: Floats) 
     )
 
 
-def _balance_rows(
-    problem: Problem, points: Points, balance: Balance
-) -> list[tuple[np.ndarray, ...]]:
+def _balance_rows(points: Points, balance: Balance) -> list[tuple[np.ndarray, ...]]:
     each, width = np.arange(len(points)), points.mw.shape[1]
     weight = _BALANCE_WEIGHT / points.load_mw
     rows: list[tuple[np.ndarray, ...]] = [
@@ -136,7 +154,13 @@ def _balance_rows(
     ]
     blocks, below = np.nonzero(points.on & (points.leader != NO_LEADER)[:, None])
     lead = np.eye(width)[points.leader[blocks]] - np.eye(width)[below]
-    rows.append((blocks, weight[blocks, None] * lead, 0.0 * blocks))
+    return [*rows, (blocks, weight[blocks, None] * lead, 0.0 * blocks)]
+
+
+def _reserve_rows(problem: Problem, points: Points) -> list[tuple[np.ndarray, ...]]:
+    each, width = np.arange(len(points)), points.mw.shape[1]
+    weight = _BALANCE_WEIGHT / points.load_mw
+    rows: list[tuple[np.ndarray, ...]] = []
     if problem.reserve_mw.any():
         spare_mw = (
             points.high_mw[:, points.columns.units].sum(axis=1) - problem.reserve_mw[points.period]

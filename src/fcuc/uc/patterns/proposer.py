@@ -16,6 +16,7 @@ from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.pattern_choice import add_pattern_choice
 from fcuc.uc.formulation.security import add_cuts
 from fcuc.uc.patterns import pool
+from fcuc.uc.patterns.pricing import BOUND_MARGIN
 from fcuc.uc.patterns.table import PatternTable
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap, solve
@@ -26,7 +27,6 @@ _FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the
 _FIRST_GAP = 0.01
 _WIDENING = 2.5
 _MOST_SOLVES = 25
-_DOUBT = 2.0  # a large fleet has more hopeful patterns than could ever be simulated
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class PatternProposer:
 
     def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
         self.name = "patterns" if pool.lists_every_pattern(problem) else "generated"
-        doubt = _DOUBT * (self.name == "generated")
-        self._problem, self.table = problem, PatternTable(problem, prediction, doubt)
+        self._problem = problem
+        self.table = PatternTable(problem, prediction, self.name == "generated")
         self._width = _FIRST_WIDTH
         self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
         self._is_secured = prediction is not None
@@ -87,7 +87,7 @@ class PatternProposer:
             return None
         on, kept = solved.points.on, (solved.points.on == latest.on).all(axis=1)
         table.add(latest.period, on)
-        if not all(map(table.rows_with, range(len(on)), on)):
+        if not all(map(table.rows.of_any_leader, range(len(on)), on)):
             return None
         even = problem.even_points(latest.period, on, latest.leader, latest.loss_mw)
         start = even.at(np.where(kept[:, None], latest.mw, even.mw))
@@ -95,18 +95,15 @@ class PatternProposer:
         found = Dispatcher(problem, start).solve(start, balance, known.cuts, problem.holding_price)
         return Proposal(replace(solved, points=found.points, bound=-np.inf), known.cuts, True)
 
-    def relaxed_bound(
-        self, known: Knowledge, margin: float, gap: float, deadline: Deadline
-    ) -> float:
-        """The MILP's bound with each limit after a loss eased by `margin`. Call it last."""
+    def relaxed_bound(self, known: Knowledge, gap: float, deadline: Deadline) -> float:
+        """The MILP's bound with each limit after a loss eased a little. Call it last."""
         self._learn(known)
-        self.table.relax(margin)
+        self.table.relax()
         self._with_cuts.clear()
 
         def eased(cut: Cut) -> Cut:
-            return replace(
-                cut, margin=cut.margin + margin * (cut.source is not Source.POWER_FLOW), relief=None
-            )
+            margin = BOUND_MARGIN * (cut.source is not Source.POWER_FLOW)
+            return replace(cut, margin=cut.margin + margin, relief=None)
 
         cuts = tuple(tuple(map(eased, own)) for own in known.cuts)
         found = self._best_of_table(replace(known, cuts=cuts), gap, deadline, known.latest, False)
@@ -117,14 +114,16 @@ class PatternProposer:
         table, (periods, units) = self.table, np.nonzero(asked)
         without = points.on[periods] & (np.arange(asked.shape[1]) != units[:, None])
         table.add(periods, without)
-        choices = [table.rows_with(t, on) for t, on in zip(periods.tolist(), without, strict=True)]
+        choices = [
+            table.rows.of_any_leader(t, on) for t, on in zip(periods.tolist(), without, strict=True)
+        ]
         table.settle(np.array([row for rows in choices for row in rows], int))
-        own, needs = table.shortlist(table.rows_of(points)).floor, {}
+        own, needs = table.shortlist(table.rows.of_points(points)).floor, {}
         for t, unit, rows in zip(periods.tolist(), units.tolist(), choices, strict=True):
             needs[t, unit] = Need(None, np.inf)  # too little capacity is left
             if rows:
                 best = np.array([table.best_of(rows)])
-                found, (cuts,) = table.shortlist(best), table.cuts(best)
+                found, (cuts,) = table.shortlist(best), table.rows.cuts(best)
                 worst = min(cuts, key=lambda cut: cut.margin_at(found.points, 0), default=None)
                 missed = found.shortfall[0] > 0
                 needs[t, unit] = Need(worst, np.inf if missed else float(found.floor[0] - own[t]))
@@ -192,13 +191,13 @@ class PatternProposer:
     def _solve(
         self, known: Knowledge, rows: Ints, gap: float, deadline: Deadline, start: Points | None
     ) -> Solved | None:
-        model, points = build_model(self._problem), self.table.points(rows)
+        model, points = build_model(self._problem), self.table.rows.points(rows)
         cuts: list[Cuts] = []
         for t, own in enumerate(known.cuts):
             of_period = rows[points.period == t]
             add_pattern_choice(model, t, self.table.shortlist(of_period, surcharged=True))
             listed = {on.tobytes() for on in points.on[points.period == t]}
-            predicted = self.table.cuts(of_period[np.isin(of_period, list(self._with_cuts))])
+            predicted = self.table.rows.cuts(of_period[np.isin(of_period, list(self._with_cuts))])
             every = dict.fromkeys((*(cut for cuts in predicted for cut in cuts), *own))
             cuts.append(tuple(c for c in every if c.relief is not None or c.on.tobytes() in listed))
         add_cuts(model, cuts)
@@ -208,20 +207,20 @@ class PatternProposer:
 
     def _with_predicted_cuts(self, known: Knowledge, solved: Solved, omitted: float) -> Proposal:
         """It starts from each pattern's own cheapest dispatch."""
-        rows = self.table.rows_of(solved.points)
-        pairs = zip(known.cuts, self.table.cuts(rows), strict=True)
+        rows = self.table.rows.of_points(solved.points)
+        pairs = zip(known.cuts, self.table.rows.cuts(rows), strict=True)
         cuts = [tuple(dict.fromkeys((*predicted, *own))) for own, predicted in pairs]
         bound = min(solved.bound, omitted)
-        return Proposal(replace(solved, points=self.table.points(rows), bound=bound), cuts)
+        return Proposal(replace(solved, points=self.table.rows.points(rows), bound=bound), cuts)
 
     def _lacked_cuts(self, proposal: Proposal, gap: float) -> bool:
         """Whether ramps and the patterns' cuts together cost more than the floors told the MILP."""
         solved = proposal.solved
-        rows = self.table.rows_of(solved.points)
+        rows = self.table.rows.of_points(solved.points)
         if self._with_cuts.issuperset(rows.tolist()):
             return False
         dispatcher = Dispatcher(self._problem, solved.points)
-        found = dispatcher.solve(solved.points, self.table.balance(rows), proposal.cuts)
+        found = dispatcher.solve(solved.points, self.table.rows.balance(rows), proposal.cuts)
         if relative_gap(found.objective, solved.objective) <= gap:
             return False
         self._with_cuts |= set(rows.tolist())
