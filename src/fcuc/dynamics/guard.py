@@ -6,10 +6,12 @@ what the user stated, and so catches a model or a correction that nobody thought
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from fcuc.arrays import Floats
+from fcuc.dynamics.instants import Instants, Interpolation
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.grid.network import Grid
 from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery
@@ -30,17 +32,17 @@ def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, scenario: Scen
     assert outcome.p_mw is not None
     of_units = _of_units(run, grid, outcome.p_mw, scenario.derating_mw[0])
     breaches = (*of_units, *_of_converters(run, grid, scenario))
-    return replace(outcome, breach=outcome.breach or next(iter(breaches), None))
+    return replace(outcome, breach=outcome.breach or breaches[0]) if breaches else outcome
 
 
 def _of_units(
     run: Trajectory, grid: Grid, p_mw: tuple[float, ...], derating_mw: Floats
 ) -> Iterator[str]:
     column_of = {name: column for column, name in enumerate(run.machines)}
-    rise_mw = _peak(run, run.mechanical_mw - run.mechanical_mw[0])
-    field_pu, voltage_pu = run.field_pu.max(axis=0), run.voltage_pu.max(axis=0)
+    rise_mw = (_peak(run, run.mechanical_mw) - run.mechanical_mw[0]).tolist()
+    field_pu, voltage_pu = run.field_pu.max(axis=0).tolist(), run.voltage_pu.max(axis=0).tolist()
     for unit, machine, bus, before_mw, lacking_mw in zip(
-        grid.units, grid.machines, grid.unit_bus, p_mw, derating_mw, strict=True
+        grid.units, grid.machines, grid.unit_bus, p_mw, derating_mw.tolist(), strict=True
     ):
         if (column := column_of.get(unit.name)) is None:
             continue
@@ -83,8 +85,12 @@ def _of_converters(run: Trajectory, grid: Grid, scenario: Scenarios) -> Iterator
 
 def _peak(run: Trajectory, power_mw: Floats) -> Floats:
     """The highest mean of each column over a window."""
-    before_mw, power_mw = power_mw[0], power_mw - power_mw[0]
-    energy_mws = np.cumsum(power_mw * np.diff(run.time_s, prepend=0.0)[:, None], axis=0)
-    earlier_mws = [np.interp(run.time_s - _WINDOW_S, run.time_s, column) for column in energy_mws.T]
-    added_mws = energy_mws.T - np.reshape(earlier_mws, energy_mws.T.shape)
-    return before_mw + added_mws.max(axis=1) / _WINDOW_S
+    steps_s, earlier = _windows(run.instants)
+    energy_mws = ((power_mw - power_mw[0]).T * steps_s).cumsum(axis=1).T
+    return power_mw[0] + (energy_mws - earlier(energy_mws)).max(axis=0) / _WINDOW_S
+
+
+@lru_cache(maxsize=16)
+def _windows(instants: Instants) -> tuple[Floats, Interpolation]:
+    time_s = instants.time_s
+    return np.diff(time_s, prepend=0.0), Interpolation(time_s - _WINDOW_S, time_s)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 from fcuc.arrays import Floats
+from fcuc.dynamics.instants import Instants, instants_of
 
 
 class Status(StrEnum):
@@ -89,6 +91,22 @@ class Trajectory:
     converter_mw: Floats
     converter_mvar: Floats
     droops: tuple[ConverterDroop, ...] = ()
+
+    @cached_property
+    def instants(self) -> Instants:
+        return instants_of(self.time_s, self.trip_time_s)
+
+    @cached_property
+    def mean_speed_hz(self) -> Floats:
+        """Of the centre of inertia."""
+        return self.inertial_mean(self.rotor_speed_hz)
+
+    def inertial_mean(self, values: Floats) -> Floats:
+        return values @ self._inertia_share
+
+    @cached_property
+    def _inertia_share(self) -> Floats:
+        return self.inertia_mws / self.inertia_mws.sum()
 
 
 Simulated = tuple[Outcome, Trajectory | None]  # there is no trajectory if the run never started

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -101,8 +102,9 @@ class Readout:
     def trajectory(self, trip_time_s: float, time_s: Floats, values: Floats) -> Trajectory:
         """`values` has a column for each of `addresses`."""
         widths = [len(self.buses)] * 2 + [len(self.machines)] * 5 + [len(self.converters)]
+        values = np.asfortranarray(values)  # what is read off a run mostly goes along its time
         frequency, voltage, angle, speed, electrical, mechanical, field, active, reactive = (
-            np.split(values, np.cumsum(widths), axis=1)
+            values[:, first:end] for first, end in pairwise([0, *accumulate(widths), None])
         )
         return Trajectory(
             buses=self.buses,

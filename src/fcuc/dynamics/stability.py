@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from fcuc.arrays import Floats
-from fcuc.dynamics.measurements import at_the_end, inertial_mean, is_steady, measure
+from fcuc.dynamics.instants import Instants
+from fcuc.dynamics.measurements import is_steady, measure
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 
@@ -61,7 +63,8 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         if not at_last and (overloaded or moving):
             return None
         breach = overloaded and f"the turbine of {overloaded} stays above what it can sustain"
-        return replace(measure(run, settings.rocof_window_s), breach=breach)
+        outcome = measure(run, settings.rocof_window_s)
+        return replace(outcome, breach=breach) if breach else outcome
     far_down = run.rotor_speed_hz[-1].max() < _HOPELESS_SPEED_PU * run.rotor_speed_hz[0, 0]
     if at_last or (far_down and horizons > 1):
         return Outcome(Status.FREQUENCY_COLLAPSE, end_time_s=end_time_s)
@@ -98,9 +101,9 @@ def _why_stopped(run: Trajectory) -> Status:
 
 def _undamped_machine(run: Trajectory) -> str | None:
     """The one that swings most, unless the swing is tiny or shrinks from window to window."""
-    relative_rad = run.rotor_angle_rad - inertial_mean(run, run.rotor_angle_rad)[:, None]
+    relative_rad = run.rotor_angle_rad - run.inertial_mean(run.rotor_angle_rad)[:, None]
     earlier, later = (
-        np.ptp(_fit_line(run, relative_rad, start, start + 0.3)[1], axis=0) for start in (0.4, 0.7)
+        _swing(run.instants, relative_rad, start, start + 0.3) for start in (0.4, 0.7)
     )
     if later.max() > max(_SWING_FLOOR_RAD, _SWING_DECAY * earlier.max()):
         return run.machines[later.argmax()]
@@ -110,28 +113,43 @@ def _undamped_machine(run: Trajectory) -> str | None:
 def _unsustained_turbine(run: Trajectory) -> str | None:
     """One that a slow limiter, such as a gas turbine's on its temperature, will pull back."""
     sustained_mw = np.maximum(run.governors.max_mw, run.mechanical_mw[0])
-    above = at_the_end(run, run.mechanical_mw) > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
+    above = (
+        run.instants.at_the_end(run.mechanical_mw)
+        > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
+    )
     return run.machines[above.argmax()] if above.any() else None
 
 
 def _is_sagging(run: Trajectory) -> bool:
     """Whether the lowest voltage is still going down. One that recovers errs on the safe side."""
-    slope_pu_s, _ = _fit_line(run, run.voltage_pu.min(axis=1, keepdims=True), 0.6, 1.0)
-    return bool(-slope_pu_s[0] * (run.time_s[-1] - run.trip_time_s) > _SETTLED_PU)
+    slope_pu_s = _slope(run.instants, run.voltage_pu.min(axis=1), 0.6, 1.0)
+    return bool(-slope_pu_s * run.instants.since_trip_s > _SETTLED_PU)
 
 
 def _coming_fall_hz(run: Trajectory) -> float:
     """How far below its nadir so far the frequency would be if it kept its trend as long again."""
-    frequency_hz = inertial_mean(run, run.rotor_speed_hz)
-    slope_hz_s, _ = _fit_line(run, frequency_hz[:, None], 0.85, 1.0)
-    ahead_hz = frequency_hz[-1] + slope_hz_s[0] * (run.time_s[-1] - run.trip_time_s)
-    return float(frequency_hz.min() - ahead_hz)
+    slope_hz_s = _slope(run.instants, run.mean_speed_hz, 0.85, 1.0)
+    ahead_hz = run.mean_speed_hz[-1] + slope_hz_s * run.instants.since_trip_s
+    return float(run.mean_speed_hz.min() - ahead_hz)
 
 
-def _fit_line(run: Trajectory, values: Floats, start: float, end: float) -> tuple[Floats, Floats]:
-    """Each column's slope and remainder, between two fractions of the time since the trip."""
-    fraction = (run.time_s - run.trip_time_s) / (run.time_s[-1] - run.trip_time_s)
-    window = (fraction >= start) & (fraction <= end)
-    time_s = run.time_s[window] - run.time_s[window].mean()
-    slope = time_s @ values[window] / (time_s @ time_s)
-    return slope, values[window] - np.outer(time_s, slope)
+def _slope(instants: Instants, values: Floats, start: float, end: float) -> Floats:
+    """Of the line that fits each column, between two fractions of the time since the trip."""
+    rows, _, weights = _window(instants, start, end)
+    return weights @ values[rows]
+
+
+def _swing(instants: Instants, values: Floats, start: float, end: float) -> Floats:
+    """How far each column ranges about that line."""
+    rows, centred_s, weights = _window(instants, start, end)
+    remainder = values[rows].T - (weights @ values[rows])[:, None] * centred_s
+    return remainder.max(axis=1) - remainder.min(axis=1)
+
+
+@lru_cache(maxsize=64)
+def _window(instants: Instants, start: float, end: float) -> tuple[slice, Floats, Floats]:
+    """Its rows, their times from its middle, and the weights that give a slope."""
+    fraction = (instants.time_s - instants.trip_time_s) / instants.since_trip_s
+    rows = slice(np.searchsorted(fraction, start), np.searchsorted(fraction, end, "right"))
+    centred_s = instants.time_s[rows] - instants.time_s[rows].mean()
+    return rows, centred_s, centred_s / (centred_s @ centred_s)

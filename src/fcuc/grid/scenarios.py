@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -46,7 +47,7 @@ class Scenarios:
             "derating_mw": self.on.shape[1],
         }
         for name, width in widths.items():
-            if not getattr(self, name).size:
+            if not (given := getattr(self, name)).size and given.shape != (len(self), width):
                 object.__setattr__(self, name, np.zeros((len(self), width)))
 
     def __len__(self) -> int:
@@ -55,8 +56,14 @@ class Scenarios:
     def __getitem__(self, rows: int | slice | Sequence[int] | Ints | Bools) -> Self:
         """The chosen rows. A single position gives a batch of one."""
         chosen = [rows] if isinstance(rows, int | np.integer) else rows
+        chosen = chosen if isinstance(chosen, slice) else np.arange(len(self))[chosen]
         arrays = {name: getattr(self, name)[chosen] for name in _BY_ROW}
         return type(self)(**arrays, events=self.events)
+
+    @cached_property
+    def each(self) -> list[Self]:
+        """A batch of one for each row, as a view."""
+        return [self[row : row + 1] for row in range(len(self))]
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:

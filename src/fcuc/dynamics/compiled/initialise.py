@@ -78,15 +78,17 @@ class Initialiser:
             arguments = (values[argument] for argument in self.model.calls.s_args.get(name, ()))
             _set(values, name, function(*arguments) if callable(function) else function)
         if service.v_numeric is not None:
-            values[name] = np.array(
-                [self._ask(service, values, k) for k in range(len(values["u"]))]
-            )
+            values[name] = self._ask(service, values)
 
-    def _ask(self, service: Any, values: Values, sample: int) -> Floats:
+    def _ask(self, service: Any, values: Values) -> Floats:
         """A service written in Python reads the model itself, so show that each sample in turn."""
-        for name, variable in self.model.cache.vars_ext.items():
-            variable.v[:] = values[name][sample]
-        return np.array(service.v_numeric(**self.model.get_inputs()))
+        shown = [(variable.v, values[name]) for name, variable in self.model.cache.vars_ext.items()]
+        inputs, answers = self.model.get_inputs(), np.empty(values["u"].shape)
+        for sample in range(len(answers)):
+            for own, of_samples in shown:
+                own[:] = of_samples[sample]
+            answers[sample] = service.v_numeric(**inputs)
+        return answers
 
     def _sequence(self) -> list[list[str]]:
         return [[step] if isinstance(step, str) else step for step in self.model.calls.init_seq]

@@ -64,11 +64,12 @@ class CompiledSimulator:
         if not (flows := {row: flow for row, flow in found if flow}):
             return
         rows = list(flows)
-        xy, slots = self._template.start(scenarios[rows], list(flows.values()))
-        for position, (outcome, run) in self._run(scenarios[rows], xy, slots):
+        solved = scenarios[rows]
+        xy, slots = self._template.start(solved, list(flows.values()))
+        for position, (outcome, run) in self._run(solved, xy, slots):
             row = rows[position]
             outcome = replace(outcome, p_mw=tuple(flows[row].p_mw.tolist()))
-            yield row, (guarded(outcome, run, self._grid, scenarios[row]), run)
+            yield row, (guarded(outcome, run, self._grid, solved.each[position]), run)
 
     def _run(
         self, scenarios: Scenarios, xy: Floats, slots: Floats
@@ -115,8 +116,8 @@ class CompiledSimulator:
                 stepped = self._stepper.advance(runs, group, machines[group], grid_s)
                 for row, (new_rows, stopped) in zip(group.tolist(), stepped, strict=True):
                     table = tables[row] = np.concatenate([tables[row], new_rows])
-                    readout = self._readout(scenarios[row], surviving[row])
-                    values = table.take(1 + whole.columns_of(readout), axis=1)
+                    readout = self._readout(scenarios.each[row], surviving[row])
+                    values = table.T[1 + whole.columns_of(readout)].T
                     run = readout.trajectory(TRIP_TIME_S, table[:, 0], values)
                     if outcome := stability.judge(run, settings, stopped=stopped):
                         del tables[row]
@@ -124,10 +125,15 @@ class CompiledSimulator:
             now_s, horizons = end_s, 2 * horizons
 
     def _readout(self, scenario: Scenarios, surviving: Bools) -> Readout:
-        grid = self._grid
-        readout = self._template.readout.keeping(
-            {r.name for r in compress(grid.resources, surviving)}
+        grid, readout = (
+            self._grid,
+            self._template.readout.keeping(
+                {r.name for r in compress(self._grid.resources, surviving)}
+            ),
         )
-        limits = zip(grid.units, turbine_max_mw(grid, scenario), strict=True)
-        derated = {unit.name: max_mw for unit, max_mw in compress(limits, scenario.derating_mw[0])}
-        return replace(readout.derated(derated), droops=converter_droops(grid, scenario))
+        if scenario.derating_mw.any():
+            limits = zip(grid.units, turbine_max_mw(grid, scenario), strict=True)
+            derated = compress(limits, scenario.derating_mw[0])
+            readout = readout.derated({unit.name: max_mw for unit, max_mw in derated})
+        droops = converter_droops(grid, scenario) if grid.responds.any() else ()
+        return replace(readout, droops=droops) if droops != readout.droops else readout

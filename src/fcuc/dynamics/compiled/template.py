@@ -76,7 +76,7 @@ class Template:
         started = self._static_generators(scenarios, flows, np.abs(voltage))
         started["Bus"] = {"v": np.abs(voltage), "a": np.angle(voltage)}
         loads = {"p0": scenarios.load_p_mw / base_mva, "q0": scenarios.load_q_mvar / base_mva}
-        changes = [plant_changes(self.study, scenarios[row]) for row in range(len(scenarios))]
+        changes = [plant_changes(self.study, scenario) for scenario in scenarios.each]
         with np.errstate(all="ignore"):  # plants that are off start as nonsense, and are not used
             for part in self.parts:
                 model = part.initialiser.model
