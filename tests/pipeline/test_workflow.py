@@ -267,10 +267,10 @@ def test_a_backtest_carries_its_state_on_and_resumes(do, session, promoted, tmp_
 
     # Joined, the days are one valid schedule of what happened, at the cost reported.
     (folder,) = (session.workspace / "backtests").iterdir()
-    first, second = (FinishedDays(folder).load(number).schedule for number in (0, 1))
+    happened = fcuc.load_study(ISLAND / "study.yaml", tmp_path / "actual.csv")
+    first, second = (FinishedDays(folder, happened.grid).load(day).schedule for day in (0, 1))
     arrays = ("on", "p_mw", "q_mvar", "wind_mw")
     whole = Schedule(*(np.vstack([vars(first)[name], vars(second)[name]]) for name in arrays))
-    happened = fcuc.load_study(ISLAND / "study.yaml", tmp_path / "actual.csv")
     assert find_violations(happened.grid, happened.forecast, whole, ScheduleSettings()) == []
     assert summary["cost"] == pytest.approx(operating_cost(happened.grid, happened.forecast, whole))
 

@@ -1,13 +1,14 @@
 """The AC power-flow equations of one network, for many operating points at once."""
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from kvxopt import klu
 from kvxopt.base import matrix, spmatrix
 
-from fcuc.arrays import Bools, Complexes, Floats
+from fcuc.arrays import Bools, Complexes, Floats, Ints
 
 
 class FlowEquations:
@@ -22,8 +23,10 @@ class FlowEquations:
         self._own = np.flatnonzero(self._bus == self._other)
         self._first = np.searchsorted(self._bus, np.arange(len(linked)))
         # Angles and active powers come first, then magnitudes and reactive powers.
-        self._rows = (self._bus + len(linked) * np.array([[0], [0], [1], [1]])).ravel()
-        self._columns = (self._other + len(linked) * np.array([[0], [1], [0], [1]])).ravel()
+        self.places = (
+            (self._bus + len(linked) * np.array([[0], [0], [1], [1]])).ravel(),
+            (self._other + len(linked) * np.array([[0], [1], [0], [1]])).ravel(),
+        )
 
     def injected_pu(self, voltage_pu: Complexes) -> tuple[Complexes, Complexes]:
         """Each bus's injection, and the terms of which it is the sum."""
@@ -32,12 +35,13 @@ class FlowEquations:
         terms = np.multiply(voltage_pu.take(self._bus, axis=1), currents_pu.conj())
         return np.add.reduceat(terms, self._first, axis=1), terms
 
-    def newton_step(
-        self, voltage_pu: Complexes, error_pu: Complexes, held: Bools, share: Floats
+    def response(
+        self, voltage_pu: Complexes, held: Bools, share: Floats, added_pu: Complexes
     ) -> tuple[Floats, Floats, Floats]:
         """The changes of angle, of magnitude and of the generation that the buses `share`.
 
-        `held` buses keep their magnitude. A singular point's changes are NaN.
+        `added_pu` holds several injections for each point, and so does each answer. `held` buses
+        keep their magnitude. A singular point's changes are NaN.
         """
         (injected, terms), each = self.injected_pu(voltage_pu), np.arange(len(held))
         by_angle, by_magnitude = -1j * terms, terms
@@ -55,30 +59,35 @@ class FlowEquations:
                 np.where(at_held, is_own, by_magnitude.imag),
             ]
         )
-        right = np.zeros((len(held), 2, 2, held.shape[1]))
-        right[:, 0, 0], right[:, 0, 1], right[:, 1, 0] = (
-            -error_pu.real,
-            -error_pu.imag * ~held,
-            share,
-        )
+        right = np.zeros((len(held), added_pu.shape[1] + 1, 2, held.shape[1]))
+        right[:, :-1, 0], right[:, :-1, 1] = added_pu.real, added_pu.imag * ~held[:, None]
+        right[:, -1, 0] = share
         right[each, :, 0, slack] = 0.0
-        solved = self._solved(entries, right.reshape(len(held), 2, -1))
+        solved = self._solved(entries, right.reshape(*right.shape[:2], -1))
 
         angle, magnitude = np.split(solved, 2, axis=2)
         rise = by_angle.real[:, None] * angle[:, :, self._other]
         rise += by_magnitude.real[:, None] * magnitude[:, :, self._other]
-        by_error, by_share = np.add.reduceat(rise, self._first, axis=2)[each, :, slack].T
-        shift = (error_pu.real[each, slack] + by_error) / (share[each, slack] - by_share)
-        angle, magnitude = (part[:, 0] + shift[:, None] * part[:, 1] for part in (angle, magnitude))
+        at_slack_pu = np.add.reduceat(rise, self._first, axis=2)[each, :, slack]
+        shift = at_slack_pu[:, :-1] - added_pu.real[each, :, slack]
+        shift /= share[each, slack, None] - at_slack_pu[:, -1:]
+        angle, magnitude = (x[:, :-1] + shift[..., None] * x[:, -1:] for x in (angle, magnitude))
         return angle, magnitude, shift
 
     def _solved(self, entries: Floats, right: Floats) -> Floats:
-        jacobian: Any = spmatrix(1.0, matrix(self._rows), matrix(self._columns))
-        pattern, by_column = klu.symbolic(jacobian), np.lexsort((self._rows, self._columns))
-        solutions = np.full(right.shape, np.nan)
-        for point in np.flatnonzero(np.isfinite(entries).all(axis=1)):
-            jacobian.V, solution = matrix(entries[point, by_column]), matrix(right[point].T)
+        jacobian, pattern, by_column = _analysed(self)
+        solutions, entries = np.full(right.shape, np.nan), entries[:, by_column]
+        for point in np.flatnonzero(np.isfinite(entries).all(axis=1)).tolist():
+            jacobian.V, solution = matrix(entries[point]), matrix(right[point].T)
             with suppress(ArithmeticError):
                 klu.solve(jacobian, pattern, klu.numeric(jacobian, pattern), solution)
                 solutions[point] = np.asarray(solution).T
         return solutions
+
+
+@lru_cache(maxsize=4)  # not an attribute, since KLU's analysis cannot be pickled
+def _analysed(equations: FlowEquations) -> tuple[Any, Any, Ints]:
+    """A Jacobian to fill, its analysis, and the order in which it holds the entries."""
+    rows, columns = equations.places
+    jacobian = spmatrix(1.0, matrix(rows), matrix(columns))
+    return jacobian, klu.symbolic(jacobian), np.lexsort((rows, columns))

@@ -36,6 +36,7 @@ class Forecast:
     reserve_mw: Floats | None = None  # by period, on top of what the settings ask for
     load_weights: Floats | None = None  # by period and load, on the case's proportions
     skipped: int = 0  # periods before this part of a longer forecast
+    kept: int | None = None  # in a backtest: the periods that will be run, before the look-ahead
 
     @property
     def periods(self) -> int:
@@ -79,6 +80,7 @@ class Forecast:
             load_mw=self.load_mw[periods],
             wind_mw=self.wind_mw[periods],
             starts=self.starts[periods],
+            kept=None,
             skipped=self.skipped + periods.indices(self.periods)[0],
             **{name: rows[periods] for name, rows in given.items()},
         )

@@ -113,8 +113,9 @@ class _Batch:
             converged[rows], is_open = worst_pu < _TOLERANCE_PU, worst_pu >= _TOLERANCE_PU
             if not len(rows := rows[is_open]):
                 break
-            at = voltage_pu, error_pu, held, self._by_bus(share, grid.unit_bus)
-            angle, magnitude, shift_pu = grid.flow_equations.newton_step(*(a[is_open] for a in at))
+            at = voltage_pu, held, self._by_bus(share, grid.unit_bus), -error_pu[:, None]
+            step = grid.flow_equations.response(*(part[is_open] for part in at))
+            angle, magnitude, shift_pu = (part[:, 0] for part in step)
             # The first online unit's bus is the reference.
             angle -= angle[np.arange(len(rows)), grid.unit_bus[self._on[rows].argmax(axis=1)], None]
             longest = np.maximum(np.abs(angle), np.abs(magnitude)).max(axis=1)

@@ -108,11 +108,16 @@ class Workers:
         yield from given_up
 
     def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item], timeout_s: float = math.inf
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        timeout_s: float = math.inf,
+        next_item: Callable[[int], Item | None] = lambda _: None,
     ) -> Iterator[tuple[int, Result | Exception]]:
         """Yield each item's position with what the call returned or raised, as the calls end.
 
-        A call whose actor dies is tried again. One that raises is not.
+        A call whose actor dies is tried again. One that raises is not. After each result,
+        `next_item` may give another item for the same position.
         """
         jobs = deque(Job(partial(function, item), (index,)) for index, item in enumerate(items))
         if not jobs:
@@ -123,7 +128,10 @@ class Workers:
             if isinstance(done.error, ActorLostError) and failures < self._settings.attempts:
                 queue.waiting.appendleft(replace(done.job, failures=failures))
             else:
-                yield done.job.positions[0], done.value if done.error is None else done.error
+                (position,) = done.job.positions
+                yield position, done.value if done.error is None else done.error
+                if (item := next_item(position)) is not None:
+                    queue.waiting.append(Job(partial(function, item), (position,)))
 
     def run_all(self, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
         """Their results in order. The first failure is raised."""

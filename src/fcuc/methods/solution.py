@@ -47,7 +47,7 @@ class Solution:
 def solution_of(search: Search, found: Dispatch, bound: CostBound | None = None) -> Solution:
     last = search.last
     assert last is not None and search.first_cost is not None
-    if bound is None:
+    if bound is None and search.problem.forecast.kept is None:
         try:
             bound = CostBound(
                 unconstrained_bound(search.problem, Deadline(_BOUND_TIME_S)), _NO_ASSUMPTION

@@ -20,7 +20,7 @@ from fcuc.methods.solution import CostBound, Solution, solution_of
 from fcuc.methods.windows import search_for
 from fcuc.security.cuts import Source
 from fcuc.security.prediction import LARGEST_ALLOWANCE, Prediction, Predictors
-from fcuc.security.simulation import Simulation
+from fcuc.security.simulation import SIMULATED_AHEAD, Simulation
 from fcuc.security.verification import verify_schedule
 from fcuc.uc.patterns.pricing import BOUND_MARGIN
 from fcuc.uc.patterns.proposer import PatternProposer
@@ -67,6 +67,8 @@ def schedule_verified(
     reference = simulation(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
     )
+    if (kept := forecast.kept) is not None:
+        fast, reference = (s.during(slice(None), kept + SIMULATED_AHEAD) for s in (fast, reference))
 
     seconds = settings.repair_time_limit_s
     search = search_for(problem, PatternProposer, prediction, criteria, seconds)
@@ -78,8 +80,8 @@ def schedule_verified(
 
     verification = verify_schedule(
         grid,
-        forecast,
-        found.schedule,
+        forecast.part(slice(kept)),
+        found.schedule.first(kept or forecast.periods),
         criteria,
         rule,
         reference.simulate,
@@ -120,7 +122,8 @@ def _confirmed(search: Search, found: Dispatch, reference: Simulation) -> Dispat
 def _bound(search: Search, prediction: Prediction, criteria: Criteria) -> CostBound | None:
     """It takes every pattern, and held-out errors that the search made full allowance for."""
     proposer = search.proposer
-    if search.problem.is_long or not isinstance(proposer, PatternProposer):
+    is_part = search.problem.is_long or search.problem.forecast.kept is not None
+    if is_part or not isinstance(proposer, PatternProposer):
         return None  # a window's bound holds only from the state that it was given
     if search.problem.grid.batteries:  # the patterns' floors hold for one plan of theirs only
         return None

@@ -19,7 +19,7 @@ from fcuc.methods.search import Search
 from fcuc.security.assessor import Assessor
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction
-from fcuc.security.simulation import Simulation
+from fcuc.security.simulation import SIMULATED_AHEAD, Simulation
 from fcuc.uc.commitment import DirectProposer, Knowledge, Proposer
 from fcuc.uc.patterns.proposer import Need, PatternProposer
 from fcuc.uc.problem import Problem
@@ -28,7 +28,6 @@ from fcuc.uc.window import Windows
 
 logger = logging.getLogger(__name__)
 
-_SIMULATED_AHEAD = 2  # periods, so that a window ends where a secure dispatch can follow
 
 ProposerFor = Callable[[Problem, Prediction | None], Proposer]
 
@@ -110,7 +109,7 @@ class RollingSearch(Search):
 
     def _roll(self, assessor: Assessor | None) -> None:
         problem, length = self.problem, self.problem.settings.window_periods
-        ahead = max(problem.periods_in(problem.settings.look_ahead_h), _SIMULATED_AHEAD)
+        ahead = max(problem.periods_in(problem.settings.look_ahead_h), SIMULATED_AHEAD)
         self._done = []
         while (first := self._first) < problem.forecast.periods:
             try:
@@ -118,7 +117,7 @@ class RollingSearch(Search):
             except OutOfTimeError:
                 if length == 1:
                     raise
-                length, ahead = length // 2, max(ahead // 2, _SIMULATED_AHEAD)
+                length, ahead = length // 2, max(ahead // 2, SIMULATED_AHEAD)
                 self.out_of_time = True
 
     def _extend(self, end: int, ahead: int, assessor: Assessor | None) -> None:
@@ -139,7 +138,7 @@ class RollingSearch(Search):
         """Schedule on from what is kept. The error is why that could not be done."""
         first, periods = self._first, self.problem.forecast.periods
         end = periods if end + ahead >= periods else end
-        window, checked = slice(first, end + ahead), end - first + _SIMULATED_AHEAD
+        window, checked = slice(first, end + ahead), end - first + SIMULATED_AHEAD
         logger.info("Periods %d to %d of %d", first + 1, end, periods)
         problem = self._problems.after(self._kept(), self._planned_on(), window.stop)
         prediction = self.known.prediction and self.known.prediction.during(window)

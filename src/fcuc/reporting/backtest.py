@@ -45,6 +45,7 @@ class Backtest:
     simulator: str
     on_actuals: bool
     warnings: tuple[str, ...]
+    seams: tuple[str, ...] = ()  # the days that start afresh
 
     def column(self, name: str) -> list[Any]:
         return [getattr(day, name) for day in self.days]
@@ -86,6 +87,7 @@ class Backtest:
             f"{cost}. Load shed: {total['shed_mwh']:,.1f} MWh. "
             f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",
             judge,
+            *[f"These days start with the units free: {', '.join(self.seams)}."] * bool(self.seams),
             *(f"Warning: {printable(warning)}" for warning in (*self.warnings, *notes)),
         ]
 

@@ -65,8 +65,8 @@ class Cut:
 
     def belongs_to(self, points: Points, row: int) -> bool:
         """Whether it was made for this point's pattern."""
-        same_leader = self.leader in (NO_LEADER, points.leader[row])
-        return same_leader and self.on.tobytes() == points.on[row].tobytes()
+        on, leader = points.patterns[row]
+        return self.on.tobytes() == on and self.leader in (NO_LEADER, leader)
 
     def margin_at(self, points: Points, row: int) -> float:
         """Infinite where the cut does not apply."""

@@ -70,7 +70,7 @@ def _review(
     before_any_loss = assessor.source is Source.POWER_FLOW
     for cut in cuts:
         margin, check = cut.margin_at(points, row), assessor.position.get(cut.check)
-        if np.isinf(margin) or (cut.source is Source.POWER_FLOW) != before_any_loss:
+        if margin == np.inf or (cut.source is Source.POWER_FLOW) != before_any_loss:
             pass
         elif check is None:
             first = assessor.position.get(cut.check._replace(kind=assessor.checks[0].kind), 0)

@@ -80,8 +80,9 @@ class Points:
     def at(self, mw: Floats) -> Self:
         return replace(self, mw=mw)
 
-    def pattern(self, row: int) -> Pattern:
-        return self.on[row].tobytes(), int(self.leader[row])
+    @cached_property
+    def patterns(self) -> list[Pattern]:
+        return list(zip(map(np.ndarray.tobytes, self.on), self.leader.tolist(), strict=True))
 
     @cached_property
     def columns(self) -> Columns:

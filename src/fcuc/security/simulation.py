@@ -25,6 +25,7 @@ from fcuc.security.verification import CAN_BIND
 _NEAR = 0.02
 _AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
 _AMPLE_PREDICTED = 0.08
+SIMULATED_AHEAD = 2  # periods, so that those kept end where a secure dispatch can follow
 
 
 class Simulation(TripAssessor):
@@ -107,7 +108,7 @@ class Simulation(TripAssessor):
 
     def assess(self, points: Points) -> Floats:
         wanted = self.counted(points)
-        keys = [(int(points.period[row]), points.pattern(row)) for row in range(len(points))]
+        keys = list(zip(points.period.tolist(), points.patterns, strict=True))
         for row, key in enumerate(keys):
             if key in self._last_full:
                 then_mw, margins = self._last_full[key]

@@ -1,5 +1,6 @@
 """Assess operating points before any loss, by the AC power flow: losses, voltages and ratings."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +12,13 @@ from fcuc.grid.powerflow import PowerFlow, solve_power_flows
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
 from fcuc.security.cuts import Check, Source
-from fcuc.security.points import SHED, Columns, Points
+from fcuc.security.points import SHED, Points
 
 POWER_FLOW = "power_flow"
 _AIM = 0.001
 _FIELD_USED = 0.97  # of the ceiling; the machine's own saturation needs the rest
 _PROBE_MW = 1e-3
+_AT_ONCE = 100_000  # points times buses times columns
 _MOST_KEPT = 4000  # solved points
 
 
@@ -89,22 +91,21 @@ class SteadyState(Assessor):
         """With no solution, the losses stay as the point has them."""
         delivered = np.tile(points.columns.supplies, (len(points), 1))
         needed_mw, surplus_mw = points.load_mw + points.loss_mw, np.full(len(points), np.nan)
-        for row, flow in enumerate(self.flows(points)):
-            if flow is not None:
-                delivered[row] = self._linearise(flow, points, row).delivered
-                solved_mw = np.append(flow.p_mw, points.mw[row, len(flow.p_mw) :])
-                needed_mw[row] = delivered[row] @ solved_mw
-                surplus_mw[row] = (points.mw[row] - solved_mw).sum()
+        flows = self.flows(points)
+        if rows := [row for row, flow in enumerate(flows) if flow]:
+            solved = self._linearise(flows, points)
+            solved_mw = points.mw[rows]
+            solved_mw[:, points.columns.units] = [one.flow.p_mw for one in solved]
+            delivered[rows] = [one.delivered for one in solved]
+            needed_mw[rows] = (delivered[rows] * solved_mw).sum(axis=1)
+            surplus_mw[rows] = (points.mw[rows] - solved_mw).sum(axis=1)
         return Balance(delivered, needed_mw, surplus_mw)
 
     def assess(self, points: Points) -> Floats:
-        margins = np.full((len(points), len(self.checks)), np.nan)
-        for row, flow in enumerate(self.flows(points)):
-            if flow is None:
-                margins[row, 0] = -np.inf
-            else:
-                state = flow.voltage_pu[None], flow.p_mw[None], flow.q_mvar[None]
-                margins[row] = self._margins(points.on[row], *state)[0]
+        margins, flows = np.full((len(points), len(self.checks)), np.nan), self.flows(points)
+        margins[:, 0] = -np.inf
+        if rows := [row for row, flow in enumerate(flows) if flow]:
+            margins[rows] = self._margins(points.on[rows], *_states(filter(None, flows)))
         return margins - _AIM
 
     def margins(self, points: Points, checks: Ints) -> Floats:
@@ -112,35 +113,30 @@ class SteadyState(Assessor):
         return np.where(np.isinf(margins[:, 0]), -np.inf, margins[np.arange(len(points)), checks])
 
     def slopes(self, points: Points, checks: Ints) -> Floats:
-        slopes, by_flow = np.zeros(points.mw.shape), {}
-        moved_mw = np.eye(points.mw.shape[1], points.on.shape[1])
-        for row, flow in enumerate(self.flows(points)):
-            assert flow is not None
-            if flow not in by_flow:
-                solved = self._linearise(flow, points, row)
-                ahead, behind = (
-                    self._margins(
-                        points.on[row],
-                        flow.voltage_pu + step * solved.voltage_slopes,
-                        flow.p_mw + step * moved_mw,
-                        flow.q_mvar + step * solved.q_slopes,
-                    )
-                    for step in (_PROBE_MW, -_PROBE_MW)
+        solved = self._linearise(self.flows(points), points)
+        moved_mw, by_flow = np.eye(points.mw.shape[1], points.on.shape[1]), {}
+        for one, on in zip(solved, points.on, strict=True):
+            if one not in by_flow:
+                flow, steps = one.flow, _PROBE_MW * np.array([1.0, -1.0])[:, None, None]
+                ahead, behind = self._margins(
+                    on,
+                    flow.voltage_pu + steps * one.voltage_slopes,
+                    flow.p_mw + steps * moved_mw,
+                    flow.q_mvar + steps * one.q_slopes,
                 )
-                by_flow[flow] = (ahead - behind) / (2 * _PROBE_MW)
-            slopes[row] = by_flow[flow][:, checks[row]]
-        return slopes
+                by_flow[one] = (ahead - behind).T / (2 * _PROBE_MW)
+        return np.array([by_flow[one][check] for one, check in zip(solved, checks, strict=True)])
 
     def _margins(self, on: Bools, voltage_pu: Complexes, p_mw: Floats, q_mvar: Floats) -> Floats:
-        """A row for each state of one commitment, in the order of `checks`."""
+        """Of several states, with `checks` along the last axis."""
         grid, limits, machine, size_pu = self._grid, self._limits, self._machine, np.abs(voltage_pu)
         columns = [
-            np.ones((len(p_mw), 1)),
+            np.ones((*p_mw.shape[:-1], 1)),
             (size_pu - self._low_pu) / VOLTAGE_SCALE_PU,
             (self._high_pu - size_pu) / VOLTAGE_SCALE_PU,
         ]
         if limits.reactive:
-            rating_mva, terminal_pu = machine["rating_mva"], size_pu[:, grid.unit_bus]
+            rating_mva, terminal_pu = machine["rating_mva"], size_pu[..., grid.unit_bus]
             current_pu = (p_mw - 1j * q_mvar) / rating_mva / terminal_pu
             emf_pu = terminal_pu + 1j * machine["xq_pu"] * current_pu
             direct_pu = -(current_pu * np.exp(-1j * np.angle(emf_pu))).imag
@@ -155,40 +151,47 @@ class SteadyState(Assessor):
             )
             columns += [np.where(on, np.minimum(margin, 1.0), 1.0) for margin in of_units]
         for branch in (grid.branches[k] for k in self._rated):
-            start, end = voltage_pu[:, branch.from_bus], voltage_pu[:, branch.to_bus]
+            start, end = voltage_pu[..., branch.from_bus], voltage_pu[..., branch.to_bus]
             sent = start * (branch.y_ff_pu * start + branch.y_ft_pu * end)
             received = end * (branch.y_tf_pu * start + branch.y_tt_pu * end)
             loading_mva = np.abs([sent, received]).max(axis=0) * grid.base_mva
-            columns.append(1 - loading_mva[:, None] / branch.rating_mva)
-        return np.hstack(columns)
+            columns.append(1 - loading_mva[..., None] / branch.rating_mva)
+        return np.concatenate(columns, axis=-1)
 
-    def _linearise(self, flow: PowerFlow, points: Points, row: int) -> _Solved:
-        """How the solution answers one more MW at each resource, or one MW of load shed."""
-        if flow in self._linearised:
-            return self._linearised[flow]
-        grid, voltage_pu, buses = self._grid, flow.voltage_pu, len(self._grid.buses)
-        terms = voltage_pu[:, None] * np.conj(grid.admittance_pu * voltage_pu)
-        own = np.diag(terms.sum(axis=1))
-        on = points.on[row]
-        reference, free = grid.unit_bus[on.argmax()], np.flatnonzero(~flow.held)
-        by_state = np.hstack([1j * (own - terms), ((own + terms) / np.abs(voltage_pu))[:, free]])
-        # One angle is the reference, and the units' common shift takes its column.
-        capacity_mw = on * grid.p_max_mw
-        by_state[:, reference] = -np.bincount(grid.unit_bus, capacity_mw / capacity_mw.sum(), buses)
-
-        injected = np.zeros((buses, Columns.of(grid).width), complex)
-        injected[grid.resource_bus, np.arange(len(grid.resources))] = 1.0
-        loads = points.forecast.loads(grid, points.period[[row, row]], np.array([0.0, 1.0]))
-        p_mw, q_mvar = (np.diff(part, axis=0)[0] for part in loads)
-        np.add.at(injected[:, SHED], grid.load_bus, p_mw + 1j * q_mvar)
-        step = np.linalg.solve(
-            np.vstack([by_state.real, by_state.imag[free]]),
-            np.vstack([injected.real, injected.imag[free]]),
+    def _linearise(self, flows: Sequence[PowerFlow | None], points: Points) -> list[_Solved]:
+        """For each of the points' flows that exists."""
+        new = {flow: row for row, flow in enumerate(flows) if flow and flow not in self._linearised}
+        pairs, count = (
+            list(new.items()),
+            _AT_ONCE // (len(self._grid.buses) * points.columns.width) + 1,
         )
-        at_bus_mvar = by_state.imag[grid.unit_bus] @ step - injected.imag[grid.unit_bus]
-        q_slopes = at_bus_mvar.T * flow.q_share
-        delivered, relative = -step[reference], 1j * step[:buses]
-        relative[reference] = 0
-        relative[free] += step[buses:] / np.abs(voltage_pu[free, None])
-        solved = _Solved(flow, delivered, relative.T * voltage_pu / grid.base_mva, q_slopes)
-        return self._linearised.setdefault(flow, solved)
+        for part in (dict(pairs[first : first + count]) for first in range(0, len(pairs), count)):
+            found = _sensitivities(self._grid, list(part), points[list(part.values())])
+            self._linearised.update(zip(part, found, strict=True))
+        return [self._linearised[flow] for flow in flows if flow]
+
+
+def _states(flows: Iterable[PowerFlow]) -> list[np.ndarray]:
+    parts = zip(*((flow.voltage_pu, flow.p_mw, flow.q_mvar) for flow in flows), strict=True)
+    return list(map(np.array, parts))
+
+
+def _sensitivities(grid: Grid, flows: list[PowerFlow], points: Points) -> list[_Solved]:
+    """How each solution answers one more MW at each resource, or one MW of load shed."""
+    voltage_pu, at_bus = np.array([flow.voltage_pu for flow in flows]), np.eye(len(grid.buses))
+    added = np.zeros((*points.mw.shape, len(at_bus)), complex)
+    added[:, : len(grid.resources)] = at_bus[grid.resource_bus]
+    loads = (points.forecast.loads(grid, points.period, np.full(len(flows), mw)) for mw in (0, 1))
+    p_mw, q_mvar = np.diff(list(loads), axis=0)[0]
+    added[:, SHED] = (p_mw + 1j * q_mvar) @ at_bus[grid.load_bus]
+    capacity_mw = points.on * grid.p_max_mw
+    share = capacity_mw / capacity_mw.sum(axis=1, keepdims=True) @ at_bus[grid.unit_bus]
+    held = np.array([flow.held for flow in flows])
+    angle, magnitude, shift = grid.flow_equations.response(voltage_pu, held, share, added)
+
+    voltage_pu, admittance_pu = voltage_pu[:, None], grid.admittance_pu[grid.unit_bus].T
+    change = voltage_pu * (1j * angle + magnitude / np.abs(voltage_pu))
+    rise = change[..., grid.unit_bus] * np.conj(voltage_pu @ admittance_pu)
+    rise += voltage_pu[..., grid.unit_bus] * np.conj(change @ admittance_pu)
+    q_slopes = (rise - added[..., grid.unit_bus]).imag * [[flow.q_share] for flow in flows]
+    return list(map(_Solved, flows, -shift, change / grid.base_mva, q_slopes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from fcuc.uc.formulation.balance import RESERVE, add_curtailment
 from fcuc.uc.formulation.blocks import Blocks
 from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
-from fcuc.uc.formulation.variables import rounded
+from fcuc.uc.formulation.variables import Expression, Model, rounded
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Answer, Deadline, Program, Solved, compile_model, load, run
 
@@ -34,12 +35,9 @@ class Dispatcher:
 
     def __init__(self, problem: Problem, fixed: Points, big_m: BigM | None = None) -> None:
         self._problem, self._big_m = problem, big_m
-        self._model = model = build_model(problem, fixed)
-        add_curtailment(model)
-        if big_m:
-            big_m.add_to(model)
-        self._program, self._variables = compile_model(model)
-        position = {id(variable): k for k, variable in enumerate(model.mw.flat)}
+        patterns = fixed.on.tobytes(), fixed.leader.tobytes()
+        self._model, self._program, self._variables = _model_of(problem, *patterns, big_m)
+        position = {id(variable): k for k, variable in enumerate(self._model.mw.flat)}
         self._in_mw = np.array([position.get(id(variable), -1) for variable in self._variables])
 
     def solve(
@@ -106,3 +104,16 @@ class Dispatcher:
         if (answer := run(program, _GAP * (not self._big_m), Deadline(seconds))) is None:
             raise RuntimeError("a commitment that the MILP proposed has no dispatch")
         return answer
+
+
+@lru_cache(maxsize=2)  # a commitment is dispatched when proposed, assessed and confirmed
+def _model_of(
+    problem: Problem, on: bytes, leader: bytes, big_m: BigM | None
+) -> tuple[Model, Program, list[Expression]]:
+    periods, mw = np.arange(problem.shape[0]), np.zeros((problem.shape[0], problem.columns.width))
+    patterns = np.frombuffer(on, bool).reshape(problem.shape), np.frombuffer(leader, int)
+    model = build_model(problem, problem.points(periods, *patterns, mw))
+    add_curtailment(model)
+    if big_m:
+        big_m.add_to(model)
+    return model, *compile_model(model)

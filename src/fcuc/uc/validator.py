@@ -7,7 +7,7 @@ import numpy as np
 
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
-from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.powerflow import PowerFlow, solve_power_flows
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.grid.schedule import Schedule
 from fcuc.uc.settings import ScheduleSettings
@@ -40,11 +40,13 @@ def find_violations(
         faults += energy_faults(unit, index, forecast, steps)
         found += [Violation(t + 1, f"{unit.name} {fault}") for t, fault in faults]
         spare_mw += [deliverable_mw(unit, steps, t, hours) for t in range(forecast.periods)]
-    for period in range(forecast.periods):
+    periods = np.arange(forecast.periods)
+    points = schedule.scenarios(grid, forecast, periods, np.full(len(periods), NO_TRIP))
+    for period, flow in enumerate(solve_power_flows(grid, points)):
         messages = [
             *_supply_violations(grid, forecast, schedule, settings, period),
             *_reserve_violations(forecast, settings, period, spare_mw[period]),
-            *_network_violations(grid, forecast, schedule, settings, period),
+            *_network_violations(grid, flow, schedule, settings, period),
         ]
         found += [Violation(period + 1, message) for message in messages]
     return sorted(found, key=lambda violation: violation.period)
@@ -86,10 +88,8 @@ def _reserve_violations(
 
 
 def _network_violations(
-    grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings, period: int
+    grid: Grid, flow: PowerFlow | None, schedule: Schedule, settings: ScheduleSettings, period: int
 ) -> Iterator[str]:
-    point = schedule.scenarios(grid, forecast, np.array([period]), np.array([NO_TRIP]))
-    flow = solve_power_flow(grid, point)
     if flow is None:
         yield "the AC power flow has no solution that balances load and losses"
         return

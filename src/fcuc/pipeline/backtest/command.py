@@ -4,17 +4,21 @@ import logging
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
+from itertools import compress, islice
 
 import numpy as np
 
 from fcuc.arrays import fingerprint
+from fcuc.dynamics.criteria import Criteria
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.readers.forecast import YEAR_OF_QUARTER_HOURS
 from fcuc.grid.readers.study import load_study
+from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
+from fcuc.pipeline.backtest.audit import Audit
 from fcuc.pipeline.backtest.day import Day, Task, run_day
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.config import Config
@@ -25,13 +29,14 @@ from fcuc.pipeline.publishing import INSECURE
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.schedules import needs_network
 from fcuc.pipeline.session import Place, Session, output_folder
-from fcuc.pipeline.simulators import simulators
-from fcuc.reporting.backtest import Backtest, write_backtest_report, write_days
+from fcuc.pipeline.simulators import Simulators, simulators
+from fcuc.reporting.backtest import Backtest, DayFigures, write_backtest_report, write_days
 from fcuc.tracking.registry import CHAMPION
 from fcuc.uc.horizon import batteries_after, units_after
 
 logger = logging.getLogger(__name__)
 _NOT_DECIDING = ("out", "workspace", "workers", "ray", "forecast", "actual", "units", "study")
+_STRETCH_DAYS = 45  # the fewest in a stretch, unless the settings give their number
 
 
 @dataclass(eq=False)
@@ -56,46 +61,56 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
     )
     warnings += model_warnings(config, study, model) if model else []
     method = Method.of(session, base, model)
-    recipe, out = simulators(session, base).chosen, output_folder(config, "backtest")
+    bench, out = simulators(session, base), output_folder(config, "backtest")
     edges = np.searchsorted(forecast.day, np.arange(forecast.day[-1] + 2)).tolist()
     ahead = round(config.backtest.look_ahead_h / forecast.period_h)
 
-    def task_for(stretch: _Stretch) -> Task:
-        number = stretch.waiting[0]
-        first, end = edges[number : number + 2]
+    key = _work_key(config, study, actual, bench.chosen.fingerprint, model and model.run_id)
+    finished = FinishedDays(session.workspace / "backtests" / key, study.grid)
+    dates = _dates(forecast, edges)
+    stretches = _stretches(study.grid, len(dates), config.backtest.stretches)
+    done: dict[int, tuple[DayFigures, Audit | None]] = {}
+
+    def next_task(position: int) -> Task | None:
+        """For the first day of that stretch that has not been finished."""
+        stretch = stretches[position]
+        while stretch.waiting and (day := finished.load(stretch.waiting[0])):
+            done[stretch.waiting[0]] = day.figures, day.audit
+            stretch.advance(day, forecast.period_h)
+        if not stretch.waiting:
+            return None
+        first, end = edges[(number := stretch.waiting[0]) : number + 2]
         return Task(
-            *(number, method, recipe, stretch.grid, stretch.ordinary_grid),
+            *(number, method, bench.chosen, stretch.grid, stretch.ordinary_grid),
             forecast.part(slice(first, end + ahead)),
             end - first,
             actual and actual.part(slice(first, end)),
         )
 
-    key = _work_key(config, study, actual, recipe.fingerprint, model and model.run_id)
-    finished, dates = FinishedDays(session.workspace / "backtests" / key), _dates(forecast, edges)
-    stretches, figures = _stretches(study.grid, len(dates), config.backtest.stretches), {}
     with session.run(base, "backtest", ("security", "scheduling", "backtest"), place) as run:
         run.log_params({"forecast": config.forecast, "actual": config.actual})
-        while stretches := [stretch for stretch in stretches if stretch.waiting]:
-            missing = [s for s in stretches if finished.load(s.waiting[0]) is None]
-            for position, result in session.workers.map(run_day, map(task_for, missing)):
-                number = missing[position].waiting[0]
-                finished.save(number, _or_raise(result, dates[number]))
-            for stretch in stretches:
-                day = finished.load(number := stretch.waiting[0])
-                assert day is not None
-                figures[number] = day.figures
-                stretch.advance(day, forecast.period_h)
-            if missing:
-                logger.info("Backtest: %d of %d days", len(figures), len(dates))
+        seams = [dates[stretch.waiting[0]] for stretch in stretches[1:]]
+        tasks = [next_task(position) for position in range(len(stretches))]
+        stretches = list(compress(stretches, tasks))
+        for position, result in session.workers.map(
+            run_day, filter(None, tasks), next_item=next_task
+        ):
+            number = stretches[position].waiting[0]
+            finished.save(number, _or_raise(result, dates[number]))
+            logger.info("Backtest: %d of %d days", len(done) + 1, len(dates))
 
+        days = _audited(
+            bench, config.limits.on_grid(study.grid), [done[n] for n in range(len(dates))]
+        )
         found = Backtest(
             study.name,
             forecast.extent,
             tuple(dates),
-            tuple(figures[number] for number in range(len(dates))),
-            recipe.name,
+            tuple(days),
+            bench.chosen.name,
             actual is not None,
             tuple(warnings),
+            tuple(seams),
         )
         write_days(out / "days.csv", found)
         write_backtest_report(out / "report.html", found)
@@ -105,9 +120,23 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
         for name in ("days.csv", "report.html"):
             run.log_file(out / name)
         summary = found.totals | {"secure": found.is_secure, "period_h": forecast.period_h}
-        summary |= {"simulator": recipe.name, "warnings": warnings, "mlflow_run_id": run.id}
+        summary |= {"simulator": found.simulator, "warnings": warnings, "mlflow_run_id": run.id}
         failed = config.security.mode == "verified" and not found.is_secure
         return finish(out, summary, "\n".join(found.lines), INSECURE if failed else 0)
+
+
+def _audited(
+    bench: Simulators, limits: Criteria, days: list[tuple[DayFigures, Audit | None]]
+) -> list[DayFigures]:
+    """All the days at once, since building a system takes stock ANDES longer than a few trips."""
+    wanted = [audit.scenarios for _, audit in days if audit]
+    outcomes = iter(bench.auditor(Scenarios.concatenate(wanted)) if wanted else ())
+    return [
+        audit.settled(figures, limits, list(islice(outcomes, len(audit.period))))
+        if audit
+        else figures
+        for figures, audit in days
+    ]
 
 
 def _read(config: Config) -> tuple[Study, Forecast | None, list[str]]:
@@ -135,11 +164,11 @@ def _read(config: Config) -> tuple[Study, Forecast | None, list[str]]:
     return study, theirs, list(dict.fromkeys((*study.warnings, *happened.warnings)))
 
 
-def _stretches(grid: Grid, days: int, count: int) -> list[_Stretch]:
+def _stretches(grid: Grid, days: int, count: int | None) -> list[_Stretch]:
     free = replace(
         grid, units=tuple(replace(u, initial_h=None, initial_p_mw=None) for u in grid.units)
     )
-    parts = np.array_split(np.arange(days), min(count, days))
+    parts = np.array_split(np.arange(days), min(count or max(days // _STRETCH_DAYS, 1), days))
     return [_Stretch(part.tolist(), *[free if part[0] else grid] * 2) for part in parts]
 
 

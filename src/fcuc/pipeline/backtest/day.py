@@ -15,6 +15,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.uncertainty import NO_BAND
 from fcuc.methods.verified import Simulators
+from fcuc.pipeline.backtest.audit import Audit
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.planning import Method
 from fcuc.reporting.backtest import DayFigures
@@ -58,28 +59,28 @@ class Task:
 class Day:
     schedule: Schedule
     ordinary: Schedule | None
-    figures: DayFigures
+    figures: DayFigures  # before any audit
+    audit: Audit | None  # None if stock ANDES has judged every trip
 
 
 def run_day(task: Task) -> Day:
     began, config, day = time.perf_counter(), task.config, task.forecast.part(slice(task.periods))
-    schedule = _schedule(task, task.grid, task.forecast).first(task.periods)
+    schedule, found = _schedule(task, task.grid, task.forecast)
     notes: list[str] = []
     if task.actual is not None:
         day, known = task.actual, task.with_settings(uncertainty=NO_BAND)
-        config, (schedule, notes) = known.config, _dispatched_again(known, schedule, day)
-    limits, simulator = config.limits.on_grid(task.grid), _simulator(task.recipe)
-    found = verify_schedule(
+        config, (schedule, found, notes) = known.config, _dispatched_again(known, schedule, day)
+    limits, label = config.limits.on_grid(task.grid), _simulator(task.recipe).label
+    found = found or verify_schedule(
         task.grid,
         day,
         schedule,
         limits,
         config.counted_losses,
-        simulator.label,
+        label,
         None,
         config.uncertainty,
     )
-    found, audited, overruled = _audited(task, found)
 
     ordinary, ordinary_cost = None, None
     if config.compare and config.security.mode != "none":
@@ -87,6 +88,7 @@ def run_day(task: Task) -> Day:
         ordinary_cost = (
             None if ordinary is None else _cost(config, task.ordinary_grid, day, ordinary)
         )
+    is_stock, rng = task.recipe.name == STOCK, np.random.default_rng([config.seed, task.number])
     margins = least_margins(limits, found.outcomes)
     tightest = [row for row in worst_row_by_period(found) if row is not None]
     nadirs_hz = [outcome.nadir_hz for outcome in found.outcomes if outcome.nadir_hz is not None]
@@ -101,22 +103,25 @@ def run_day(task: Task) -> Day:
         lowest_stable_nadir_hz=min(nadirs_hz, default=None),
         least_margin=float(margins.min(initial=1.0).clip(min=-1.0)),
         trips=len(margins),
-        audited_trips=audited,
-        overruled_trips=overruled,
+        audited_trips=len(margins) * is_stock,
+        overruled_trips=0,
         binding=dict(
             Counter(task.grid.contingencies[found.scenarios.lost[row]].name for row in tightest)
         ),
         notes=notes,
     )
-    return Day(schedule, ordinary, figures)
+    return Day(
+        schedule, ordinary, figures, None if is_stock else Audit.of(found, config.backtest, rng)
+    )
 
 
-def _schedule(task: Task, grid: Grid, forecast: Forecast) -> Schedule:
+def _schedule(task: Task, grid: Grid, forecast: Forecast) -> tuple[Schedule, Verification | None]:
     """Shedding makes the search longer, so it is allowed only once it has proved to be needed."""
     label, settings = _simulator(task.recipe).label, task.config.scheduling
     judges = Simulators(label, label, task.recipe.name == STOCK)
     try:
-        return task.method.solve(grid, forecast, judges).schedule
+        solution = task.method.solve(grid, replace(forecast, kept=task.periods), judges)
+        return solution.schedule.first(task.periods), solution.verification
     except InfeasibleError:
         if settings.shed_cost_per_mwh is not None:
             raise
@@ -126,7 +131,7 @@ def _schedule(task: Task, grid: Grid, forecast: Forecast) -> Schedule:
 
 def _dispatched_again(
     task: Task, planned: Schedule, actual: Forecast
-) -> tuple[Schedule, list[str]]:
+) -> tuple[Schedule, Verification | None, list[str]]:
     """At the planned commitment, with the batteries ending no lower than planned.
 
     A day that cannot be secured so still has to be run: it gets the ordinary dispatch, or failing
@@ -139,38 +144,21 @@ def _dispatched_again(
     notes: list[str] = []
     for attempt in (task, task.unsecured):
         try:
-            return _schedule(attempt, grid, fixed), notes
+            return *_schedule(attempt, grid, fixed), notes
         except InfeasibleError as error:
             notes.append(f"At the planned commitment, {str(error).splitlines()[0]}.")
-    return replace(planned, wind_mw=np.minimum(planned.wind_mw, actual.wind_mw)), notes
+    return replace(planned, wind_mw=np.minimum(planned.wind_mw, actual.wind_mw)), None, notes
 
 
 def _ordinary(task: Task) -> Schedule | None:
     plain = task.unsecured
     try:
-        planned = _schedule(plain, task.ordinary_grid, task.forecast).first(task.periods)
+        planned, _ = _schedule(plain, task.ordinary_grid, task.forecast)
     except InfeasibleError:
         return None
     if task.actual is None:
         return planned
     return _dispatched_again(replace(plain, grid=task.ordinary_grid), planned, task.actual)[0]
-
-
-def _audited(task: Task, found: Verification) -> tuple[Verification, int, int]:
-    """Stock ANDES repeats the closest calls and a random share, and its outcome stands."""
-    if task.recipe.name == STOCK:
-        return found, len(found.outcomes), 0
-    settings, rng = task.config.backtest, np.random.default_rng([task.config.seed, task.number])
-    closeness = np.abs(least_margins(found.limits, found.outcomes))
-    chosen = rng.random(len(closeness)) < settings.audit_share
-    chosen[np.argsort(closeness, kind="stable")[: settings.audit_closest]] = True
-    stock = replace(task.recipe, name=STOCK, side_by_side=task.config.simulator.side_by_side)
-    rows, outcomes = np.flatnonzero(chosen), list(found.outcomes)
-    for row, outcome in zip(rows, stock.build().label(found.scenarios[rows]), strict=True):
-        outcomes[row] = outcome
-    audited = replace(found, outcomes=tuple(outcomes))
-    overruled = np.not_equal(found.row_is_secure, audited.row_is_secure).sum()
-    return audited, int(chosen.sum()), int(overruled)
 
 
 def _cost(config: Config, grid: Grid, day: Forecast, schedule: Schedule) -> float:

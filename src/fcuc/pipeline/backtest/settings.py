@@ -8,7 +8,7 @@ from fcuc.errors import InputError
 @dataclass(frozen=True)
 class BacktestSettings:
     look_ahead_h: float = 6.0
-    stretches: int = 1  # run side by side; all but the first start with the units free
+    stretches: int | None = None  # run side by side; all but the first start with the units free
     audit_closest: int = 2  # trips of each day that stock ANDES simulates again
     audit_share: float = 0.005  # of the others
 
@@ -20,5 +20,5 @@ class BacktestSettings:
             "audit_share": (0, 1),
         }
         for name, (low, high) in ranges.items():
-            if not low <= (value := getattr(self, name)) <= high:
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
                 raise InputError(f"backtest.{name} must be from {low} to {high:,}, not {value}")

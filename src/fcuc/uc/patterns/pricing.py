@@ -20,6 +20,7 @@ _BALANCED = 2e-4  # of the load
 _AT_ONCE = 128  # small programs share one call of the solver
 _FARM_MOVE_PRICE = 1e-3
 _MOST_STEPS = 8
+_NEIGHBOURS = 4  # periods, of which one prices a pattern at a time
 _TRUST = 0.75  # of what cuts made far away add to a floor
 # Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.
 _NOT_CONVEX = ("v_max", "q_min")
@@ -61,13 +62,17 @@ class Pricing:
             believed = ~self._reopen(part)
             self._lend(part[believed], pull[believed])
 
-    def cannot_wait(self, rows: Ints) -> Bools:
-        """Until a pattern has settled somewhere, its first row goes alone, to spare the rest."""
+    def first_among_kin(self, rows: Ints) -> Ints:
+        """One row of each pattern, as what it finds may spare the others.
+
+        A pattern that has settled somewhere may have a row in each group of neighbouring periods.
+        """
         table = self._table
-        pattern, kind = table["pattern"][rows], self._kinds_of_period()[table["period"][rows]]
-        goes: Bools = np.isin(pattern, table["pattern"][table["settled"]])
-        goes[np.unique(kind * len(table.of_pattern) + pattern, return_index=True)[1]] = True
-        return goes
+        pattern, period = table["pattern"][rows], table["period"][rows]
+        is_known = np.isin(pattern, table["pattern"][table["settled"]])
+        groups = pattern, self._kinds_of_period()[period], is_known * period // _NEIGHBOURS
+        keys = np.ravel_multi_index(groups, [group.max() + 1 for group in groups])
+        return rows[np.unique(keys, return_index=True)[1]]
 
     def solve(self, rows: Ints) -> None:
         """With the cuts that they have."""
@@ -145,6 +150,7 @@ class Pricing:
         start = even.at(table["mw"][table["lender"][rows]].clip(*table.problem.bounds_mw(even)))
         surplus_mw = start.loss_mw - even.loss_mw
         table["mw"][rows] = start.balanced(surplus_mw, np.zeros(start.mw.shape, bool)).mw
+        table["restarted"][rows] = table["restarted"][table["lender"][rows]]
 
     def _reopen(self, rows: Ints) -> Bools:
         """Which narrowly miss a limit that is not convex. That counts only after a second start."""

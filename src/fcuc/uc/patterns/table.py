@@ -23,7 +23,7 @@ _KINDS_AT_ONCE = 3  # of check, that a pattern near the limits may miss together
 _LEADERS_OF_MANY = 5  # in a large fleet, only this many of the largest units may lead
 _LOSS_ALLOWANCE = 0.05  # of the load: losses are only a guess when patterns are admitted
 _WORK_PER_PERIOD = 600  # patterns times units that are priced before the bounds are renewed
-_AHEAD = 0.008  # of the cost: rows this far beyond those wanted will probably be wanted soon
+_AHEAD = 0.002  # of the cost: rows this far beyond those wanted will probably be wanted soon
 _DOUBT = 2.0
 
 
@@ -162,7 +162,7 @@ class PatternTable:
             return False
         rows = np.concatenate([rows[period == t][:quota] for t in open_periods])
         rows = rows[np.lexsort((excess[rows], -table["steps"][rows]))]
-        self._pricing.step(rows[self._pricing.cannot_wait(rows)])
+        self._pricing.step(self._pricing.first_among_kin(rows))
         return True
 
     def _could_serve(self, period: Ints, on: Bools) -> Bools:
