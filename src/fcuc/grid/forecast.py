@@ -12,7 +12,7 @@ from fcuc.grid.network import Grid
 
 _OPTIONAL = (
     *("commitment", "derating_mw", "outage", "must_run", "budget_mwh"),
-    *("reserve_mw", "load_weights"),
+    *("reserve_mw", "load_weights", "overvoltage_pu"),
 )
 
 
@@ -35,6 +35,7 @@ class Forecast:
     budget_mwh: Floats | None = None  # summed over a day, in place of the units' own budgets
     reserve_mw: Floats | None = None  # by period, on top of what the settings ask for
     load_weights: Floats | None = None  # by period and load, on the case's proportions
+    overvoltage_pu: Floats | None = None  # by period: how far voltages may pass their upper limit
     skipped: int = 0  # periods before this part of a longer forecast
     kept: int | None = None  # in a backtest: the periods that will be run, before the look-ahead
 
@@ -67,6 +68,11 @@ class Forecast:
         if self.derating_mw is None:
             return np.zeros((len(periods), len(grid.units)))
         return self.derating_mw[periods]
+
+    def overvoltages_pu(self, periods: Ints) -> Floats:
+        return (
+            np.zeros(len(periods)) if self.overvoltage_pu is None else self.overvoltage_pu[periods]
+        )
 
     def loads(self, grid: Grid, periods: Ints, served_mw: Floats) -> tuple[Floats, Floats]:
         """Each load's MW and Mvar, where they add up to `served_mw` in those periods."""

@@ -8,6 +8,7 @@ from fcuc.arrays import Floats
 from fcuc.dynamics.criteria import VOLTAGE_SCALE_PU, Criteria
 from fcuc.errors import InfeasibleError
 from fcuc.grid.network import Grid
+from fcuc.grid.schedule import Schedule
 from fcuc.methods.dispatching import Dispatch
 from fcuc.methods.search import Search
 from fcuc.security.assessor import Assessor
@@ -61,6 +62,20 @@ def need_words(grid: Grid, criteria: Criteria, need: Need) -> str:
     return words if np.isinf(need.extra_cost) else f"a cheaper way to keep {words}"
 
 
+class NoneSecureError(InfeasibleError):
+    """With how far a high voltage fails each period, and the schedule that came closest."""
+
+    def __init__(
+        self,
+        message: str,
+        periods: tuple[int, ...] = (),
+        overvoltage_pu: dict[int, float] | None = None,
+        closest: Schedule | None = None,
+    ) -> None:
+        super().__init__(message, periods)
+        self.overvoltage_pu, self.closest = overvoltage_pu or {}, closest
+
+
 @dataclass(frozen=True)
 class _Obstacle:
     limit: str
@@ -80,11 +95,14 @@ def failure(
     failing = closest.incurable if closest.incurable.any() else closest.failing
     if search.last is not None and (failing & (search.last.shortfall > 0)).any():
         failing = failing & (search.last.shortfall > 0)
-    obstacles = {}
+    obstacles, overvoltage_pu = {}, {}
     for t in np.flatnonzero(failing).tolist():
         steady, trips = closest.steady_margins[t], closest.trip_margins[t]
         if (steady < -search.steady.precision.tolerance).any():
-            obstacles[t] = _before_any_loss(problem, *_worst(problem, search.steady, steady))
+            check, margin = _worst(problem, search.steady, steady)
+            obstacles[t] = _before_any_loss(problem, check, margin)
+            if check.kind == "v_max":
+                overvoltage_pu[problem.forecast.skipped + t + 1] = -margin * VOLTAGE_SCALE_PU
         elif assessor and criteria and (trips < 0).any():
             how = _SOURCES.get(assessor.source, "simulated")
             obstacles[t] = _after_a_loss(
@@ -99,9 +117,9 @@ def failure(
     reasons = {t: obstacle.reason for t, obstacle in obstacles.items()}
     if search.was_cut_short:
         advice = ["The search ran out of scheduling.max_rounds or of time, so one may exist."]
-    return infeasible(
-        problem, f"no schedule was found that meets {limits}", reasons, " ".join(advice)
-    )
+    headline = f"no schedule was found that meets {limits}"
+    error = infeasible(problem, headline, reasons, " ".join(advice))
+    return NoneSecureError(str(error), error.periods, overvoltage_pu, closest.schedule)
 
 
 def _worst(problem: Problem, assessor: Assessor, margins: Floats) -> tuple[Check, float]:

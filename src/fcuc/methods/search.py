@@ -137,8 +137,9 @@ class Search:
 
     def _settle(self, proposal: Proposal, assessor: Assessor | None) -> Dispatch:
         start, big_m = (proposal.solved.points, proposal.cuts), self.proposer.big_m
+        thorough = self._is_large or self.problem.forecast.commitment is not None
         return settle_dispatch(
-            self.problem, *start, self.steady, assessor, big_m, proposal.restores, self._is_large
+            self.problem, *start, self.steady, assessor, big_m, proposal.restores, thorough
         )
 
     def _may_go_on(self, best: Dispatch | None) -> bool:

@@ -152,7 +152,8 @@ class RollingSearch(Search):
         if found is None or not (found.passes or (is_simulated and search.was_cut_short)):
             error = failure(search, found, own, self._criteria)
             advice = f"Periods 1 to {first} were already fixed; see scheduling.window_periods."
-            return InfeasibleError(f"{error}\n{advice}", error.periods) if first else error
+            error.args = (f"{error}\n{advice}",) if first else error.args
+            return error
 
         self.out_of_time |= search.out_of_time
         self._was_cut_short |= not found.passes

@@ -32,6 +32,7 @@ class DayFigures:
     trips: int
     audited_trips: int
     overruled_trips: int  # stock ANDES gave the other verdict
+    periods_beyond_limits: int  # before any loss
     binding: dict[str, int]  # in how many periods each loss has the least margin
     notes: list[str]
 
@@ -78,11 +79,13 @@ class Backtest:
                 f"{total['audited_trips']:,}, the closest calls and a random share, and overruled "
                 f"{total['overruled_trips']:,}."
             )
+        beyond = counted(total["periods_beyond_limits"], "period")
         dated = zip(self.dates, self.days, strict=True)
         notes = [f"Day {date}: {note}" for date, day in dated for note in day.notes]
         return [
             f"Secure in {total['secure_periods']:,} of {counted(total['periods'], 'period')} over "
             f"{counted(total['days'], 'day')}, {basis}.",
+            *[f"{beyond} broke a limit before any loss."] * bool(total["periods_beyond_limits"]),
             f"Forecast: {self.extent}.",
             f"{cost}. Load shed: {total['shed_mwh']:,.1f} MWh. "
             f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",

@@ -69,6 +69,7 @@ class SteadyState(Assessor):
             *(Check("line", NO_TRIP, branch) for branch in self._rated),
         )
         self.aims = np.full(len(self.checks), _AIM)
+        self._is_v_max = np.array([check.kind == "v_max" for check in self.checks])
         self._machine = {
             name: np.array([getattr(machine, name) for machine in grid.machines])
             for name in vars(grid.machines[0])
@@ -106,6 +107,8 @@ class SteadyState(Assessor):
         margins[:, 0] = -np.inf
         if rows := [row for row, flow in enumerate(flows) if flow]:
             margins[rows] = self._margins(points.on[rows], *_states(filter(None, flows)))
+        allowed_pu = points.forecast.overvoltages_pu(points.period)
+        margins[:, self._is_v_max] += allowed_pu[:, None] / VOLTAGE_SCALE_PU
         return margins - _AIM
 
     def margins(self, points: Points, checks: Ints) -> Floats:

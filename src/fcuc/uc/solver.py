@@ -97,7 +97,13 @@ def relative_gap(objective: float, bound: float) -> float:
     return min(max(objective - bound, 0.0) / max(abs(objective), 1e-9), 1.0)
 
 
-def solve(model: Model, gap: float, deadline: Deadline, relaxed: bool = False) -> Solved | None:
+def solve(
+    model: Model,
+    gap: float,
+    deadline: Deadline,
+    relaxed: bool = False,
+    options: dict[str, Any] | None = None,
+) -> Solved | None:
     """None if the model is infeasible. Values that its binaries hold are offered as a start."""
     program, variables = compile_model(model)
     program = replace(program, integer=None) if relaxed else program
@@ -108,7 +114,7 @@ def solve(model: Model, gap: float, deadline: Deadline, relaxed: bool = False) -
         is_quick = np.array([unit.min_up_h <= 1 for unit in model.problem.grid.units])
         answer = _run_from_relaxation(program, on, is_quick, gap, deadline, start)
     else:
-        answer = run(program, gap, deadline, start)
+        answer = run(program, gap, deadline, start, options)
     if answer is None:
         return None
     load(variables, answer.x)

@@ -42,11 +42,12 @@ def find_violations(
         spare_mw += [deliverable_mw(unit, steps, t, hours) for t in range(forecast.periods)]
     periods = np.arange(forecast.periods)
     points = schedule.scenarios(grid, forecast, periods, np.full(len(periods), NO_TRIP))
+    allowed_pu = forecast.overvoltages_pu(periods)
     for period, flow in enumerate(solve_power_flows(grid, points)):
         messages = [
             *_supply_violations(grid, forecast, schedule, settings, period),
             *_reserve_violations(forecast, settings, period, spare_mw[period]),
-            *_network_violations(grid, flow, schedule, settings, period),
+            *_network_violations(grid, flow, schedule, settings, period, allowed_pu[period]),
         ]
         found += [Violation(period + 1, message) for message in messages]
     return sorted(found, key=lambda violation: violation.period)
@@ -88,7 +89,12 @@ def _reserve_violations(
 
 
 def _network_violations(
-    grid: Grid, flow: PowerFlow | None, schedule: Schedule, settings: ScheduleSettings, period: int
+    grid: Grid,
+    flow: PowerFlow | None,
+    schedule: Schedule,
+    settings: ScheduleSettings,
+    period: int,
+    overvoltage_pu: float,
 ) -> Iterator[str]:
     if flow is None:
         yield "the AC power flow has no solution that balances load and losses"
@@ -109,7 +115,7 @@ def _network_violations(
         abs(flow.voltage_pu),
     )
     for bus, voltage_pu, low_pu, high_pu in zip(grid.buses, voltages_pu, *limits_pu, strict=True):
-        if not low_pu - _PU <= voltage_pu <= high_pu + _PU:
+        if not low_pu - _PU <= voltage_pu <= high_pu + overvoltage_pu + _PU:
             yield f"bus {bus} is at {voltage_pu:.3f} pu, outside the voltage limits"
     for branch in grid.branches if settings.line_limits else ():
         start, end = flow.voltage_pu[branch.from_bus], flow.voltage_pu[branch.to_bus]

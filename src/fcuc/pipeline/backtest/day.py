@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.uncertainty import NO_BAND
+from fcuc.methods.explanation import NoneSecureError
 from fcuc.methods.verified import Simulators
 from fcuc.pipeline.backtest.audit import Audit
+from fcuc.pipeline.backtest.fallbacks import SHED_COST_PER_MWH, solve_somehow
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.planning import Method
 from fcuc.reporting.backtest import DayFigures
@@ -23,9 +25,7 @@ from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.mixtures import least_margins
 from fcuc.security.verification import Verification, verify_schedule
 from fcuc.uc.horizon import batteries_after
-from fcuc.uc.validator import operating_cost
-
-SHED_COST_PER_MWH = 10_000.0  # unless the settings give a price
+from fcuc.uc.validator import find_violations, operating_cost
 
 _simulators: dict[str, Simulator] = {}  # an actor builds its simulator once
 
@@ -50,10 +50,6 @@ class Task:
     def with_settings(self, **changes: Any) -> "Task":
         return replace(self, method=replace(self.method, config=replace(self.config, **changes)))
 
-    @property
-    def unsecured(self) -> "Task":
-        return replace(self, method=replace(self.method, predictors=None))
-
 
 @dataclass(frozen=True, eq=False)
 class Day:
@@ -65,8 +61,7 @@ class Day:
 
 def run_day(task: Task) -> Day:
     began, config, day = time.perf_counter(), task.config, task.forecast.part(slice(task.periods))
-    schedule, found = _schedule(task, task.grid, task.forecast)
-    notes: list[str] = []
+    schedule, found, notes = _schedule(task, task.grid, task.forecast)
     if task.actual is not None:
         day, known = task.actual, task.with_settings(uncertainty=NO_BAND)
         config, (schedule, found, notes) = known.config, _dispatched_again(known, schedule, day)
@@ -82,18 +77,25 @@ def run_day(task: Task) -> Day:
         config.uncertainty,
     )
 
+    price = config.scheduling.shed_cost_per_mwh or SHED_COST_PER_MWH
+    faults = find_violations(
+        task.grid, day, schedule, replace(config.scheduling, shed_cost_per_mwh=price)
+    )
+    beyond = {fault.period: fault.message for fault in reversed(faults)}
+    notes += tuple(f"In its period {period}, {beyond[period]}." for period in sorted(beyond))
+
     ordinary, ordinary_cost = None, None
     if config.compare and config.security.mode != "none":
         ordinary = _ordinary(task)
         ordinary_cost = (
-            None if ordinary is None else _cost(config, task.ordinary_grid, day, ordinary)
+            None if ordinary is None else operating_cost(task.ordinary_grid, day, ordinary, price)
         )
     is_stock, rng = task.recipe.name == STOCK, np.random.default_rng([config.seed, task.number])
     margins = least_margins(limits, found.outcomes)
     tightest = [row for row in worst_row_by_period(found) if row is not None]
     nadirs_hz = [outcome.nadir_hz for outcome in found.outcomes if outcome.nadir_hz is not None]
     figures = DayFigures(
-        cost=_cost(config, task.grid, day, schedule),
+        cost=operating_cost(task.grid, day, schedule, price),
         periods=task.periods,
         secure_periods=found.secure_periods,
         shed_mwh=schedule.shed_mwh(day),
@@ -105,65 +107,63 @@ def run_day(task: Task) -> Day:
         trips=len(margins),
         audited_trips=len(margins) * is_stock,
         overruled_trips=0,
+        periods_beyond_limits=len(beyond),
         binding=dict(
             Counter(task.grid.contingencies[found.scenarios.lost[row]].name for row in tightest)
         ),
-        notes=notes,
+        notes=list(notes),
     )
     return Day(
         schedule, ordinary, figures, None if is_stock else Audit.of(found, config.backtest, rng)
     )
 
 
-def _schedule(task: Task, grid: Grid, forecast: Forecast) -> tuple[Schedule, Verification | None]:
-    """Shedding makes the search longer, so it is allowed only once it has proved to be needed."""
-    label, settings = _simulator(task.recipe).label, task.config.scheduling
+class _Made(NamedTuple):
+    schedule: Schedule  # without the look-ahead
+    verification: Verification | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _schedule(task: Task, grid: Grid, forecast: Forecast) -> _Made:
+    """A day that cannot be secured still has to be run, and takes the closest schedule."""
+    label = _simulator(task.recipe).label
     judges = Simulators(label, label, task.recipe.name == STOCK)
     try:
-        solution = task.method.solve(grid, replace(forecast, kept=task.periods), judges)
-        return solution.schedule.first(task.periods), solution.verification
-    except InfeasibleError:
-        if settings.shed_cost_per_mwh is not None:
+        solution = solve_somehow(task.method, grid, replace(forecast, kept=task.periods), judges)
+    except NoneSecureError as error:
+        if error.closest is None or len(error.closest.on) != forecast.periods:  # a window's
             raise
-        shedding = replace(settings, shed_cost_per_mwh=SHED_COST_PER_MWH)
-        return _schedule(task.with_settings(scheduling=shedding), grid, forecast)
+        return _Made(error.closest.first(task.periods), None, (_headline(error),))
+    return _Made(solution.schedule.first(task.periods), solution.verification)
 
 
-def _dispatched_again(
-    task: Task, planned: Schedule, actual: Forecast
-) -> tuple[Schedule, Verification | None, list[str]]:
-    """At the planned commitment, with the batteries ending no lower than planned.
-
-    A day that cannot be secured so still has to be run: it gets the ordinary dispatch, or failing
-    that the planned one, and its verification then counts the insecure periods.
-    """
+def _dispatched_again(task: Task, planned: Schedule, actual: Forecast) -> _Made:
+    """At the planned commitment, with the batteries ending no lower than planned."""
     ends = batteries_after(task.grid, planned, actual.period_h)
     pairs = zip(task.grid.batteries, ends, strict=True)
     batteries = tuple(replace(own, final_mwh=end.initial_mwh) for own, end in pairs)
     grid, fixed = replace(task.grid, batteries=batteries), replace(actual, commitment=planned.on)
-    notes: list[str] = []
-    for attempt in (task, task.unsecured):
-        try:
-            return *_schedule(attempt, grid, fixed), notes
-        except InfeasibleError as error:
-            notes.append(f"At the planned commitment, {str(error).splitlines()[0]}.")
-    return replace(planned, wind_mw=np.minimum(planned.wind_mw, actual.wind_mw)), None, notes
+    try:
+        return _schedule(task, grid, fixed)
+    except InfeasibleError as error:
+        as_planned = replace(planned, wind_mw=np.minimum(planned.wind_mw, actual.wind_mw))
+        return _Made(as_planned, None, (_headline(error),))
+
+
+def _headline(error: InfeasibleError) -> str:
+    first = str(error).splitlines()[0]
+    return f"{first[0].upper()}{first[1:]}."
 
 
 def _ordinary(task: Task) -> Schedule | None:
-    plain = task.unsecured
+    plain = replace(task, grid=task.ordinary_grid, method=replace(task.method, predictors=None))
     try:
-        planned, _ = _schedule(plain, task.ordinary_grid, task.forecast)
+        planned = _schedule(plain, plain.grid, task.forecast).schedule
     except InfeasibleError:
         return None
-    if task.actual is None:
-        return planned
-    return _dispatched_again(replace(plain, grid=task.ordinary_grid), planned, task.actual)[0]
-
-
-def _cost(config: Config, grid: Grid, day: Forecast, schedule: Schedule) -> float:
-    price = config.scheduling.shed_cost_per_mwh or SHED_COST_PER_MWH
-    return operating_cost(grid, day, schedule, price)
+    return (
+        planned if task.actual is None else _dispatched_again(plain, planned, task.actual).schedule
+    )
 
 
 def _simulator(recipe: Recipe) -> Simulator:

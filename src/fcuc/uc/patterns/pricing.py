@@ -18,6 +18,7 @@ BOUND_MARGIN = 0.01  # by which a bound eases cuts, as they are tangents to a cu
 _TOLERANCE = 0.003  # of margin; the MILP's choice is dispatched more finely afterwards
 _BALANCED = 2e-4  # of the load
 _AT_ONCE = 128  # small programs share one call of the solver
+_PLAIN_SIMPLEX = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0}
 _FARM_MOVE_PRICE = 1e-3
 _MOST_STEPS = 8
 _NEIGHBOURS = 4  # periods, of which one prices a pattern at a time
@@ -97,7 +98,7 @@ class Pricing:
         move_price[points.columns.farms] = _FARM_MOVE_PRICE
         known = table.balance(rows), [self._hopeful_cuts(row) for row in rows]
         blocks = Blocks(problem, points, *known, move_price, self.eased)
-        answer = run(blocks.program)
+        answer = run(blocks.program, options=_PLAIN_SIMPLEX)
         assert answer is not None  # every row has a slack
         mw, floor, shortfall = blocks.read(answer.x)
         table["mw"][rows], table["floor"][rows], table["shortfall"][rows] = mw, floor, shortfall
@@ -136,6 +137,7 @@ class Pricing:
         given = (
             forecast.derating_mw,
             forecast.load_weights,
+            forecast.overvoltage_pu,
             self.prediction and self.prediction.gains,
         )
         table = np.column_stack(

@@ -27,6 +27,7 @@ _FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the
 _FIRST_GAP = 0.01
 _WIDENING = 2.5
 _MOST_SOLVES = 25
+_FEW_CUTS = {"mip_pool_soft_limit": 1}  # of HiGHS's own, which add little to the floors
 
 
 @dataclass(frozen=True)
@@ -203,7 +204,7 @@ class PatternProposer:
         add_cuts(model, cuts)
         if start is not None:
             model.suggest(start)
-        return solve(model, gap, deadline)
+        return solve(model, gap, deadline, options=_FEW_CUTS)
 
     def _with_predicted_cuts(self, known: Knowledge, solved: Solved, omitted: float) -> Proposal:
         """It starts from each pattern's own cheapest dispatch."""
