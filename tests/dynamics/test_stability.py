@@ -118,3 +118,8 @@ def test_a_voltage_that_still_sags_is_waited_for():
     outcome = verdict(sag=lambda t: 0.1 * (1 - np.exp(-t / 6)))
     assert outcome.end_time_s > 30
     assert (outcome.voltage_pu, outcome.voltage_bus) == (pytest.approx(0.9, abs=0.001), "b")
+
+
+def test_a_voltage_that_sags_ever_faster_is_a_collapse_before_it_gets_there():
+    assert verdict(sag=lambda t: 1e-3 * t + 1e-5 * t**2).status is Status.LOW_VOLTAGE
+    assert verdict(sag=lambda t: 0.1 * (1 - np.exp(-t / 60))).status is Status.STABLE

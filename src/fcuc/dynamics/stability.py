@@ -62,6 +62,8 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
         if not at_last and (overloaded or moving):
             return None
+        if moving and _is_sagging(run) and _sags_ever_faster(run):
+            return Outcome(Status.LOW_VOLTAGE, end_time_s=end_time_s)
         breach = overloaded and f"the turbine of {overloaded} stays above what it can sustain"
         outcome = measure(run, settings.rocof_window_s)
         return replace(outcome, breach=breach) if breach else outcome
@@ -124,6 +126,13 @@ def _is_sagging(run: Trajectory) -> bool:
     """Whether the lowest voltage is still going down. One that recovers errs on the safe side."""
     slope_pu_s = _slope(run.instants, run.voltage_pu.min(axis=1), 0.6, 1.0)
     return bool(-slope_pu_s * run.instants.since_trip_s > _SETTLED_PU)
+
+
+def _sags_ever_faster(run: Trajectory) -> bool:
+    """It is then on its way to a collapse, however far off that is."""
+    lowest_pu = run.voltage_pu.min(axis=1)
+    earlier, later = (_slope(run.instants, lowest_pu, start, start + 0.2) for start in (0.6, 0.8))
+    return bool(later < earlier)
 
 
 def _coming_fall_hz(run: Trajectory) -> float:

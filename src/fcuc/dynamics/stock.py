@@ -18,21 +18,23 @@ from fcuc.dynamics.kept_factors import keep_factors
 from fcuc.dynamics.outcome import Outcome, Simulated, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 from fcuc.dynamics.readout import Readout
+from fcuc.dynamics.recorder import Recorder
 from fcuc.dynamics.trial import Config, Trial, study_trial
 from fcuc.grid.case import Case
-from fcuc.grid.powerflow import solve_power_flow
+from fcuc.grid.powerflow import solve_power_flows
 from fcuc.grid.readers.andes_system import new_system
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 
 NO_STEADY_STATE = Outcome(Status.NO_POWER_FLOW, detail="the power flow has no solution")
 LAST_MACHINE_LOST = Outcome(Status.FREQUENCY_COLLAPSE, detail="no machine is left")
-JOINT_HORIZONS = 2  # the first doubling, as in a run alone; a longer joint run takes much memory
 _FEWEST_ISLANDS = 2
-_OPEN_SHARE = 0.2  # fewer open islands are quicker alone than with the rest carried along
+_OPEN_SHARE = 0.2  # fewer open islands are quicker started again than with the rest carried along
 _SAME_STEP_TRIES = 2
 # A run that takes this many times the steps, and these more, could go on for an hour.
 _SHORTER_STEPS, _SPARE_STEPS = 2, 400
+
+_Prepared = tuple[Trial, tuple[float, ...]]
 
 
 class StockSimulator:
@@ -44,8 +46,7 @@ class StockSimulator:
     def label(self, scenarios: Scenarios) -> list[Outcome]:
         outcomes = [NO_STEADY_STATE] * len(scenarios)
         for start in range(0, len(scenarios), self._together):
-            rows = range(start, min(start + self._together, len(scenarios)))
-            prepared = {row: found for row in rows if (found := self.prepare(scenarios[row]))}
+            prepared = dict(self._prepared(scenarios[start : start + self._together], start))
             results = run_together([trial for trial, _ in prepared.values()], self._settings)
             for (row, (_, p_mw)), (outcome, run) in zip(prepared.items(), results, strict=True):
                 outcome = replace(outcome, p_mw=p_mw)
@@ -61,15 +62,24 @@ class StockSimulator:
 
     def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:
         """The file with which plain ANDES repeats the run. None if there is no power flow."""
-        prepared = self.prepare(scenario)
-        return prepared[0].to_json(outcome.end_time_s) if prepared else None
+        return dict(self.cases_json(scenario[0], [outcome])).get(0)
 
-    def prepare(self, scenario: Scenarios) -> tuple[Trial, tuple[float, ...]] | None:
+    def cases_json(
+        self, scenarios: Scenarios, outcomes: Sequence[Outcome]
+    ) -> Iterator[tuple[int, str]]:
+        for row, (trial, _) in self._prepared(scenarios):
+            yield row, trial.to_json(outcomes[row].end_time_s)
+
+    def prepare(self, scenario: Scenarios) -> _Prepared | None:
         """The first row's trial and solved dispatch, unless it has no power flow."""
-        scenario = as_simulated(scenario)
-        if (flow := solve_power_flow(self._study.grid, scenario)) is None:
-            return None
-        return study_trial(self._study, scenario, flow, self._settings), tuple(flow.p_mw.tolist())
+        return dict(self._prepared(scenario[0])).get(0)
+
+    def _prepared(self, scenarios: Scenarios, first: int = 0) -> Iterator[tuple[int, _Prepared]]:
+        scenarios = as_simulated(scenarios)
+        for row, flow in enumerate(solve_power_flows(self._study.grid, scenarios)):
+            if flow is not None:
+                trial = study_trial(self._study, scenarios[row], flow, self._settings)
+                yield first + row, (trial, tuple(flow.p_mw.tolist()))
 
 
 def run_trial(trial: Trial, settings: SimulationSettings) -> Simulated:
@@ -85,19 +95,19 @@ def run_trial(trial: Trial, settings: SimulationSettings) -> Simulated:
 def run_together(trials: Sequence[Trial], settings: SimulationSettings) -> list[Simulated]:
     """Islands share ANDES's time steps, so a joint run counts only while all of them are calm.
 
-    A trial that upsets the run, or that is not plainly stable at its end, is run on its own.
+    A trial that upsets the run, or that turns out not to be stable, is run on its own.
     """
     if len(trials) < _FEWEST_ISLANDS:
         return [run_trial(trial, settings) for trial in trials]
     with quietly():
-        outcomes, culprits = _run_islands(trials, settings)
-    if outcomes:
-        pairs = zip(outcomes, trials, strict=True)
-        return [outcome or run_trial(trial, settings) for outcome, trial in pairs]
+        found, culprits = _run_islands(trials, settings)
     everyone = range(len(trials))
-    groups = [[k] for k in culprits] or [list(everyone[::2])]
-    groups.append([k for k in everyone if not any(k in group for group in groups)])
-    found: dict[int, Simulated] = {}
+    groups = [[k] for k in culprits if k not in found]
+    if not (found or groups):
+        groups = [list(everyone[::2])]
+    groups.append(
+        [k for k in everyone if k not in found and not any(k in group for group in groups)]
+    )
     for group in groups:
         found |= dict(zip(group, run_together([trials[k] for k in group], settings), strict=True))
     return [found[k] for k in everyone]
@@ -160,7 +170,7 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
         return unsteady_start(fault), None
 
     readout = Readout.of(system, trial)
-
+    recorder = Recorder(system, [readout], trial.trip_time_s)
     attempts: Counter[float] = Counter()
 
     def stop_if_lost(time_s: float, _system: object) -> None:
@@ -173,7 +183,7 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
     def run_to(end_s: float) -> tuple[Trajectory, bool]:
         tds.config.tf = end_s
         tds.run(no_summary=True)
-        return _trajectory(system, readout, trial), tds.busted
+        return recorder.trajectory(0), tds.busted
 
     tds.callpert = stop_if_lost
     return stability.run_until_clear(run_to, trial.trip_time_s, settings)
@@ -181,17 +191,17 @@ def _run_alone(trial: Trial, settings: SimulationSettings) -> Simulated:
 
 def _run_islands(
     trials: Sequence[Trial], settings: SimulationSettings
-) -> tuple[list[Simulated | None], list[int]]:
-    """The outcomes, with None where one is open. Or no outcomes, and who is known to be why."""
+) -> tuple[dict[int, Simulated], list[int]]:
+    """The trials that have proved stable, and those that are known to need a run of their own."""
     if culprits := [k for k, trial in enumerate(trials) if not trial.machines]:
-        return [], culprits
+        return {}, culprits
     case, config, islands = side_by_side(trials)
     system = solved_system(case, config)
     if not system.PFlow.converged:
-        return [], []
+        return {}, []
     tds = system.TDS
     if initialise(system):
-        return [], []
+        return {}, []
     readouts = [Readout.of(system, island) for island in islands]
 
     def stop_if_upset(*_: object) -> None:
@@ -199,34 +209,28 @@ def _run_islands(
         tds.deltatmin = settings.step_s  # one island's trouble must not shorten the others' steps
         tds.busted |= bool(culprits)
 
-    def outcome_of(k: int) -> Simulated | None:
-        run = _trajectory(system, readouts[k], islands[k])
-        outcome = stability.judge(run, settings, stopped=False)
-        return (outcome, run) if outcome else None
-
-    tds.callpert = stop_if_upset
-    tds.run(no_summary=True)
-    if tds.busted:
-        return [], culprits or [_slowest_to_converge(system, readouts)]
-    outcomes = [outcome_of(k) for k in range(len(trials))]
-    if outcomes.count(None) >= max(_FEWEST_ISLANDS, _OPEN_SHARE * len(trials)):
-        tds.config.tf = trials[0].trip_time_s + JOINT_HORIZONS * settings.horizon_s
+    tds.callpert, trip_time_s = stop_if_upset, trials[0].trip_time_s
+    recorder, horizons = Recorder(system, readouts, trip_time_s), 1
+    stable: dict[int, Simulated] = {}
+    waiting = list(range(len(trials)))
+    while not culprits and len(waiting) >= _OPEN_SHARE * len(trials):
+        tds.config.tf = trip_time_s + horizons * settings.horizon_s
         tds.run(no_summary=True)
-        if not tds.busted:
-            outcomes = [outcome or outcome_of(k) for k, outcome in enumerate(outcomes)]
-    return [o if o and o[0].status is Status.STABLE else None for o in outcomes], []
+        if tds.busted:
+            return stable, culprits or [_slowest_to_converge(system, readouts)]
+        for k in waiting:
+            outcome = stability.judge(run := recorder.trajectory(k), settings, stopped=False)
+            if outcome and outcome.status is Status.STABLE:
+                stable[k] = outcome, run
+            elif outcome:
+                culprits.append(k)
+        waiting, horizons = [k for k in waiting if k not in stable], 2 * horizons
+    return stable, culprits
 
 
 def _slowest_to_converge(system: Any, readouts: list[Readout]) -> int:
     change = np.abs(np.ravel(system.TDS.inc))
     return int(np.argmax([change[readout.addresses].max() for readout in readouts]))
-
-
-def _trajectory(system: Any, readout: Readout, trial: Trial) -> Trajectory:
-    stored = system.dae.ts
-    return readout.trajectory(
-        trial.trip_time_s, np.array(stored.t), stored.xy[:, readout.addresses]
-    )
 
 
 def _is_lost(system: Any, readout: Readout) -> bool:

@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import socket
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +14,7 @@ import cloudpickle
 import psutil
 import threadpoolctl
 
-from fcuc.dynamics.outcome import Outcome
+from fcuc.dynamics.outcome import Outcome, Trajectory
 from fcuc.dynamics.protocol import Simulator, SimulatorRecipe
 from fcuc.grid.scenarios import Scenarios
 
@@ -54,7 +55,17 @@ def describe_node() -> Node:
 
 
 def build(recipe: SimulatorRecipe, fingerprint: str) -> None:
-    _simulators[fingerprint] = recipe.build()
+    if fingerprint not in _simulators:
+        _simulators[fingerprint] = recipe.build()
+
+
+def build_ahead(recipe: SimulatorRecipe, fingerprint: str) -> None:
+    with suppress(Exception):  # `build` will meet it again, with a caller to tell
+        build(recipe, fingerprint)
+
+
+def trace(fingerprint: str, scenario: Scenarios) -> Trajectory | None:
+    return _simulators[fingerprint].trace(scenario)[1]
 
 
 def label(fingerprint: str, scenarios: Scenarios) -> list[Outcome]:

@@ -101,6 +101,12 @@ class ActorPool:
                     _begin_building(slot, recipe, fingerprint)
             self._wait(fingerprint)
 
+    def build_ahead(self, recipe: SimulatorRecipe) -> None:
+        """As `warm_up`, without waiting. An actor takes its calls in order."""
+        request = cloudpickle.dumps(partial(actor.build_ahead, recipe, recipe.fingerprint))
+        for slot in self._slots:
+            slot.handle.call.remote(request)
+
     def resident_mb(self) -> list[float]:
         request = cloudpickle.dumps(actor.resident_mb)
         idle = [slot.handle for slot in self._slots if slot.activity is None]

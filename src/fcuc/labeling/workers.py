@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
-from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulatorRecipe
 from fcuc.errors import FcucError, SimulationError
 from fcuc.grid.scenarios import Scenarios
@@ -64,6 +64,18 @@ class Workers:
     def warm_up(self, recipe: SimulatorRecipe) -> None:
         """Have every actor build `recipe` now, so that what follows can be timed alone."""
         self._started_pool().warm_up(recipe)
+
+    def build_ahead(self, recipe: SimulatorRecipe) -> None:
+        self._started_pool().build_ahead(recipe)
+
+    def trace(self, recipe: SimulatorRecipe, scenario: Scenarios) -> Trajectory | None:
+        """None if the run never started, or if its actor failed."""
+        job = Job(partial(actor.trace, recipe.fingerprint, scenario), (0,))
+        (done,) = self._started_pool().run(
+            Queue(deque([job]), recipe, self._settings.batch_timeout_s)
+        )
+        trajectory: Trajectory | None = done.value
+        return trajectory
 
     def resident_mb(self) -> list[float]:
         """The resident memory of each idle actor."""

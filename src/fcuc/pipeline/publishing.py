@@ -24,7 +24,7 @@ from fcuc.reporting.periods import period_text
 from fcuc.reporting.tables import write_prices, write_schedule, write_verification
 from fcuc.reporting.verdict import verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words
-from fcuc.reporting.worst import worst_row, worst_row_by_period
+from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.verification import Verification, largest_dispatch_mismatch
 from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.run import Run
@@ -71,8 +71,6 @@ def publish(
         write_prices(out / "prices.csv", plan.prices)
     write_verification(out / "verification.csv", grid, verification)
     _write_cases(out / "cases", [lost.name for lost in grid.contingencies], stock, verification)
-    if (worst := worst_row(verification)) is not None:
-        content = replace(content, worst_trajectory=stock.trace(verification.scenarios[worst])[1])
     write_report(out / "report.html", content)
     if content.ordinary:
         names.append("overview.png")
@@ -131,10 +129,11 @@ def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
 def _write_cases(
     folder: Path, names: Sequence[str], stock: StockSimulator, verification: Verification
 ) -> None:
-    for row in np.flatnonzero(verification.at_forecast).tolist():
-        scenario, outcome = verification.scenarios[row], verification.outcomes[row]
+    rows = np.flatnonzero(verification.at_forecast)
+    scenarios, outcomes = verification.scenarios[rows], [verification.outcomes[row] for row in rows]
+    for k, text in stock.cases_json(scenarios, outcomes):
         # Only what a file system forbids is escaped, so that most names stay as they are.
-        name = re.sub(r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), names[scenario.lost[0]])
-        path = folder / f"{verification.period[row] + 1}_{name}.json"
-        if (text := stock.case_json(scenario, outcome)) is not None:
-            write_atomically(path, text)
+        name = re.sub(
+            r'[\x00-\x1f/\\:*?"<>|%]', lambda m: quote(m[0], ""), names[scenarios.lost[k]]
+        )
+        write_atomically(folder / f"{verification.period[rows[k]] + 1}_{name}.json", text)

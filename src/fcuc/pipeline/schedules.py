@@ -25,10 +25,12 @@ from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
-from fcuc.reporting.content import Plan
+from fcuc.reporting.content import Plan, ReportContent
+from fcuc.reporting.worst import worst_row
 from fcuc.security.tolerance import tolerated_load_error
 from fcuc.security.verification import verify_schedule
 from fcuc.tracking.registry import CHAMPION, Registered
+from fcuc.tracking.run import Run
 from fcuc.uc.validator import operating_cost
 
 logger = logging.getLogger(__name__)
@@ -86,19 +88,22 @@ def verify(session: Session, config: Config, place: Place) -> Result:
             counted,
             operating_cost(grid, forecast, given, config.scheduling.shed_cost_per_mwh),
         )
-        plan = _with_tolerance(session, config, plan)
         warnings += steady_state_warnings(study, given, found, config.scheduling)
-        content = replace(report_content(config, study, plan, record, {}), warnings=tuple(warnings))
+        content = replace(_content(session, config, plan, record, {}), warnings=tuple(warnings))
         summary = {"schedule": str(path.absolute()), "contingencies": counted}
         return publish(study, content, summary, record, out)
 
 
-def _with_tolerance(session: Session, config: Config, plan: Plan) -> Plan:
-    """It takes too many trips for stock ANDES."""
-    if (fast := simulators(session, config).screen) is None:
-        return plan
-    tolerated = tolerated_load_error(session.study(config).grid, plan.verification, fast)
-    return replace(plan, tolerated_load_error=tolerated)
+def _content(
+    session: Session, config: Config, plan: Plan, record: Run, models: dict[str, int]
+) -> ReportContent:
+    study, bench, found = session.study(config), simulators(session, config), plan.verification
+    if fast := bench.screen:  # it takes too many trips for stock ANDES
+        plan = replace(plan, tolerated_load_error=tolerated_load_error(study.grid, found, fast))
+    content = report_content(config, study, plan, record, models)
+    if (worst := worst_row(found)) is None:
+        return content
+    return replace(content, worst_trajectory=bench.trace(found.scenarios[worst]))
 
 
 def _schedule(
@@ -117,6 +122,7 @@ def _schedule(
     warnings += study.warnings
     with session.run(config, "schedule", ("security", "scheduling", "forecast"), place) as record:
         record.log_params({"models": models})
+        simulators(session, config).warm_up()
         ordinary = None
         if config.compare and config.security.mode != "none":
             try:
@@ -132,9 +138,7 @@ def _schedule(
         if solution.hit_time_limit:
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
         plan = replace(planned.plan, prices=schedule_prices(session, config, solution))
-        content = report_content(
-            config, study, _with_tolerance(session, config, plan), record, models
-        )
+        content = _content(session, config, plan, record, models)
         if ordinary:
             content = replace(content, ordinary=ordinary_plan(session, config, ordinary))
         if model and (found := training_record.read(session.tracker, model.run_id)):

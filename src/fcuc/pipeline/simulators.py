@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fcuc.dynamics.diagnosis import require_steady_start
-from fcuc.dynamics.outcome import Outcome, Status
+from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import Labeler
 from fcuc.dynamics.recipe import STOCK, Recipe, choose_recipe
-from fcuc.dynamics.stock import JOINT_HORIZONS
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.labeler import StoredLabeler
 from fcuc.labeling.progress import progress
@@ -49,6 +48,16 @@ class Simulators:
         """For work that is worth doing only if it is quick."""
         return None if self.is_slow else self.for_search()
 
+    def warm_up(self) -> None:
+        """Let the actors build the simulator while this process does other work."""
+        if not self.is_slow:
+            self.session.workers.build_ahead(self.chosen)
+
+    def trace(self, scenario: Scenarios) -> Trajectory | None:
+        if self.is_slow:
+            return self.chosen.build().trace(scenario)[1]
+        return self.session.workers.trace(self.chosen, scenario)
+
     def reference(self, scenarios: Scenarios) -> list[Outcome]:
         """Stock ANDES on every row. The compiled simulator only says which can share a run."""
         return self._in_stock(scenarios, self.for_search(), "verification", "Verifying")
@@ -60,12 +69,13 @@ class Simulators:
         self, scenarios: Scenarios, fast: Labeler, purpose: str, doing: str
     ) -> list[Outcome]:
         calm = np.full(len(scenarios), self.side_by_side)
-        order = np.arange(len(scenarios))
+        lengths_s = np.zeros(len(scenarios))
         if self.side_by_side and not self.is_slow:
             hints = fast(scenarios)
             calm = np.array([self._is_calm(hint) for hint in hints], bool)
-            # Long runs share a system, and start first so that no core waits for them at the end.
-            order = np.argsort([-hint.end_time_s for hint in hints], kind="stable")
+            lengths_s = np.array([hint.end_time_s for hint in hints])
+        # Long runs share a system, and start first so that no core waits for them at the end.
+        order = np.argsort(-lengths_s, kind="stable")
         outcomes: dict[int, Outcome] = {}
         with progress(len(scenarios)):
             for together in (True, False):
@@ -77,8 +87,7 @@ class Simulators:
 
     def _is_calm(self, hint: Outcome) -> bool:
         lowest_hz = self.chosen.study.grid.frequency_hz - _CALM_DROP_HZ
-        too_long = hint.end_time_s > 1.5 * JOINT_HORIZONS * self.chosen.settings.horizon_s
-        return hint.status is Status.STABLE and not too_long and (hint.nadir_hz or 0) > lowest_hz
+        return hint.status is Status.STABLE and (hint.nadir_hz or 0) > lowest_hz
 
     def _labeler(self, recipe: Recipe, purpose: str, description: str) -> StoredLabeler:
         return StoredLabeler(recipe, self.session.store, self.session.workers, purpose, description)
