@@ -14,6 +14,12 @@ def keep_factors(tds: Any) -> None:
     """After `TDS.init`, which chooses the method."""
     if type(tds.method) is Trapezoid and type(tds.solver.worker) is KLUSolver:
         tds.method, tds.solver.worker = _Trapezoid(), _Solver()
+        dae = tds.system.dae
+
+        def copy_templates() -> None:  # ANDES sorts their entries into new matrices each time
+            vars(dae).update({name: +template for name, template in dae.tpl.items()})
+
+        dae.restore_sparse = copy_templates
 
 
 class _Trapezoid(Trapezoid):

@@ -34,6 +34,19 @@ class System(andes.System):  # ANDES finds a system's settings by its class's na
         self.include(model_name)
         return super().add(model_name, param_dict, **values)
 
+    def find_devices(self) -> None:
+        """ANDES would go through all the frequency meters for each device that needs one."""
+        meters, search = self.BusFreq, self.BusFreq.find_idx
+        first_at = dict(zip(meters.bus.v[::-1], meters.idx.v[::-1], strict=True))
+
+        def find_idx(keys: Any, values: Any, **options: Any) -> Any:
+            is_known = keys == "bus" and values[0] in first_at
+            return [first_at[values[0]]] if is_known else search(keys, values, **options)
+
+        meters.find_idx = find_idx
+        super().find_devices()
+        del meters.find_idx
+
     def include(self, name: str) -> None:
         if name in self.models or name not in OWN_MODELS:
             return
