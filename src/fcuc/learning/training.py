@@ -29,6 +29,7 @@ from fcuc.learning.trained import Curves, Trained, TrainedNadir
 
 FEWEST_STABLE_LABELS = 5
 _CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
+_CRITERION_EPOCH_SHARE = 0.6  # more gains nothing where schedules go
 _NEAR_MARGIN = 0.3
 _LOSSES: dict[Loss, RowLoss] = {
     Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.01),
@@ -173,7 +174,8 @@ def _train_criterion(
         target_of_output=lambda outputs: np.clip(outputs, targets.min(), targets.max()),
         supervision=supervision.of(criterion.name),
     )
-    network, fit = learn(grid, lesson, _regressor_features(grid, settings), settings, seed)
+    brief = replace(settings, epochs=math.ceil(_CRITERION_EPOCH_SHARE * settings.epochs))
+    network, fit = learn(grid, lesson, _regressor_features(grid, settings), brief, seed)
     network = _map_output(network, np.array([spread * criterion.scale]), criterion.value(mean))
     predicted = network.at(validation.scenarios)[:, 0]
     near = np.minimum(np.abs(criterion.margin(predicted)), np.abs(held_out)) < _NEAR_MARGIN

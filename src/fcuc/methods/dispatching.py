@@ -90,7 +90,8 @@ def settle_dispatch(
         cuts = [(cuts if strikes[t] >= _STRIKES else dispatch.cuts)[t] for t in range(len(points))]
         strikes = (strikes + (dispatch.missed > 0)) * short
         given_up = strikes >= _STRIKES
-        if not (changed & ~given_up).any() or (given_up.any() and not thorough):
+        is_done = not (changed & ~given_up).any() or (hold and best.passes)
+        if is_done or (given_up.any() and not thorough):
             break
     assert best is not None
     if best.passes and (

@@ -142,7 +142,8 @@ class PatternTable:
             own = least[table["period"][is_open]]
             excess = np.full(len(is_open), np.inf)
             excess[is_open] = (table["estimate"][is_open] - own) / (np.abs(own) + 1.0)
-            if not self._price_most_hopeful(excess, width, np.inf):
+            ahead = _AHEAD if np.isinf(most_passes) else np.inf  # few passes must each do much
+            if not self._price_most_hopeful(excess, width, ahead):
                 return np.flatnonzero(excess <= width)
 
     def settle(self, rows: Ints) -> None:
