@@ -20,7 +20,16 @@ def trained(session, config, seed: int) -> Predictors:
     labels = stored_labels(session, config, "train")
     nadir, *others = config.limits.on_grid(grid).limited
     region = nadir.limit, config.evaluation.roi_drop_hz
-    found = train_predictors(grid, labels, validation, config.network, seed, *region, others)
+    found = train_predictors(
+        grid,
+        labels,
+        validation,
+        config.network,
+        seed,
+        *region,
+        others,
+        run_all=session.workers.run_all,
+    )
     wide_hz = held_out_errors_hz(found.nadir, validation, grid.frequency_hz)
     errors = scheduled_errors(session, config, found)
     return Predictors(found.nadir, found.stability, found.others, wide_hz, False, errors)

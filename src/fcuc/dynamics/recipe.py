@@ -1,7 +1,7 @@
 """Choose a simulator, and describe it so that any actor can build it."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 
@@ -24,6 +24,7 @@ class Recipe:
     settings: SimulationSettings
     name: str
     side_by_side: bool = False  # stock ANDES only: many trials in one system
+    horizons: int = 1  # that those are expected to run for, which decides only how many they are
 
     @cached_property
     def fingerprint(self) -> str:
@@ -34,11 +35,12 @@ class Recipe:
     def batch_size(self) -> int:
         if self.name == COMPILED:
             return _COMPILED_BATCH
-        return max(1, _BUSES_SIDE_BY_SIDE // len(self.study.grid.buses)) if self.side_by_side else 1
+        islands = _BUSES_SIDE_BY_SIDE / len(self.study.grid.buses) / self.horizons**0.5
+        return max(1, int(islands)) if self.side_by_side else 1
 
     def build(self) -> Simulator:
         if self.name == STOCK:
-            return StockSimulator(self.study, self.settings, self.batch_size)
+            return StockSimulator(self.study, self.settings, replace(self, horizons=1).batch_size)
         from fcuc.dynamics.compiled.simulator import CompiledSimulator  # numba is slow to import
 
         return CompiledSimulator(self.study, self.settings)

@@ -16,6 +16,7 @@ from fcuc.pipeline.session import Session
 
 REPAIR, SCORING = "repair", "scoring"  # what a search's labels are stored for
 _CALM_DROP_HZ = 2.0
+_ALONE = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,10 @@ class Simulators:
     def fast(self, purpose: str, description: str) -> StoredLabeler:
         return self._labeler(self.chosen, purpose, description)
 
-    def stock(self, purpose: str, description: str, side_by_side: bool = False) -> StoredLabeler:
-        recipe = replace(self.chosen, name=STOCK, side_by_side=side_by_side)
-        return self._labeler(recipe, purpose, description)
+    def stock(self, purpose: str, description: str, horizons: int = _ALONE) -> StoredLabeler:
+        """Trips that will run for about that many horizons go side by side."""
+        recipe = replace(self.chosen, name=STOCK, side_by_side=horizons != _ALONE)
+        return self._labeler(replace(recipe, horizons=max(horizons, 1)), purpose, description)
 
     def for_search(self) -> Labeler:
         return self.reference if self.is_slow else self.fast(self.purpose, "Simulating trips")
@@ -68,26 +70,23 @@ class Simulators:
     def _in_stock(
         self, scenarios: Scenarios, fast: Labeler, purpose: str, doing: str
     ) -> list[Outcome]:
-        calm = np.full(len(scenarios), self.side_by_side)
-        lengths_s = np.zeros(len(scenarios))
+        horizons = np.full(len(scenarios), int(self.side_by_side))
         if self.side_by_side and not self.is_slow:
-            hints = fast(scenarios)
-            calm = np.array([self._is_calm(hint) for hint in hints], bool)
-            lengths_s = np.array([hint.end_time_s for hint in hints])
-        # Long runs share a system, and start first so that no core waits for them at the end.
-        order = np.argsort(-lengths_s, kind="stable")
+            horizons = np.array([self._horizons_if_calm(hint) for hint in fast(scenarios)], int)
         outcomes: dict[int, Outcome] = {}
         with progress(len(scenarios)):
-            for together in (True, False):
-                rows = order[calm[order] == together]
-                labeler = self.stock(purpose, f"{doing} in stock ANDES", together)
+            for count in np.unique(horizons).tolist():
+                rows = np.flatnonzero(horizons == count)
+                labeler = self.stock(purpose, f"{doing} in stock ANDES", count)
                 labeler.keeps_failures = False  # a passing fault must not fail a schedule for good
                 outcomes.update(zip(rows.tolist(), labeler(scenarios[rows]), strict=True))
         return [outcomes[row] for row in range(len(scenarios))]
 
-    def _is_calm(self, hint: Outcome) -> bool:
+    def _horizons_if_calm(self, hint: Outcome) -> int:
         lowest_hz = self.chosen.study.grid.frequency_hz - _CALM_DROP_HZ
-        return hint.status is Status.STABLE and (hint.nadir_hz or 0) > lowest_hz
+        if hint.status is not Status.STABLE or (hint.nadir_hz or 0) <= lowest_hz:
+            return _ALONE
+        return max(round(hint.end_time_s / self.chosen.settings.horizon_s), 1)
 
     def _labeler(self, recipe: Recipe, purpose: str, description: str) -> StoredLabeler:
         return StoredLabeler(recipe, self.session.store, self.session.workers, purpose, description)
