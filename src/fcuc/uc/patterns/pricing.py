@@ -148,6 +148,8 @@ class Pricing:
 
     def _start_near_lenders(self, rows: Ints) -> None:
         table = self._table
+        if table.problem.by_leader:  # a start at another period's tie can get a needless tie cut
+            return
         even = table.points(rows)
         start = even.at(table["mw"][table["lender"][rows]].clip(*table.problem.bounds_mw(even)))
         surplus_mw = start.loss_mw - even.loss_mw
