@@ -1,6 +1,6 @@
 """The dispatch of many operating points as one linear program, with a block for each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -99,16 +99,17 @@ class Blocks:
         cost += missed @ (self._soft * self._prices)
         return np.clip(mw, self._low_mw, self._high_mw), cost, shortfall * (shortfall > 1e-7)
 
-    def pull(self, row_duals: Floats, eased: float) -> Floats:
+    def pull(self, row_duals: Floats, eased: Callable[[Cut], float]) -> Floats:
         """Each block's rows, summed by their dual values: the slopes, and last the constant.
 
-        Each cut is first eased by that margin. Only rows that last into other periods count: a
+        Each cut is first eased by its margin. Only rows that last into other periods count: a
         reserve is one period's own, and a retreat does not say how it moves with the load.
         """
         block, rows, lasting = self._rows
         duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting
         terms = duals[:, None] * rows
-        terms[self._first_cut_row :, -1] += eased * duals[self._first_cut_row :]
+        margins = [eased(cut) for _, cut in self._cuts]
+        terms[self._first_cut_row :, -1] += margins * duals[self._first_cut_row :]
         sums = np.zeros((len(self._points), rows.shape[1]))
         np.add.at(sums, block, terms)
         return sums

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.security.assessor import Assessor
-from fcuc.security.cuts import TIGHT, Cuts
+from fcuc.security.cuts import TIGHT, Cut, Cuts
 from fcuc.security.linearisation import revise_cuts
 from fcuc.security.prediction import Prediction
 from fcuc.uc.formulation.blocks import Blocks
@@ -109,7 +109,10 @@ class Pricing:
         table["estimate"][rows] = np.where(
             table["settled"][rows], floor + price * shortfall, hopeful
         )
-        return blocks.pull(answer.row_duals, BOUND_MARGIN - self.eased)
+        return blocks.pull(answer.row_duals, self._doubt_elsewhere)
+
+    def _doubt_elsewhere(self, cut: Cut) -> float:
+        return _NEARLY_MET if cut.check.kind in _NOT_CONVEX else BOUND_MARGIN - self.eased
 
     def _lend(self, rows: Ints, pull: Floats) -> None:
         """A row's dual values put a floor under its pattern in the periods like its own."""
