@@ -6,16 +6,21 @@ from itertools import product
 import numpy as np
 import pytest
 
+from fcuc.dynamics.criteria import Criteria
+from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.forecast import Forecast
 from fcuc.security.cuts import Check, Cut, Source
 from fcuc.security.points import NO_LEADER, SHED
+from fcuc.security.prediction import Prediction, Predictors
 from fcuc.security.steady_state import Balance
 from fcuc.uc.formulation.blocks import Blocks
 from fcuc.uc.patterns import paths
 from fcuc.uc.patterns.floors import dual_floor
+from fcuc.uc.patterns.table import PatternTable
 from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.solver import run
+from tests.toys import day, star_grid
 
 
 @pytest.mark.parametrize("few_units", [14, 0], ids=["unit by unit", "pair by pair"])
@@ -73,3 +78,22 @@ def test_dual_values_give_a_floor_in_other_periods_and_the_cost_in_their_own(sma
     )
     assert floor[0] == pytest.approx(cost[0])
     assert (floor <= cost + 1e-6 * np.abs(cost)).all()
+
+
+class FlatNearCollapse:
+    """Like a network, it tells one hopeless point from another by next to nothing."""
+
+    def nadir_hz(self, scenarios):
+        return np.where(scenarios.load_mw > 250, 56.0, 59.5) - 1e-5 * scenarios.lost_mw
+
+
+def test_a_pattern_that_collapses_at_the_peak_stays_open_at_night():
+    problem = Problem(star_grid(), day(300, 100), ScheduleSettings())
+    predictors = Predictors(FlatNearCollapse())
+    prediction = Prediction(problem.grid, 2, ContingencySet.named("all"), Criteria(), predictors)
+    table = PatternTable(problem, prediction)
+    table.add(np.arange(2), np.array([[True, True, False, False]] * 2))
+    table.settle(np.array([0]))
+    at_peak, at_night = table.rows["estimate"]
+    assert at_peak > problem.shortfall_price
+    assert at_night == pytest.approx(300 + 400 + 60 * 10, abs=1)

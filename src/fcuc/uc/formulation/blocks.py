@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fcuc.arrays import Floats, Ints
-from fcuc.security.cuts import COLLAPSE, STABILITY, Cut, Cuts, Source
+from fcuc.security.cuts import Cut, Cuts, Source
 from fcuc.security.points import NO_LEADER, Points
 from fcuc.security.steady_state import Balance
 from fcuc.uc.formulation.forecast_error import room_rows
@@ -58,9 +58,8 @@ class Blocks:
                 cut.constant + relaxed * (cut.source is not Source.POWER_FLOW) for _, cut in own
             ]
             slack = [kinds.index(cut.check.kind) for _, cut in own]
-            lasts = [cut.check.kind not in (STABILITY, COLLAPSE) for _, cut in own]
             blocks, cut_slopes = [k for k, _ in own], [cut.slopes for _, cut in own]
-            families.append((blocks, cut_slopes, eased, slack, lasts))
+            families.append((blocks, cut_slopes, eased, slack, [True] * len(own)))
         block, slopes, constants, slacks, lasting = map(np.concatenate, zip(*families, strict=True))
         self._rows = block, np.column_stack([slopes, constants]), lasting
         dense = np.hstack([_SCALE * slopes, np.eye(len(kinds))[slacks]])
@@ -102,14 +101,14 @@ class Blocks:
     def pull(self, row_duals: Floats, eased: Callable[[Cut], float]) -> Floats:
         """Each block's rows, summed by their dual values: the slopes, and last the constant.
 
-        Each cut is first eased by its margin. Only rows that last into other periods count: a
-        reserve is one period's own, and a retreat does not say how it moves with the load.
+        Each cut is first eased by its margin, and left out if that is infinite. So are reserves,
+        which are one period's own.
         """
         block, rows, lasting = self._rows
-        duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting
+        margins = np.pad([eased(cut) for _, cut in self._cuts], (self._first_cut_row, 0))
+        duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting * np.isfinite(margins)
         terms = duals[:, None] * rows
-        margins = [eased(cut) for _, cut in self._cuts]
-        terms[self._first_cut_row :, -1] += margins * duals[self._first_cut_row :]
+        terms[:, -1] += duals * np.nan_to_num(margins, posinf=0.0)
         sums = np.zeros((len(self._points), rows.shape[1]))
         np.add.at(sums, block, terms)
         return sums

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.security.assessor import Assessor
-from fcuc.security.cuts import TIGHT, Cut, Cuts
+from fcuc.security.cuts import COLLAPSE, STABILITY, TIGHT, Cut, Cuts
 from fcuc.security.linearisation import revise_cuts
 from fcuc.security.prediction import Prediction
 from fcuc.uc.formulation.blocks import Blocks
@@ -25,7 +25,7 @@ _NEIGHBOURS = 4  # periods, of which one prices a pattern at a time
 _TRUST = 0.75  # of what cuts made far away add to a floor
 # Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.
 _NOT_CONVEX = ("v_max", "q_min")
-_NEARLY_MET = 0.1  # of margin
+_NEARLY_MET, _FAR = 0.1, 0.5  # of margin
 
 
 class Pricing:
@@ -38,9 +38,6 @@ class Pricing:
 
     def step(self, rows: Ints) -> None:
         table = self._table
-        self._start_near_lenders(
-            rows[(table["steps"][rows] == 0) & (table["lender"][rows] != NO_ROW)]
-        )
         steps, points = table["steps"][rows], table.points(rows)
         changed, missed = np.zeros(len(rows), bool), np.zeros(len(rows))
         if self.prediction:
@@ -112,6 +109,10 @@ class Pricing:
         return blocks.pull(answer.row_duals, self._doubt_elsewhere)
 
     def _doubt_elsewhere(self, cut: Cut) -> float:
+        """The margin by which a cut is eased in another period."""
+        # A retreat has no slope by the load. Nor has a predictor near collapse, where it is flat.
+        if cut.check.kind in (STABILITY, COLLAPSE) or cut.margin < -_FAR:
+            return np.inf
         return _NEARLY_MET if cut.check.kind in _NOT_CONVEX else BOUND_MARGIN - self.eased
 
     def _lend(self, rows: Ints, pull: Floats) -> None:
@@ -131,8 +132,6 @@ class Pricing:
         premium = estimate - table["merit"][lender]
         floor -= (1 - _TRUST) * np.abs(floor - table["merit"][own] - premium)
         np.maximum.at(table["estimate"], own, floor)
-        highest = floor == table["estimate"][own]
-        table["lender"][own[highest]] = lender[highest]
 
     def _kinds_of_period(self) -> Ints:
         """Two periods have the same number if only their load, wind and reserves differ."""
@@ -148,16 +147,6 @@ class Pricing:
         )
         first: dict[bytes, int] = {}
         return np.array([first.setdefault(row.tobytes(), t) for t, row in enumerate(table)])
-
-    def _start_near_lenders(self, rows: Ints) -> None:
-        table = self._table
-        if table.problem.by_leader:  # a start at another period's tie can get a needless tie cut
-            return
-        even = table.points(rows)
-        start = even.at(table["mw"][table["lender"][rows]].clip(*table.problem.bounds_mw(even)))
-        surplus_mw = start.loss_mw - even.loss_mw
-        table["mw"][rows] = start.balanced(surplus_mw, np.zeros(start.mw.shape, bool)).mw
-        table["restarted"][rows] = table["restarted"][table["lender"][rows]]
 
     def _reopen(self, rows: Ints) -> Bools:
         """Which narrowly miss a limit that is not convex. That counts only after a second start."""

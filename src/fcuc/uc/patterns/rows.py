@@ -27,7 +27,6 @@ _KINDS: dict[str, type] = {
     "shortfall": float,  # the margin that it misses even so
     "estimate": float,  # the least that it may yet come to, with the price of a shortfall
     "steps": int,  # of pricing, since its last start
-    "lender": int,  # the row whose dual values gave the estimate, before the first step
     "restarted": bool,
     "settled": bool,  # pricing has ended
     "assessed": bool,  # it was dispatched in a schedule, and has that one's cuts
@@ -108,7 +107,7 @@ class Rows:
             leads = np.arange(even.mw.shape[1]) == even.leader[:, None]
             top_mw = np.minimum(even.p_mw.max(axis=1, keepdims=True), even.high_mw)
             even = even.moved(leads * (top_mw - even.mw))
-        self["mw"][rows], self["steps"][rows], self["lender"][rows] = even.mw, 0, NO_ROW
+        self["mw"][rows], self["steps"][rows] = even.mw, 0
         self["settled"][rows] = self["restarted"][rows] = False
         self.set_balance(rows, Balance(even.columns.supplies, even.load_mw + loss_mw, loss_mw))
         self["merit"][rows] = self["estimate"][rows] = merit_order_floor(problem, even, loss_mw / 2)
