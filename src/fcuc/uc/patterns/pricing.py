@@ -140,7 +140,7 @@ class Pricing:
             forecast.derating_mw,
             forecast.load_weights,
             forecast.overvoltage_pu,
-            self.prediction and self.prediction.gains,
+            self.prediction.gains if self.prediction else None,
         )
         table = np.column_stack(
             [0 * forecast.load_mw, *(part for part in given if part is not None)]

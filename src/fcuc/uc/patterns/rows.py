@@ -42,7 +42,9 @@ class Rows:
     def __init__(self, problem: Problem) -> None:
         self.problem, width = problem, problem.columns.width
         shapes = {"on": (0, len(problem.grid.units)), "mw": (0, width), "delivered": (0, width)}
-        self._columns = {name: np.zeros(shapes.get(name, 0), kind) for name, kind in _KINDS.items()}
+        self._columns: dict[str, Any] = {
+            name: np.zeros(shapes.get(name, 0), kind) for name, kind in _KINDS.items()
+        }
         self._patterns: dict[tuple[bytes, int], int] = {}
         self.of_pattern = np.zeros((0, problem.forecast.periods), int)  # by pattern and period
 
