@@ -24,7 +24,7 @@ _MOST_STEPS = 8
 _NEIGHBOURS = 4  # periods, of which one prices a pattern at a time
 _TRUST = 0.75  # of what cuts made far away add to a floor
 # Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.
-_NOT_CONVEX = ("v_max", "q_min")
+NOT_CONVEX = ("v_max", "q_min")
 _NEARLY_MET, _FAR = 0.1, 0.5  # of margin
 
 
@@ -113,7 +113,7 @@ class Pricing:
         # A retreat has no slope by the load. Nor has a predictor near collapse, where it is flat.
         if cut.check.kind in (STABILITY, COLLAPSE) or cut.margin < -_FAR:
             return np.inf
-        return _NEARLY_MET if cut.check.kind in _NOT_CONVEX else BOUND_MARGIN - self.eased
+        return _NEARLY_MET if cut.check.kind in NOT_CONVEX else BOUND_MARGIN - self.eased
 
     def _lend(self, rows: Ints, pull: Floats) -> None:
         """A row's dual values put a floor under its pattern in the periods like its own."""
@@ -129,6 +129,7 @@ class Pricing:
         # It is doubted as much as the lender's own floor, and more the further it is carried.
         estimate, shortfall = table["estimate"][lender], table["shortfall"][lender]
         floor -= table["floor"][lender] + problem.shortfall_price * shortfall - estimate
+        floor -= problem.shortfall_price * _NEARLY_MET * (shortfall > 0)  # a near miss may pass
         premium = estimate - table["merit"][lender]
         floor -= (1 - _TRUST) * np.abs(floor - table["merit"][own] - premium)
         np.maximum.at(table["estimate"], own, floor)
@@ -158,7 +159,7 @@ class Pricing:
         )
         doubted = (shortfall > 0) & (shortfall < _NEARLY_MET) & ~(settled & restarted)
         for k in np.flatnonzero(doubted).tolist():
-            cuts = (cut for cut in table["cuts"][rows[k]] if cut.check.kind in _NOT_CONVEX)
+            cuts = (cut for cut in table["cuts"][rows[k]] if cut.check.kind in NOT_CONVEX)
             doubted[k] = any(cut.margin_at(points, k) < TIGHT for cut in cuts)
         table["estimate"][rows[doubted]] = table["merit"][rows[doubted]]
         if len(again := rows[doubted & settled]):  # from the far side, with the wind curtailed
@@ -173,9 +174,10 @@ class Pricing:
     def _hopeful_cuts(self, row: int) -> Cuts:
         """Where simulation follows, a limit that is not convex gets an allowance too."""
         cuts = self._table["cuts"][row]
-        if self._table["assessed"][row] or not (self.prediction and self.prediction.hopeful):
+        is_exact = self._table["assessed"][row] and not self.eased
+        if is_exact or not (self.prediction and self.prediction.hopeful):
             return tuple(cuts)
         return tuple(
-            replace(cut, margin=cut.margin + BOUND_MARGIN) if cut.check.kind in _NOT_CONVEX else cut
+            replace(cut, margin=cut.margin + BOUND_MARGIN) if cut.check.kind in NOT_CONVEX else cut
             for cut in cuts
         )

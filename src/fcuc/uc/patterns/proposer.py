@@ -16,7 +16,7 @@ from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.pattern_choice import add_pattern_choice
 from fcuc.uc.formulation.security import add_cuts
 from fcuc.uc.patterns import pool
-from fcuc.uc.patterns.pricing import BOUND_MARGIN
+from fcuc.uc.patterns.pricing import BOUND_MARGIN, NOT_CONVEX
 from fcuc.uc.patterns.table import PatternTable
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap, solve
@@ -97,13 +97,15 @@ class PatternProposer:
         return Proposal(replace(solved, points=found.points, bound=-np.inf), known.cuts, True)
 
     def relaxed_bound(self, known: Knowledge, gap: float, deadline: Deadline) -> float:
-        """The MILP's bound with each limit after a loss eased a little. Call it last."""
+        """The MILP's bound with each limit that is curved eased a little. Call it last."""
         self._learn(known)
         self.table.relax()
         self._with_cuts.clear()
 
         def eased(cut: Cut) -> Cut:
-            margin = BOUND_MARGIN * (cut.source is not Source.POWER_FLOW)
+            margin = BOUND_MARGIN * (
+                cut.source is not Source.POWER_FLOW or cut.check.kind in NOT_CONVEX
+            )
             return replace(cut, margin=cut.margin + margin, relief=None)
 
         cuts = tuple(tuple(map(eased, own)) for own in known.cuts)
