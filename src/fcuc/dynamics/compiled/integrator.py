@@ -3,8 +3,9 @@
     T (x - x0) = h/2 (f + f0),    0 = g
 
 It differs from ANDES only in how it gets to each step's solution: Newton's method starts from an
-extrapolation and keeps its factors until they stop working. It knows no model; those are kernels,
-called by address, so that it is compiled once for all studies.
+extrapolation, keeps its factors for several steps, and stops once the next correction will be
+well within the tolerance. It knows no model; those are kernels, called by address, so that it is
+compiled once for all studies.
 
 Each lane holds a sample, with its own step, iterations and Jacobian. One that is ahead waits.
 """
@@ -36,6 +37,8 @@ EVENT_STEP_S = 1e-4  # the step that ANDES takes across an event
 RESIDUAL, JACOBIAN = 0, 1
 _MAX_ITERATIONS = 16
 _REFACTOR_FROM_ITERATION = 3
+_REFACTOR_EVERY_STEPS = 16  # all lanes then do so together, for the price of one
+_NEXT_CORRECTION = 0.3  # of the tolerance, if corrections go on shrinking at the same rate
 _SMALLEST_STEP = 1 / 512  # of the nominal one
 _RUNNING, _SHARE, _NOW, _WHOLE, _TO_GO, _SOLVED, _LOST, STOPPED_SHORT = range(8)  # of `progress`
 
@@ -71,7 +74,7 @@ class State(NamedTuple):
 class Work(NamedTuple):
     clock: Floats  # as the kernels read it
     progress: Floats
-    history: tuple[Floats, Floats, Floats]  # `xy` after each of the last three steps
+    history: tuple[Floats, Floats, Floats, Floats]  # `xy` after each of the last four steps
     right: Floats
     held_in_factors: Floats
     matrix: Floats  # each lane's latest Jacobian
@@ -149,21 +152,28 @@ def _refactorise(equations: Equations, state: State, work: Work, stale: Lanes) -
 
 @jit
 def _newton(
-    equations: Equations, state: State, work: Work, old: Floats, tolerance: float, afresh: Lanes
+    equations: Equations,
+    state: State,
+    work: Work,
+    old: Floats,
+    tolerance: float,
+    afresh: Lanes,
+    is_due: bool,
 ) -> Lanes:
     """Solve one step from the guess in `state.xy`. Gives the lanes in which that worked.
 
     `afresh` factorises at every iteration, as ANDES does after an event or a failure. A trip makes
     voltages jump however short the step is, and old factors can throw the search off for good.
+    `is_due` factorises at the first.
     """
     xy, f, held, right, clock = state.xy, state.f, state.held, work.right, work.clock
     active, half_step_s = load(work.progress, _RUNNING), load(clock, STEP) * 0.5
-    solved, last_signed = spread(0.0), spread(0.0)
+    solved, last_signed, last_largest = spread(0.0), spread(0.0), spread(0.0)
     for iteration in range(_MAX_ITERATIONS):
         store(clock, ACTIVE, active)
         store(clock, ITERATION, iteration)
         run_kernels(equations.devices, np.int64(RESIDUAL), state, clock, old, right)
-        switched = spread(iteration >= _REFACTOR_FROM_ITERATION)
+        switched = spread(iteration >= _REFACTOR_FROM_ITERATION or (is_due and iteration == 0))
         for k in range(len(f)):
             error = equations.time_constant[k] * (load(xy, k) - load(old, k))
             error -= half_step_s * (load(right, k) + load(f, k))
@@ -179,7 +189,9 @@ def _newton(
             change = where(active, load(right, work.factors.row_of_column[k]), 0.0)
             store(xy, k, load(xy, k) - change)
             largest, total = max(largest, magnitude(change) * equations.judged[k]), total + change
-        hopeful, converged = magnitude(total) < np.inf, largest <= tolerance
+        hopeful = magnitude(total) < np.inf
+        shrinks_enough = largest * largest < _NEXT_CORRECTION * tolerance * last_largest
+        converged, last_largest = (largest <= tolerance) | shrinks_enough, largest
         if iteration >= _REFACTOR_FROM_ITERATION:
             signed = _largest_with_its_sign(right)
             hopeful = hopeful & (converged | (magnitude(signed) < 1e6))
@@ -218,28 +230,30 @@ def advance(
     A lane is left out if its count starts at the end.
     """
     xy, f, held, progress = state.xy, state.f, state.held, work.progress
-    old, older, oldest = work.history
+    old, second, third, fourth = work.history
     for lane in range(WIDTH):
         progress[_RUNNING, lane], progress[_SHARE, lane] = rows[lane] == 0, 1.0
         progress[_NOW, lane], progress[STOPPED_SHORT, lane] = grid_s[0], 0.0
         progress[_WHOLE, lane] = progress[_TO_GO, lane] = grid_s[1] - grid_s[0]
-    factored_step_s, even_steps = spread(0.0), spread(0.0)
+    factored_step_s, even_steps, steps = spread(0.0), spread(0.0), 0
     while any_lane(load(progress, _RUNNING)):
         running, share = load(progress, _RUNNING), load(progress, _SHARE)
         step_s = min(share * load(progress, _WHOLE), load(progress, _TO_GO))
         same_step = magnitude(step_s - factored_step_s) < 1e-2 * step_s
         even_steps = (even_steps + 1) * same_step
-        smooth = running & (even_steps >= 3)
-        old, older, oldest = oldest, old, older
+        smooth = running & (even_steps >= 4)
+        old, second, third, fourth = fourth, old, second, third
         for k in range(len(xy)):
             now = load(xy, k)
             store(old, k, now)
-            ahead = (1 - load(held, k)) * (2 * now - 3 * load(older, k) + load(oldest, k))
-            store(xy, k, where(smooth, now + ahead, now))
+            cubic = 3 * now - 6 * load(second, k) + 4 * load(third, k) - load(fourth, k)
+            store(xy, k, where(smooth, now + (1 - load(held, k)) * cubic, now))
 
         store(work.clock, TIME, load(progress, _NOW) + step_s)
         store(work.clock, STEP, step_s)
-        solved = _newton(equations, state, work, old, tolerance, 1 - same_step)
+        steps += 1
+        is_due = steps % _REFACTOR_EVERY_STEPS == 0
+        solved = _newton(equations, state, work, old, tolerance, 1 - same_step, is_due)
         failed = running - solved
         if any_lane(failed):
             for k in range(len(xy)):

@@ -82,7 +82,10 @@ class CompiledSimulator:
         yield from ((row, (outcome, None)) for row, outcome in refused.items())
         # Nothing moves before the trip, and a tripped plant no longer touches the grid.
         after = self._switches.state(surviving, xy, slots)
-        rows = np.setdiff1d(np.arange(len(scenarios)), list(refused))
+        # Lanes wait for each other, so runs that will be alike in difficulty go together.
+        room_mw = (scenarios.survivors * (self._grid.p_max_mw - scenarios.p_mw)).sum(axis=1)
+        rows = np.argsort(scenarios.lost_mw - room_mw, kind="stable")
+        rows = rows[~np.isin(rows, list(refused))]
         yield from self._run_until_clear(scenarios, after, surviving, rows)
 
     def _unsteady_starts(self, runs: State) -> dict[int, Outcome]:
@@ -125,11 +128,9 @@ class CompiledSimulator:
             now_s, horizons = end_s, 2 * horizons
 
     def _readout(self, scenario: Scenarios, surviving: Bools) -> Readout:
-        grid, readout = (
-            self._grid,
-            self._template.readout.keeping(
-                {r.name for r in compress(self._grid.resources, surviving)}
-            ),
+        grid = self._grid
+        readout = self._template.readout.keeping(
+            {resource.name for resource in compress(grid.resources, surviving)}
         )
         if scenario.derating_mw.any():
             limits = zip(grid.units, turbine_max_mw(grid, scenario), strict=True)

@@ -28,7 +28,7 @@ class Stepper:
         self._work = Work(
             clock=lanes.zeros(4),
             progress=lanes.zeros(integrator.STOPPED_SHORT + 1),
-            history=(lanes.zeros(size), lanes.zeros(size), lanes.zeros(size)),
+            history=(lanes.zeros(size), lanes.zeros(size), lanes.zeros(size), lanes.zeros(size)),
             right=lanes.zeros(size),
             held_in_factors=lanes.zeros(len(self._state.f)),
             matrix=lanes.zeros(entries),
