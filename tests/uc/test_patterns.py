@@ -73,9 +73,8 @@ def test_dual_values_give_a_floor_in_other_periods_and_the_cost_in_their_own(sma
     _, cost, shortfall = blocks.read(answer.x)
     cost += problem.shortfall_price * shortfall
 
-    floor = dual_floor(
-        problem, points, blocks.pull(answer.row_duals, lambda _: 0.0)[0 * periods], added_mw
-    )
+    pull = blocks.pull(answer.row_duals, lambda _: 0.0, 0.0)
+    floor = dual_floor(problem, points, pull[0 * periods, :-1], added_mw)
     assert floor[0] == pytest.approx(cost[0])
     assert (floor <= cost + 1e-6 * np.abs(cost)).all()
 

@@ -44,7 +44,7 @@ class Search:
 
     def run(self, assessor: Assessor | None) -> Dispatch | None:
         """The cheapest dispatch that passes, or else the closest. None with no commitment."""
-        gap = self.problem.settings.mip_gap / 2  # the other half is the MILP's own
+        gap = self.problem.settings.mip_gap  # of which the MILP may take half
         best: Dispatch | None = None
         tried: dict[bytes, Dispatch] = {}
         latest: Dispatch | None = None

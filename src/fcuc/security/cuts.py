@@ -16,6 +16,8 @@ STABILITY = "stability"  # keeps a dispatch back from where runs give nothing to
 COLLAPSE = "collapse"  # no dispatch that was tried gives anything to measure
 TIE = "tie"  # keeps a unit whose loss fails clearly below the largest
 CLASSIFIER = "classifier"  # the stability network's opinion
+# Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.
+NOT_CONVEX = ("v_max", "q_min")
 
 TIGHT = 1e-4  # a cut with less margin than this holds the dispatch back
 

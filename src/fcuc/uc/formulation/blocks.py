@@ -98,19 +98,19 @@ class Blocks:
         cost += missed @ (self._soft * self._prices)
         return np.clip(mw, self._low_mw, self._high_mw), cost, shortfall * (shortfall > 1e-7)
 
-    def pull(self, row_duals: Floats, eased: Callable[[Cut], float]) -> Floats:
-        """Each block's rows, summed by their dual values: the slopes, and last the constant.
+    def pull(self, row_duals: Floats, doubt: Callable[[Cut], float], eased: float) -> Floats:
+        """Each block's rows, summed by their dual values: the slopes, the constant and the doubt.
 
-        Each cut is first eased by its margin, and left out if that is infinite. So are reserves,
-        which are one period's own.
+        Each cut is first `eased` by that margin, or left out if its `doubt` is infinite. So are
+        reserves, which are one period's own.
         """
         block, rows, lasting = self._rows
-        margins = np.pad([eased(cut) for _, cut in self._cuts], (self._first_cut_row, 0))
-        duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting * np.isfinite(margins)
-        terms = duals[:, None] * rows
-        terms[:, -1] += duals * np.nan_to_num(margins, posinf=0.0)
-        sums = np.zeros((len(self._points), rows.shape[1]))
-        np.add.at(sums, block, terms)
+        doubts = np.pad([doubt(cut) for _, cut in self._cuts], (self._first_cut_row, 0))
+        duals = _SCALE * row_duals[: len(block)].clip(min=0.0) * lasting * np.isfinite(doubts)
+        terms = np.column_stack([rows, np.nan_to_num(doubts, posinf=0.0)])
+        terms[self._first_cut_row :, -2] += eased
+        sums = np.zeros((len(self._points), terms.shape[1]))
+        np.add.at(sums, block, duals[:, None] * terms)
         return sums
 
     def shadow_prices(self, row_duals: Floats) -> list[tuple[int, Cut, float]]:

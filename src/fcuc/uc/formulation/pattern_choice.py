@@ -22,6 +22,8 @@ def add_pattern_choice(model: Model, t: int, patterns: Shortlist) -> None:
     points, least = patterns.points, float(patterns.floor.min())
     weights = model.continuous(0.0, np.ones(len(points)))
     model.add(total(weights) == 1)
+    for on, weight in zip(points.on, weights, strict=True):
+        model.chosen.setdefault((t, on.tobytes()), []).append(weight)
     add_balance(model, t, weighted(patterns.loss_mw, weights))
     (premium,) = model.continuous(0.0, np.full(1, np.inf))
     model.add(running_cost(model, t) + premium >= weighted(patterns.floor - least, weights, least))

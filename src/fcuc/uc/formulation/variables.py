@@ -48,6 +48,9 @@ class Model:
         self.curve_costs: list[Expression] = [0.0] * periods  # what the kinks add
         self.switching_costs: list[Expression] = []  # beyond those of hot starts
         self.penalties: list[Expression] = []
+        self.chosen: dict[
+            tuple[int, bytes], list[Expression]
+        ] = {}  # a pattern's weights, by period
         self._slacks: dict[tuple[int, str], Expression] = {}
 
     def slack(self, period: int, kind: str) -> Expression:

@@ -6,12 +6,12 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.security.assessor import Assessor
-from fcuc.security.cuts import COLLAPSE, STABILITY, TIGHT, Cut, Cuts
+from fcuc.security.cuts import NOT_CONVEX, TIGHT, Cuts
 from fcuc.security.linearisation import revise_cuts
 from fcuc.security.prediction import Prediction
 from fcuc.uc.formulation.blocks import Blocks
-from fcuc.uc.patterns.floors import dual_floor
-from fcuc.uc.patterns.rows import NO_ROW, Rows
+from fcuc.uc.patterns.lending import NEARLY_MET, TRUST, doubt_of, kinds_of_period, lend
+from fcuc.uc.patterns.rows import Rows
 from fcuc.uc.solver import run
 
 BOUND_MARGIN = 0.01  # by which a bound eases cuts, as they are tangents to a curved limit
@@ -22,19 +22,20 @@ _PLAIN_SIMPLEX = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0}
 _FARM_MOVE_PRICE = 1e-3
 _MOST_STEPS = 8
 _NEIGHBOURS = 4  # periods, of which one prices a pattern at a time
-_TRUST = 0.75  # of what cuts made far away add to a floor
-# Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.
-NOT_CONVEX = ("v_max", "q_min")
-_NEARLY_MET, _FAR = 0.1, 0.5  # of margin
 
 
 class Pricing:
     """Each step assesses a row's cheapest dispatch so far, adds cuts, and solves again."""
 
     def __init__(self, rows: Rows, prediction: Prediction | None) -> None:
-        self._table, self.prediction = rows, prediction
+        self._table = rows
+        self.follow(prediction)
         self.steady = rows.problem.steady_state()
         self.eased = 0.0  # the margin by which every cut that follows a contingency is relaxed
+
+    def follow(self, prediction: Prediction | None) -> None:
+        self.prediction = prediction
+        self._kind_of_period = kinds_of_period(self._table, prediction)
 
     def step(self, rows: Ints) -> None:
         table = self._table
@@ -50,15 +51,16 @@ class Pricing:
             revised |= np.abs(balance.surplus_mw) > _BALANCED * points.load_mw[later]
             changed[later] |= revised | (steps[later] == 0)
             missed[later] = np.maximum(missed[later], broken)
-        table["steps"][rows], table["settled"][rows] = (
-            steps + 1,
-            ~changed | (steps + 1 >= _MOST_STEPS),
-        )
+        table["steps"][rows] = steps + 1
+        table["settled"][rows] = ~changed | (steps + 1 >= _MOST_STEPS)
         for first in range(0, len(rows), _AT_ONCE):
             part = rows[first : first + _AT_ONCE]
-            pull = self._solve_together(part, missed[first : first + _AT_ONCE])
-            believed = ~self._reopen(part)
-            self._lend(part[believed], pull[believed])
+            blocks, duals = self._solve_together(part, missed[first : first + _AT_ONCE])
+            pull = blocks.pull(duals, doubt_of, BOUND_MARGIN - self.eased)
+            believed = ~self._reopen(part, pull)
+            lend(table, part[believed], pull[believed], self._kind_of_period)
+        rows = rows[~table["settled"][rows]]
+        table["estimate"][rows] = np.maximum(table["estimate"][rows], table["lent"][rows])
 
     def first_among_kin(self, rows: Ints) -> Ints:
         """One row of each pattern, as what it finds may spare the others.
@@ -68,7 +70,7 @@ class Pricing:
         table = self._table
         pattern, period = table["pattern"][rows], table["period"][rows]
         is_known = np.isin(pattern, table["pattern"][table["settled"]])
-        groups = pattern, self._kinds_of_period()[period], is_known * period // _NEIGHBOURS
+        groups = pattern, self._kind_of_period[period], is_known * period // _NEIGHBOURS
         keys = np.ravel_multi_index(groups, [group.max() + 1 for group in groups])
         return rows[np.unique(keys, return_index=True)[1]]
 
@@ -86,8 +88,8 @@ class Pricing:
         missed = -np.fmin.reduce(revision.margins, axis=1, initial=0.0)
         return revision.changed, np.nan_to_num(missed, posinf=1.0)
 
-    def _solve_together(self, rows: Ints, missed: Floats | float) -> Floats:
-        """`missed` is how far the newest cuts were made from the limits. Gives `Blocks.pull`."""
+    def _solve_together(self, rows: Ints, missed: Floats | float) -> tuple[Blocks, Floats]:
+        """`missed` is how far the newest cuts were made from the limits. Gives the dual values."""
         table, problem = self._table, self._table.problem
         points, price = table.points(rows), problem.shortfall_price
         # Curtailment is free, so with no price on it a solve would jump from corner to corner.
@@ -101,74 +103,32 @@ class Pricing:
         table["mw"][rows], table["floor"][rows], table["shortfall"][rows] = mw, floor, shortfall
         table["loss_mw"][rows] = points.at(mw).loss_mw
         merit = np.minimum(table["merit"][rows], floor)
-        hopeful = merit + _TRUST * (floor - merit) * (shortfall == 0)
-        hopeful += price * np.maximum(shortfall - (1 - _TRUST) * missed, 0.0)
+        hopeful = merit + TRUST * (floor - merit) * (shortfall == 0)
+        hopeful += price * np.maximum(shortfall - (1 - TRUST) * missed, 0.0)
         table["estimate"][rows] = np.where(
             table["settled"][rows], floor + price * shortfall, hopeful
         )
-        return blocks.pull(answer.row_duals, self._doubt_elsewhere)
+        return blocks, answer.row_duals
 
-    def _doubt_elsewhere(self, cut: Cut) -> float:
-        """The margin by which a cut is eased in another period."""
-        # A retreat has no slope by the load. Nor has a predictor near collapse, where it is flat.
-        if cut.check.kind in (STABILITY, COLLAPSE) or cut.margin < -_FAR:
-            return np.inf
-        return _NEARLY_MET if cut.check.kind in NOT_CONVEX else BOUND_MARGIN - self.eased
-
-    def _lend(self, rows: Ints, pull: Floats) -> None:
-        """A row's dual values put a floor under its pattern in the periods like its own."""
-        table, problem = self._table, self._table.problem
-        kin, kind = table.of_pattern[table["pattern"][rows]], self._kinds_of_period()
-        untouched = (table["steps"][kin] == 0) & ~table["settled"][kin] & ~table["restarted"][kin]
-        k, period = np.nonzero(
-            untouched & (kin != NO_ROW) & (kind == kind[table["period"][rows], None])
-        )
-        own, lender, load_mw = kin[k, period], rows[k], problem.forecast.load_mw
-        added_mw = load_mw[period] - load_mw[table["period"][lender]]
-        floor = dual_floor(problem, table.points(own), pull[k], added_mw)
-        # It is doubted as much as the lender's own floor, and more the further it is carried.
-        estimate, shortfall = table["estimate"][lender], table["shortfall"][lender]
-        floor -= table["floor"][lender] + problem.shortfall_price * shortfall - estimate
-        floor -= problem.shortfall_price * _NEARLY_MET * (shortfall > 0)  # a near miss may pass
-        premium = estimate - table["merit"][lender]
-        floor -= (1 - _TRUST) * np.abs(floor - table["merit"][own] - premium)
-        np.maximum.at(table["estimate"], own, floor)
-
-    def _kinds_of_period(self) -> Ints:
-        """Two periods have the same number if only their load, wind and reserves differ."""
-        forecast = self._table.problem.forecast
-        given = (
-            forecast.derating_mw,
-            forecast.load_weights,
-            forecast.overvoltage_pu,
-            self.prediction.gains if self.prediction else None,
-        )
-        table = np.column_stack(
-            [0 * forecast.load_mw, *(part for part in given if part is not None)]
-        )
-        first: dict[bytes, int] = {}
-        return np.array([first.setdefault(row.tobytes(), t) for t, row in enumerate(table)])
-
-    def _reopen(self, rows: Ints) -> Bools:
+    def _reopen(self, rows: Ints, pull: Floats) -> Bools:
         """Which narrowly miss a limit that is not convex. That counts only after a second start."""
-        table, shortfall = self._table, self._table["shortfall"][rows]
-        points, settled, restarted = (
-            table.points(rows),
-            table["settled"][rows],
-            table["restarted"][rows],
-        )
-        doubted = (shortfall > 0) & (shortfall < _NEARLY_MET) & ~(settled & restarted)
+        table = self._table
+        points, shortfall = table.points(rows), table["shortfall"][rows]
+        settled = table["settled"][rows]
+        doubted = (shortfall > 0) & (shortfall < NEARLY_MET) & ~(settled & table["restarted"][rows])
         for k in np.flatnonzero(doubted).tolist():
             cuts = (cut for cut in table["cuts"][rows[k]] if cut.check.kind in NOT_CONVEX)
             doubted[k] = any(cut.margin_at(points, k) < TIGHT for cut in cuts)
         table["estimate"][rows[doubted]] = table["merit"][rows[doubted]]
         if len(again := rows[doubted & settled]):  # from the far side, with the wind curtailed
+            lent = table["lent"][again]
             table.reset(again)
             even = table.points(again)
             curtailed_mw = np.zeros(even.mw.shape)
             curtailed_mw[:, even.columns.farms] = even.wind_mw
             table["mw"][again], table["restarted"][again] = even.moved(-curtailed_mw).mw, True
-            self._revise(again, self.steady, near=3 * _NEARLY_MET)
+            table["first_pull"][again], table["lent"][again] = pull[doubted & settled], lent
+            self._revise(again, self.steady, near=3 * NEARLY_MET)
         return doubted
 
     def _hopeful_cuts(self, row: int) -> Cuts:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fcuc.arrays import Bools, Ints
-from fcuc.security.cuts import Cut, Cuts, Source
+from fcuc.security.cuts import NOT_CONVEX, Cut, Cuts, Source
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction
 from fcuc.uc.commitment import Knowledge, Proposal, solve_ordinary
@@ -16,7 +16,7 @@ from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.pattern_choice import add_pattern_choice
 from fcuc.uc.formulation.security import add_cuts
 from fcuc.uc.patterns import pool
-from fcuc.uc.patterns.pricing import BOUND_MARGIN, NOT_CONVEX
+from fcuc.uc.patterns.pricing import BOUND_MARGIN
 from fcuc.uc.patterns.table import PatternTable
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap, solve
@@ -26,8 +26,15 @@ logger = logging.getLogger(__name__)
 _FIRST_WIDTH = 0.004  # above the cheapest path, within which patterns reach the first solve
 _FIRST_GAP = 0.01
 _WIDENING = 2.5
+_DOUBTFUL_WIDTH = 0.01  # as far as a shortfall that was never assessed widens the choice
+_MANY = 2000  # rows to price
 _MOST_SOLVES = 25
-_FEW_CUTS = {"mip_pool_soft_limit": 1}  # of HiGHS's own, which add little to the floors
+# HiGHS's own cuts and its trial branches add little to the floors.
+_PLAIN_BRANCHING = {
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,8 @@ class PatternProposer:
         self._width = _FIRST_WIDTH
         self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
         self._is_secured = prediction is not None
+        self._proposed: set[bytes] = set()
+        self._fell_short = False  # in the latest proposal
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         problem, table, start = self._problem, self.table, known.latest
@@ -72,6 +81,9 @@ class PatternProposer:
             best = self._best_of_table(known, gap, deadline, best.solved.points) or best
             if relative_gap(before.solved.objective, best.solved.objective) <= gap:
                 break
+        if best:
+            self._proposed.add(best.solved.points.on.tobytes())
+            self._fell_short = bool(best.solved.shortfall.any())
         return best
 
     def restore(self, known: Knowledge, added: Bools, deadline: Deadline) -> Proposal | None:
@@ -170,26 +182,45 @@ class PatternProposer:
     ) -> Proposal | None:
         """Solve, and again while a pattern left out, or a cut left out, could change the answer."""
         best: Proposal | None = None
+        best_cost = np.inf  # under all its patterns' cuts
         for _ in range(_MOST_SOLVES * (not self.table.unserved_periods())):
             try:
-                bounds, wanted = self.table.bounds(self._width, deadline)
+                bounds, wanted, least = self.table.bounds(self._width, deadline)
                 solved = self._solve(known, np.flatnonzero(wanted), gap, deadline, start)
             except OutOfTimeError:
                 if best is None:
                     raise
                 return replace(best, solved=replace(best.solved, hit_time_limit=True))
             omitted = float(bounds[~wanted].min(initial=np.inf))
-            objective, least = solved.objective if solved else np.inf, abs(bounds.min()) + 1.0
+            objective = solved.objective if solved else np.inf
             logger.debug("%d patterns, width %.3f: %.0f", wanted.sum(), self._width, objective)
             if solved:
-                best, start = self._with_predicted_cuts(known, solved, omitted), solved.points
-            if omitted < objective * (1 - gap * np.sign(objective)):
-                needed = (objective - bounds.min()) / least
+                latest = self._with_predicted_cuts(known, solved)
+                cost = self._cost_with_cuts(latest, gap) if checked else objective
+                if best is None or cost < best_cost:
+                    best, best_cost = latest, cost
+                bound, start = min(solved.bound, omitted), best.solved.points
+                proved = replace(best.solved, bound=bound, hit_time_limit=solved.hit_time_limit)
+                best = replace(best, solved=proved)
+            to_beat = objective - (self._doubted_penalty(solved) if solved else 0.0)
+            if omitted < to_beat * (1 - gap * np.sign(to_beat)):
+                needed = (to_beat - bounds.min()) / least
                 next_in = (omitted - bounds.min()) / least + 1e-9
                 self._width = max(min(_WIDENING * self._width, needed + gap), next_in)
-            elif not best or not checked or not self._lacked_cuts(best, gap):
+            elif not solved or relative_gap(best_cost, objective) <= gap:
                 break
         return best
+
+    def _doubted_penalty(self, solved: Solved) -> float:
+        """The price of a shortfall, unless it is time to try every pattern against that.
+
+        Tangents can show one that the dispatch will not have, so it is assessed first. And in a
+        period in which every pattern falls short, other periods' patterns will not help.
+        """
+        is_new = solved.points.on.tobytes() not in self._proposed and not self._fell_short
+        is_dear = self._width >= _DOUBTFUL_WIDTH and (~self.table.rows["settled"]).sum() > _MANY
+        waits = is_dear and (is_new or self.table.least_shortfall() > 0)
+        return waits * self._problem.shortfall_price * float(solved.shortfall.sum())
 
     def _solve(
         self, known: Knowledge, rows: Ints, gap: float, deadline: Deadline, start: Points | None
@@ -206,25 +237,26 @@ class PatternProposer:
         add_cuts(model, cuts)
         if start is not None:
             model.suggest(start)
-        return solve(model, gap, deadline, options=_FEW_CUTS)
+        return solve(model, gap, deadline, options=_PLAIN_BRANCHING)
 
-    def _with_predicted_cuts(self, known: Knowledge, solved: Solved, omitted: float) -> Proposal:
+    def _with_predicted_cuts(self, known: Knowledge, solved: Solved) -> Proposal:
         """It starts from each pattern's own cheapest dispatch."""
         rows = self.table.rows.of_points(solved.points)
         pairs = zip(known.cuts, self.table.rows.cuts(rows), strict=True)
         cuts = [tuple(dict.fromkeys((*predicted, *own))) for own, predicted in pairs]
-        bound = min(solved.bound, omitted)
-        return Proposal(replace(solved, points=self.table.rows.points(rows), bound=bound), cuts)
+        return Proposal(replace(solved, points=self.table.rows.points(rows)), cuts)
 
-    def _lacked_cuts(self, proposal: Proposal, gap: float) -> bool:
-        """Whether ramps and the patterns' cuts together cost more than the floors told the MILP."""
-        solved = proposal.solved
-        rows = self.table.rows.of_points(solved.points)
+    def _cost_with_cuts(self, proposal: Proposal, gap: float) -> float:
+        """Ramps and cuts together may cost more than the floors told the MILP.
+
+        It then gets those patterns' cuts in every period, or it would only shift their starts.
+        """
+        solved, table = proposal.solved, self.table.rows
+        rows = table.of_points(solved.points)
         if self._with_cuts.issuperset(rows.tolist()):
-            return False
+            return solved.objective
         dispatcher = Dispatcher(self._problem, solved.points)
-        found = dispatcher.solve(solved.points, self.table.rows.balance(rows), proposal.cuts)
-        if relative_gap(found.objective, solved.objective) <= gap:
-            return False
-        self._with_cuts |= set(rows.tolist())
-        return True
+        cost = dispatcher.solve(solved.points, table.balance(rows), proposal.cuts).objective
+        if relative_gap(cost, solved.objective) > gap:
+            self._with_cuts.update(table.of_pattern[table["pattern"][rows]].ravel().tolist())
+        return cost

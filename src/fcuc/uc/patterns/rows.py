@@ -26,6 +26,8 @@ _KINDS: dict[str, type] = {
     "floor": float,  # its cost with them
     "shortfall": float,  # the margin that it misses even so
     "estimate": float,  # the least that it may yet come to, with the price of a shortfall
+    "lent": float,  # the best floor from other periods
+    "first_pull": float,  # `Blocks.pull` at the end of its first start, once it has had a second
     "steps": int,  # of pricing, since its last start
     "restarted": bool,
     "settled": bool,  # pricing has ended
@@ -42,6 +44,7 @@ class Rows:
     def __init__(self, problem: Problem) -> None:
         self.problem, width = problem, problem.columns.width
         shapes = {"on": (0, len(problem.grid.units)), "mw": (0, width), "delivered": (0, width)}
+        shapes["first_pull"] = (0, width + 2)
         self._columns: dict[str, Any] = {
             name: np.zeros(shapes.get(name, 0), kind) for name, kind in _KINDS.items()
         }
@@ -113,4 +116,5 @@ class Rows:
         self["settled"][rows] = self["restarted"][rows] = False
         self.set_balance(rows, Balance(even.columns.supplies, even.load_mw + loss_mw, loss_mw))
         self["merit"][rows] = self["estimate"][rows] = merit_order_floor(problem, even, loss_mw / 2)
+        self["lent"][rows] = -np.inf
         self.set_cuts(rows, [()] * len(rows))

@@ -60,11 +60,22 @@ class PatternTable:
             leaders = _LEADERS_OF_MANY if self._is_large else on.shape[1]
             chosen, leader = np.nonzero(on & (most_mw >= top_mw) & (rank < leaders))
             period, on = period[chosen], on[chosen]
+        before = len(self.rows["period"])
         self.rows.add(period, on, leader)
-        self._paths = None
+        if len(self.rows["period"]) > before:
+            self._paths = None
 
     def unserved_periods(self) -> list[int]:
         return np.setdiff1d(range(self.rows.problem.forecast.periods), self.rows["period"]).tolist()
+
+    def least_shortfall(self) -> float:
+        """Of the most hopeful row of each period, in all: no choice of patterns avoids it."""
+        table, periods = self.rows, self.rows.problem.forecast.periods
+        least, missed = np.full(periods, np.inf), np.zeros(periods)
+        np.minimum.at(least, table["period"], table["estimate"])
+        best = np.flatnonzero(table["estimate"] == least[table["period"]])
+        missed[table["period"][best]] = table["shortfall"][best] * table["settled"][best]
+        return float(missed.sum())
 
     def best_of(self, rows: list[int]) -> int:
         return min(rows, key=lambda row: (self.rows["shortfall"][row], self.rows["floor"][row]))
@@ -79,10 +90,8 @@ class PatternTable:
         """Start afresh in the periods whose predictions have been corrected."""
         table, before = self.rows, self._pricing.prediction
         assert before is not None
-        self._pricing.prediction, changed = (
-            prediction,
-            (prediction.gains != before.gains).any(axis=1),
-        )
+        self._pricing.follow(prediction)
+        changed = (prediction.gains != before.gains).any(axis=1)
         table.reset(np.flatnonzero(changed[table["period"]] & ~table["assessed"]))
 
     def hold_storage(self, problem: Problem) -> None:
@@ -114,18 +123,19 @@ class PatternTable:
         within_reach = table["estimate"] - saved <= 2 * np.abs(table["floor"])
         self._pricing.solve(np.flatnonzero(table["settled"] & within_reach))
 
-    def bounds(self, width: float, deadline: Deadline) -> tuple[Floats, Bools]:
+    def bounds(self, width: float, deadline: Deadline) -> tuple[Floats, Bools, float]:
         """Each row's path bound, and which rows lie within `width` of the least.
 
-        Those rows are settled first.
+        Those rows are settled first. Last comes the cost of which `width` is a share.
         """
         table = self.rows
         self._paths = self._paths or Paths(table.problem, table["period"], table["on"])
         while True:
             bounds = self._paths.bounds(table["estimate"] + self._surcharge())
-            excess = (bounds - bounds.min() - 1e-3) / (abs(bounds.min()) + 1.0)
+            cost = abs(bounds.min() - table.problem.shortfall_price * self.least_shortfall()) + 1.0
+            excess = (bounds - bounds.min() - 1e-3) / cost
             if not self._price_most_hopeful(excess, width):
-                return bounds, excess <= width
+                return bounds, excess <= width, cost
             if deadline.has_passed:
                 raise OutOfTimeError
 
