@@ -68,7 +68,7 @@ def schedule_verified(
         simulators.reference, source=Source.REFERENCE, slopes_from=fast, screen=screen
     )
     if (kept := forecast.kept) is not None:
-        fast, reference = (s.during(slice(None), kept + SIMULATED_AHEAD) for s in (fast, reference))
+        fast, reference = (s.during(kept + SIMULATED_AHEAD) for s in (fast, reference))
 
     seconds = settings.repair_time_limit_s
     search = search_for(problem, PatternProposer, prediction, criteria, seconds)

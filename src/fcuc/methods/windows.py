@@ -143,7 +143,7 @@ class RollingSearch(Search):
         problem = self._problems.after(self._kept(), self._planned_on(), window.stop)
         prediction = self.known.prediction and self.known.prediction.during(window)
         is_simulated = isinstance(assessor, Simulation)
-        own = assessor.during(window, checked) if isinstance(assessor, Simulation) else prediction
+        own = assessor.during(checked) if isinstance(assessor, Simulation) else prediction
         self.proposer = proposer = self._proposer_for(problem, prediction)
         known = Knowledge(self.known.cuts[window], prediction)
         search = Search(problem, proposer, known, self.seconds)

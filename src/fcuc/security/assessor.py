@@ -1,7 +1,7 @@
 """What every way of assessing operating points offers, and the part that trips have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -100,22 +100,27 @@ class TripAssessor(Assessor):
         return self._assess(points, self.counted(points))
 
     def slopes(self, points: Points, checks: Ints) -> Floats:
-        """By finite differences, each against the unit that has most room both ways."""
+        return self._differences(points, checks, self.margins, self.source is Source.PREDICTOR)
+
+    def _differences(
+        self, points: Points, checks: Ints, margins: Callable[[Points, Ints], Floats], by_load: bool
+    ) -> Floats:
+        """Finite differences of `margins`, each against the unit that has most room both ways."""
         step_mw, units = step_size_mw(self.grid), points.on.shape[1]
         up_mw, down_mw = points.high_mw - points.mw, points.mw - points.low_mw
         freedom = np.minimum(up_mw, down_mw) + 1e6 * (up_mw >= step_mw) + 1e-3 * up_mw
         balancing = np.where(points.on, freedom[:, :units], -np.inf).argmax(axis=1)
         steps_mw = np.where(up_mw > down_mw, up_mw.clip(max=step_mw), -down_mw.clip(max=step_mw))
         steps_mw[np.arange(len(points)), balancing] = 0.0
-        if self.source is Source.PREDICTOR:  # even with no shedding, it tells what less load does
+        if by_load:  # even where no load may be shed
             steps_mw[steps_mw[:, SHED] == 0, SHED] = -step_mw
         rows, moved = np.nonzero(np.abs(steps_mw) > 1e-3 * step_mw)
 
         probes_mw, each = points.mw[rows], np.arange(len(rows))
         probes_mw[each, moved] += steps_mw[rows, moved]
         probes_mw[each, balancing[rows]] -= steps_mw[rows, moved] * points.columns.supplies[moved]
-        rise = self.margins(points[rows].at(probes_mw), checks[rows])
-        rise -= self.margins(points, checks)[rows]
+        rise = margins(points[rows].at(probes_mw), checks[rows])
+        rise -= margins(points, checks)[rows]
         slopes = np.zeros(points.mw.shape)
         slopes[rows, moved] = np.nan_to_num(rise, neginf=-_CLIFF, posinf=0) / steps_mw[rows, moved]
         # A unit that is off is hoped to be as good a place for power as the best that is on.

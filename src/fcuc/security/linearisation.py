@@ -36,6 +36,7 @@ def revise_cuts(
     """
     precision = precision or assessor.precision
     margins = assessor.assess(points)
+    _measure_binding(points, cuts, assessor, margins)
     revised, changed = [], np.zeros(len(points), bool)
     tangents: list[_Row] = []
     retreats: list[_Row] = []
@@ -59,6 +60,28 @@ def revise_cuts(
             for row, cut in zip(rows, made, strict=True):
                 revised[row].append(cut)
     return Revision(list(map(tuple, revised)), margins, changed)
+
+
+def _measure_binding(
+    points: Points, cuts: Sequence[Cuts], assessor: Assessor, margins: Floats
+) -> None:
+    """Fill in the skipped checks whose cuts bind, or such a cut could never prove too strict."""
+    if assessor.source not in (Source.SIMULATOR, Source.REFERENCE):
+        return
+    skipped = {
+        (row, check)
+        for row, own in enumerate(cuts)
+        for cut in own
+        if cut.source is assessor.source
+        and (check := assessor.position.get(cut.check)) is not None
+        and np.isnan(margins[row, check])
+        and cut.belongs_to(points, row)
+        and cut.margin_at(points, row) < TIGHT
+    }
+    if skipped:
+        rows, checks = np.array(sorted(skipped)).T
+        found = assessor.margins(points[rows], checks)
+        margins[rows, checks] = np.where(np.isfinite(found), found, np.nan)
 
 
 def _review(

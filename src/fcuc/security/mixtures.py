@@ -4,14 +4,13 @@ Farms lie in different places, so a voltage can be lowest with one high and anot
 too many such mixtures to list.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from fcuc.arrays import Floats, Ints
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome
-from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.uncertainty import Uncertainty, with_errors
@@ -25,18 +24,19 @@ def least_margins(limits: Criteria, outcomes: Sequence[Outcome]) -> Floats:
 
 
 def worst_mixtures(
-    grid: Grid, band: Uncertainty, limits: Criteria, trips: Scenarios, labeler: Labeler
+    grid: Grid, band: Uncertainty, trips: Scenarios, margins_of: Callable[[Scenarios], Floats]
 ) -> tuple[Ints, Floats]:
     """Which of the `trips`, given at the forecast, have errors worse than any corner's; and those.
 
     From the worst corner, each error is tried at its other two levels of low, nil and high.
+    `margins_of` gives each scenario's least margin.
     """
 
     def worst_of(rows: Ints, choices: Floats) -> tuple[Floats, Floats]:
         """`choices` are by row and choice. Also gives every choice's margin."""
         repeated = trips[np.repeat(rows, choices.shape[1])]
-        outcomes = labeler(with_errors(grid, repeated, np.vstack(list(choices))))
-        margins = least_margins(limits, outcomes).reshape(choices.shape[:2])
+        margins = margins_of(with_errors(grid, repeated, np.vstack(list(choices))))
+        margins = margins.reshape(choices.shape[:2])
         return choices[np.arange(len(rows)), margins.argmin(axis=1)], margins
 
     if not (band.wind_share and grid.farms and len(trips)):

@@ -122,14 +122,21 @@ class Prediction(TripAssessor):
     def margins(self, points: Points, checks: Ints) -> Floats:
         trips, kinds = np.divmod(checks, len(self.kinds))
         margins = np.empty(len(points))
-        for kind, margin_of in enumerate(self._margins):
-            of_kind = np.flatnonzero(kinds == kind)
+        for position, kind in enumerate(self.kinds):
+            of_kind = np.flatnonzero(kinds == position)
             for rows in np.split(of_kind, range(_ROWS_AT_ONCE, len(of_kind), _ROWS_AT_ONCE)):
                 if len(rows):
-                    margins[rows] = margin_of(self.scenarios(points[rows], trips[rows]))
-        if self.predictors.is_verdict_only:
-            margins[kinds == 0] = np.where(margins[kinds == 0] >= 0, 1.0, -np.inf)
+                    margins[rows] = self.margins_of(self.scenarios(points[rows], trips[rows]), kind)
         return 1 - (1 - margins) * self.gains[points.period, checks] - self.aims[checks]
+
+    def margins_of(self, scenarios: Scenarios, kind: str) -> Floats:
+        """As the predictor gives them, with no aim or correction."""
+        margins = self._margins[self.kinds.index(kind)](scenarios)
+        is_verdict = self.predictors.is_verdict_only and kind == self.kinds[0]
+        return np.where(margins >= 0, 1.0, -np.inf) if is_verdict else margins
+
+    def least_margins(self, scenarios: Scenarios) -> Floats:
+        return np.min([self.margins_of(scenarios, kind) for kind in self.kinds], axis=0)
 
     def corrected(self, points: Points, simulation: Assessor, measured: Floats) -> Self:
         """Scaled to the simulated margins, in the periods where it is off by over its allowance.

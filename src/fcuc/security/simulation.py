@@ -3,6 +3,7 @@
 import copy
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,8 @@ class Simulation(TripAssessor):
     The reference simulator passes whatever keeps the limits, and simulates every trip. The fast
     one wants half the guard, so that the reference will agree, and skips trips that cannot bind.
     Where `screen` finds that a corner cannot bind, that corner is left out. So is a trip to
-    which `guide` gives ample margin; should that be wrong, the reference will find it.
+    which `guide` gives ample margin, and `guide` picks the band's worst errors. Should it be
+    wrong, the reference will find that.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Simulation(TripAssessor):
         if is_coarse:  # many trips share an edge of stability, so a retreat goes well back from it
             self.precision = replace(self.precision, bisections=2)
         self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
-        self._guide = guide if guide and not band and set(kinds) <= set(guide.kinds) else None
+        self._guide = guide if guide and set(kinds) <= set(guide.kinds) else None
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
         self.seconds, self._checked = 0.0, np.inf
@@ -71,12 +73,12 @@ class Simulation(TripAssessor):
         """How many have been simulated."""
         return len(self._outcomes)
 
-    def during(self, periods: slice, checked: float = np.inf) -> Self:
+    def during(self, checked: float = np.inf) -> Self:
         """For a window, of which it looks at the first `checked` periods. Outcomes stay shared."""
         part = copy.copy(self)
         part._last_full, part._mixtures, part._checked = {}, {}, checked
-        part._slopes_from = self._slopes_from and self._slopes_from.during(periods)
-        part._guide = self._guide and self._guide.during(periods)
+        if isinstance(self._slopes_from, Simulation):
+            part._slopes_from = self._slopes_from.during()
         return part
 
     def counted(self, points: Points) -> Bools:
@@ -115,15 +117,16 @@ class Simulation(TripAssessor):
                 move = np.abs(points.mw[row] - then_mw).max() / then_mw.max()
                 wanted[row] &= ~(margins - 2 * move > _AMPLE)
         in_full = (wanted == self.counted(points)).all(axis=1)
-        if guide := self._guide:
-            predicted = (guide.assess(points) + guide.aims).reshape(*wanted.shape, -1)
-            wanted &= ~(predicted.min(axis=2) > _AMPLE_PREDICTED)
         if self.band.wind_share:
             self._add_mixtures(points, wanted)
+        if self._guide and wanted.any():
+            wanted &= self._may_bind(points, wanted, self._guide)
         if self._screen:
             rows, trips = np.nonzero(wanted & (self.corner_of != FORECAST))
-            hints = self._screen(self.scenarios(points[rows], trips)) if len(rows) else []
-            wanted[rows, trips] = least_margins(self.criteria, hints) < CAN_BIND
+            if len(rows):
+                wanted[rows, trips] = (
+                    self._least_margins(self.scenarios(points[rows], trips)) < CAN_BIND
+                )
         found = self._assess(points, wanted)
         if self.source is not Source.REFERENCE:
             least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
@@ -131,11 +134,25 @@ class Simulation(TripAssessor):
                 self._last_full[keys[row]] = points.mw[row], least[row]
         return found
 
+    def _may_bind(self, points: Points, wanted: Bools, guide: Prediction) -> Bools:
+        """The trips predicted to have little margin, and little more than at their worst corner."""
+        rows, trips = np.nonzero(wanted)
+        predicted = np.full(wanted.shape, np.inf)
+        predicted[rows, trips] = guide.least_margins(self.scenarios(points[rows], trips))
+        worst = predicted.reshape(len(points), -1, len(self.grid.contingencies)).min(axis=1)
+        return predicted <= np.minimum(worst[:, self.contingency_of] + _NEAR, _AMPLE_PREDICTED)
+
+    def _least_margins(self, scenarios: Scenarios) -> Floats:
+        """By the quickest means that there is."""
+        if self._guide:
+            return self._guide.least_margins(scenarios)
+        return least_margins(self.criteria, (self._screen or self.simulate)(scenarios))
+
     def _add_mixtures(self, points: Points, wanted: Bools) -> None:
         by_corner = wanted.reshape(len(points), -1, len(self.grid.contingencies))
         rows, lost = np.nonzero(by_corner.any(axis=1))
-        trips, labeler = points[rows].scenarios(lost), self._screen or self.simulate
-        mixed, errors = worst_mixtures(self.grid, self.band, self.criteria, trips, labeler)
+        trips = points[rows].scenarios(lost)
+        mixed, errors = worst_mixtures(self.grid, self.band, trips, self._least_margins)
         rows, lost = rows[mixed], lost[mixed]
         self._mixtures |= zip(zip(points.period[rows], lost, strict=True), errors, strict=True)
         wanted[rows, self.band.mixture * len(self.grid.contingencies) + lost] = True
@@ -147,14 +164,25 @@ class Simulation(TripAssessor):
 
     def slopes(self, points: Points, checks: Ints) -> Floats:
         """Those that `slopes_from` lacks, or finds flat, are simulated."""
-        slopes = np.zeros(points.mw.shape)
-        if other := self._slopes_from:
-            theirs = np.array([other.position.get(self.checks[check], -1) for check in checks])
-            if (known := theirs >= 0).any():
-                slopes[known] = other.slopes(points[known], theirs[known])
+        slopes, other = np.zeros(points.mw.shape), self._slopes_from
+        if isinstance(other, Prediction):
+            slopes = self._differences(points, checks, partial(self._predicted, other), True)
+        elif other:
+            slopes = other.slopes(points, checks)
         if len(flat := np.flatnonzero(~slopes.any(axis=1))):
             slopes[flat] = super().slopes(points[flat], checks[flat])
         return slopes
+
+    def _predicted(self, prediction: Prediction, points: Points, checks: Ints) -> Floats:
+        """Zero for a kind of check that it cannot predict."""
+        trips, kinds = np.divmod(checks, len(self.kinds))
+        margins = np.zeros(len(points))
+        for position, kind in enumerate(self.kinds):
+            if kind in prediction.kinds and (rows := kinds == position).any():
+                margins[rows] = prediction.margins_of(
+                    self.scenarios(points[rows], trips[rows]), kind
+                )
+        return margins
 
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:
         """First comes the machine that swings, or that cannot start steadily."""

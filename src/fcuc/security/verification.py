@@ -92,7 +92,9 @@ def verify_schedule(
         )
     periods, lost = np.nonzero(counted_contingencies(grid, schedule, contingencies))
     trips = schedule.scenarios(grid, forecast, periods, lost)
-    mixed, errors = worst_mixtures(grid, band, limits, trips, screen or labeler)
+    mixed, errors = worst_mixtures(
+        grid, band, trips, lambda tried: least_margins(limits, (screen or labeler)(tried))
+    )
     corner, row = np.indices((len(band.corners), len(lost))).reshape(2, -1)
     scenarios = Scenarios.concatenate(
         [band.at_corners(grid, trips[row], corner), with_errors(grid, trips[mixed], errors)]
