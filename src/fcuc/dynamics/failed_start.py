@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from andes.core.discrete import DeadBand, Limiter
 
+from fcuc.grid.readers.faults import listing
+
 _SHOWN = 10
 
 
@@ -22,11 +24,11 @@ def explain_start(system: Any, addresses: Sequence[int]) -> str:
         row = int(np.flatnonzero(variable.a == place)[0])
         found = list(_beyond_limits(model, row, tolerance))
         # Some limiters are meant to start at a limit, so one on the variable itself comes first.
+        # A block's limiter is named `<output>_lim`.
         own = [pair for pair in found if variable.name in (pair[0].u.name, pair[0].name[:-4])]
         limiters[model.class_name, row] = limiters.get((model.class_name, row)) or own or found
     causes = [found[0][1] for found in limiters.values() if found]
-    more = [f"and {len(causes) - _SHOWN} more"] * (len(causes) > _SHOWN)
-    listed = "; ".join(causes[:_SHOWN] + more)
+    listed = listing(causes, _SHOWN, "; ")
     return str(dae.xy_name[addresses[0]]) + (f": {listed}" if causes else "")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from fcuc.dynamics.outcome import Outcome, Trajectory
+from fcuc.dynamics.outcome import Outcome, Simulated
 from fcuc.grid.scenarios import Scenarios
 
 Labeler = Callable[[Scenarios], list[Outcome]]
@@ -23,7 +23,7 @@ class Simulator(Protocol):
     def label(self, scenarios: Scenarios) -> list[Outcome]:
         """One outcome a row. A row that fails gets a status; it never spoils the others."""
 
-    def trace(self, scenario: Scenarios) -> tuple[Outcome, Trajectory | None]:
+    def trace(self, scenario: Scenarios) -> Simulated:
         """The first row with its trajectory, which is None if the run never started."""
 
 

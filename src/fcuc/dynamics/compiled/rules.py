@@ -50,9 +50,8 @@ def variable_rules(model: Any, part: Any) -> list[Assign]:
         return [Assign(f"{name}_z1", f"1.0 * ({test})"), Assign(f"{name}_z0", f"1 - {name}_z1")]
     if kind is discrete.IsEqual:
         return [Assign(f"{name}_z1", f"1.0 * ({value} == {operand(model, part.bound)})")]
-    if kind in (discrete.Limiter, discrete.HardLimiter, discrete.DeadBand):
-        return _limiter(model, part)
-    if kind is discrete.DeadBandRT:  # ANDES never sets its two return flags
+    # ANDES never sets the two return flags of a DeadBandRT, so it is a plain dead band.
+    if kind in (discrete.Limiter, discrete.HardLimiter, discrete.DeadBand, discrete.DeadBandRT):
         return _limiter(model, part)
     if kind is discrete.Derivative and value in model.cache.all_vars:
         return [Assign(f"{name}_v", f"({value} - _old_{value}) / _step")]

@@ -58,7 +58,6 @@ _NEAREST = {
 class Layout:
     """How one PSS/E model's values become an ANDES device."""
 
-    destination: str
     inputs: list[str]
     copied: dict[str, str]  # ANDES parameter -> PSS/E input
 
@@ -76,12 +75,12 @@ def layouts() -> dict[str, Layout]:
         inputs = _ORDER[name].split() if name in _ORDER else row["inputs"][2:]
         sources = (row["outputs"] | _RENAMED.get(name, {})).items()
         copied = {key: field for key, field in sources if field in inputs and key in model.params}
-        found[name] = Layout(name, inputs, copied)
+        found[name] = Layout(inputs, copied)
     for name, own in OWN_MODELS.items():
         if inputs := list(getattr(own, "PARAMETERS", ())):
             for place, field in _OTHER_FIELDS.get(name, {}).items():
                 inputs.insert(place, field)
-            found[name] = Layout(name, inputs, {key: key for key in own.PARAMETERS})
+            found[name] = Layout(inputs, {key: key for key in own.PARAMETERS})
     return found
 
 

@@ -14,6 +14,7 @@ from fcuc.grid.case import Case, DeviceId, Record
 from fcuc.grid.readers.devices import GROUP_OF_LINK, group_of, parameter_names
 from fcuc.grid.readers.dyr_entries import Entry, read_entries
 from fcuc.grid.readers.dyr_layouts import EVENTS, layouts, links_of, nearest_model
+from fcuc.grid.readers.faults import listing
 from fcuc.grid.readers.records import INFINITE_M_S, andes_model, in_group, unfit_values
 from fcuc.grid.readers.study_file import Edit
 
@@ -81,10 +82,10 @@ def read_dyr(
         if record.get("M") == INFINITE_M_S:
             notes.append(f"machine {':'.join(entry.machine)} has H = 0, so it is an infinite bus")
     if offline:
-        names = _listed([":".join(name) for name in offline], ", ")
+        names = listing([":".join(name) for name in offline], _SHOWN)
         notes.append(f"left out the dynamics of offline machine(s) {names}, which cannot be read")
     if idle:
-        names = _listed([f"{entry.model} (line {entry.line})" for entry in idle], ", ")
+        names = listing([f"{entry.model} (line {entry.line})" for entry in idle], _SHOWN)
         notes.append(f"left out controls that have nothing to act on: {names}")
     if events := len(everything) - len(entries):
         notes.append(f"left out the dyr file's own {events} event(s)")
@@ -185,14 +186,9 @@ def _refuse(path: Path, plants: list[_Plant]) -> None:
             "A study's `edits` can `remove` such a model, or name one to `replace_with`"
         )
     if faults := sorted(fault for plant in plants for fault in plant.faults):
-        messages.append(_listed([message for _, message in faults], "\n"))
+        messages.append(listing([message for _, message in faults], _SHOWN, "\n"))
     if messages:
         raise InputError("\n".join(messages))
-
-
-def _listed(items: list[str], separator: str) -> str:
-    more = len(items) - _SHOWN
-    return separator.join([*items[:_SHOWN], *[f"and {more} more"] * (more > 0)])
 
 
 def _parameters(entry: Entry, size: float, case: Case) -> Record:

@@ -69,7 +69,7 @@ def add_vsc(network: Network, raw: RawFile, lines: list[Line]) -> None:
             limits_pu = low / network.base_mva, high / network.base_mva
             v_set_pu, share = row.positive("ACSET", 1.0), row.positive("RMPCT", 100.0)
             network.regulators.append(
-                Regulator(load["idx"], load, regulated, v_set_pu, *limits_pu, share, sign=-1)
+                Regulator(load, regulated, v_set_pu, *limits_pu, share, sign=-1)
             )
 
 

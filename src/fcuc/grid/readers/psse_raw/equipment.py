@@ -108,7 +108,7 @@ def add_generator(network: Network, row: Row) -> None:
     limits_pu = sorted((generator["qmin"], generator["qmax"]))
     share = row.positive("RMPCT", 100.0)
     network.regulators.append(
-        Regulator(name, generator, regulated, generator["v0"], limits_pu[0], limits_pu[1], share)
+        Regulator(generator, regulated, generator["v0"], limits_pu[0], limits_pu[1], share)
     )
 
 

@@ -16,7 +16,6 @@ TIE_REACTANCE_PU = 1e-5
 class Regulator:
     """A machine or converter that holds a voltage while its reactive power allows."""
 
-    name: str
     record: Record  # a generator's; or with `sign` -1, that of a converter written as a load
     regulated_bus: int
     v_set_pu: float
