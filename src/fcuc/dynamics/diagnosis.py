@@ -17,7 +17,7 @@ from fcuc.grid.study import Study
 SETTLED = SimulationSettings(horizon_s=120.0)  # long enough for a hydro unit's slow reset
 FLAT_HZ = 1e-3
 _RESPONSE_RANGE = (0.5, 1.5)  # of what the droop asks for
-_DEAD_BAND_HZ = 0.04  # allowed for, since the droop does not tell of one
+_DEAD_BAND_HZ = 0.04  # a governor may have one, which its droop does not show
 _TRIPS_TRIED = 4
 
 
@@ -107,10 +107,8 @@ def _responses(study: Study, run: Trajectory) -> dict[str, GovernorCheck]:
     machines = {unit.name: machine for unit, machine in zip(grid.units, grid.machines, strict=True)}
     checks = {}
     for name, power_mw in zip(run.machines, run.mechanical_mw.T, strict=True):
-        droop, room_mw = (
-            machines[name].droop_mw_per_hz,
-            machines[name].governor_max_mw - power_mw[0],
-        )
+        droop = machines[name].droop_mw_per_hz
+        room_mw = machines[name].governor_max_mw - power_mw[0]
         expected_mw = min(droop * drop_hz, max(room_mw, 0))
         simulated_mw = float(power_mw[last].mean() - power_mw[0])
         checks[name] = GovernorCheck(

@@ -26,7 +26,7 @@ _WINDOW_S = 0.5
 
 
 def guarded(outcome: Outcome, run: Trajectory | None, grid: Grid, scenario: Scenarios) -> Outcome:
-    """`outcome`, with the first breach if its run has one. It is of the first scenario."""
+    """`outcome`, with the first breach if its run has one. `scenario` is a batch of one."""
     if run is None or outcome.status is not Status.STABLE:
         return outcome
     assert outcome.p_mw is not None
@@ -65,10 +65,8 @@ def _of_converters(run: Trajectory, grid: Grid, scenario: Scenarios) -> Iterator
     for plant, bus, most_mw in zip(grid.converters, grid.converter_bus, available_mw, strict=True):
         if plant.name not in run.converters:
             continue
-        column, tolerance_mw = (
-            run.converters.index(plant.name),
-            _CONVERTER_TOLERANCE * plant.rating_mw,
-        )
+        column = run.converters.index(plant.name)
+        tolerance_mw = _CONVERTER_TOLERANCE * plant.rating_mw
         peak_mw, most_mw = peaks_mw[column], min(most_mw, plant.rating_mw)
         if peak_mw > most_mw + tolerance_mw:
             yield f"{plant.name} gives {peak_mw:.1f} MW, but has only {most_mw:.1f}"

@@ -55,7 +55,7 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
     horizons = round((end_time_s - run.trip_time_s) / settings.horizon_s)
     if (machine := _undamped_machine(run)) is not None:
         swinging = Outcome(Status.OSCILLATION, end_time_s=end_time_s, swinging_unit=machine)
-        return swinging if horizons > 1 else None  # once may be two modes beating
+        return swinging if horizons > 1 else None  # at first it may be two modes beating
     at_last = horizons >= _LONGEST_HORIZONS
     if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
         overloaded = _unsustained_turbine(run)
@@ -113,12 +113,10 @@ def _undamped_machine(run: Trajectory) -> str | None:
 
 
 def _unsustained_turbine(run: Trajectory) -> str | None:
-    """One that a slow limiter, such as a gas turbine's on its temperature, will pull back."""
+    """A turbine that ends above its limit, so that a slow limiter will still pull it back."""
     sustained_mw = np.maximum(run.governors.max_mw, run.mechanical_mw[0])
-    above = (
-        run.instants.at_the_end(run.mechanical_mw)
-        > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
-    )
+    final_mw = run.instants.at_the_end(run.mechanical_mw)
+    above = final_mw > sustained_mw * (1 + _SUSTAINED_TOLERANCE) + 1e-3
     return run.machines[above.argmax()] if above.any() else None
 
 

@@ -12,9 +12,9 @@ from fcuc.grid.contingency import IDLE_FARM_MW, Contingency
 
 NO_TRIP = -1
 _BY_ROW = (
-    *("on", "p_mw", "wind_mw", "load_p_mw", "load_q_mvar", "lost"),
-    *("battery_mw", "reserve_mw", "derating_mw"),
-)
+    "on", "p_mw", "wind_mw", "load_p_mw", "load_q_mvar", "lost",
+    "battery_mw", "reserve_mw", "derating_mw",
+)  # fmt: skip
 
 
 def _none() -> Floats:

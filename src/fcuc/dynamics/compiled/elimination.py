@@ -60,8 +60,13 @@ def plan_elimination(rows: Ints, columns: Ints, pivot_column: Ints) -> Plan:
     row, matched = np.array(list(entry)).T
     step_of_row = np.argsort([k for k, _, _ in steps])
     parts = (
-        *(row, pivot_column[matched], [*pivot, len(entry)], right_start, updated),
-        *(np.array(pivot)[step_of_row], step_of_row[pivot_row]),
+        row,
+        pivot_column[matched],
+        [*pivot, len(entry)],
+        right_start,
+        updated,
+        np.array(pivot)[step_of_row],
+        step_of_row[pivot_row],
     )
     return Plan(*(np.array(part, np.uint32) for part in parts))
 

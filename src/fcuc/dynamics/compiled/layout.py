@@ -66,8 +66,8 @@ def equations_of(
     )
     values[entry[-size:]] += np.append(time_constant, np.zeros(size - states))
     values[entry[-size:]] += ~switches.has_equation
-    # A held variable's row keeps only its pivot. So that lies in a column that is held with it:
-    # its own if it is a state that a limiter may hold, and else one of the same plant.
+    # The row of a held variable keeps only its pivot, so the pivot's column must be held with it:
+    # the diagonal for a state that a limiter may hold, and else any variable of the same plant.
     limited = np.isin(rows, _limited_states(template))
     plant = np.where(switches.has_equation, switches.plant_of_variable, -2 - np.arange(size))
     allowed = (rows == columns) | ((plant[rows] == plant[columns]) & ~limited)

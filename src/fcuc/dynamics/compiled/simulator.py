@@ -58,7 +58,7 @@ class CompiledSimulator:
         self._stepper.advance(typical, np.array([0]), machines, np.array([0.0, settings.step_s]))
 
     def _results(self, scenarios: Scenarios) -> Iterator[tuple[int, Simulated]]:
-        """Of the rows that have a power flow, as they end."""
+        """Each row that has a power flow, with its result, in the order in which they finish."""
         scenarios = as_simulated(scenarios)
         found = enumerate(solve_power_flows(self._grid, scenarios))
         if not (flows := {row: flow for row, flow in found if flow}):
@@ -77,8 +77,8 @@ class CompiledSimulator:
         before = self._switches.state(self._template.connected(scenarios), xy, slots)
         surviving = self._template.surviving(scenarios)
         refused = self._unsteady_starts(before)
-        lifeless = ~surviving[:, self._resource_of_machine].any(axis=1)
-        refused |= dict.fromkeys(np.flatnonzero(lifeless).tolist(), LAST_MACHINE_LOST)
+        no_machine = ~surviving[:, self._resource_of_machine].any(axis=1)
+        refused |= dict.fromkeys(np.flatnonzero(no_machine).tolist(), LAST_MACHINE_LOST)
         yield from ((row, (outcome, None)) for row, outcome in refused.items())
         # Nothing moves before the trip, and a tripped plant no longer touches the grid.
         after = self._switches.state(surviving, xy, slots)

@@ -86,7 +86,7 @@ class Template:
                 }
                 known |= loads if model is system.PQ else {}
                 if self.study.psse_torque and model.group == "SynGen":
-                    # The template's damping holds the output that it was built for.
+                    # D includes the template's own output (`with_psse_torque`): swap in ours.
                     known["D"] = model.D.v + known["p0s"] - model.p0s.v
                 if model.group == "RenExciter":
                     known["PMAX"] = self._converter_limits_pu(model, known["p0"])
@@ -185,9 +185,8 @@ def _changed(initialiser: Initialiser, known: Values, changes: Sequence[Changes]
         for (name, idx), record in of_sample.items():
             for key, value in record.items() if name == model.class_name else ():
                 if key not in values:
-                    values[key] = known.get(key, initialiser.given[key]) * np.ones(
-                        (len(changes), 1)
-                    )
+                    unchanged = known.get(key, initialiser.given[key])
+                    values[key] = unchanged * np.ones((len(changes), 1))
                 uid = model.idx2uid(idx)
                 values[key][row, uid] = value * model.num_params[key].pu_coeff[uid]
     return values

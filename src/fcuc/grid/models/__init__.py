@@ -22,13 +22,13 @@ STAND_IN = "FCUC_"
 OWN_MODELS: dict[str, Any] = {
     model.__name__: model
     for model in (
-        *(GENROE, GENSAE, GENSAL),
-        *(ESAC6A, EXPIC1, IEEET2, SCRX, FCUC_AC8B, FCUC_ESAC1A, FCUC_ESDC1A, FCUC_EXAC2),
-        *(GGOV1, WSIEG1),
-        *(PSS2A, STAB2A),
+        GENROE, GENSAE, GENSAL,
+        ESAC6A, EXPIC1, IEEET2, SCRX, FCUC_AC8B, FCUC_ESAC1A, FCUC_ESDC1A, FCUC_EXAC2,
+        GGOV1, WSIEG1,
+        PSS2A, STAB2A,
         GFMVSM,
     )
-}
+}  # fmt: skip
 
 
 def notice_of_own_models(case: Case) -> Case:

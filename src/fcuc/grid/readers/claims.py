@@ -53,12 +53,10 @@ def claim_generators(
         for farm in farms
         if farm.id is not None
     }
-    of_held = [
-        claim(
-            entry.bus, entry.id, None, "{}: constant_power.{}".format(*entry.origin(study_path, k))
-        )
-        for k, entry in enumerate(held)
-    ]
+    of_held = []
+    for number, entry in enumerate(held):
+        file, position = entry.origin(study_path, number)
+        of_held.append(claim(entry.bus, entry.id, None, f"{file}: constant_power.{position}"))
     with faults.gathered():
         unused = generators.unclaimed(claimed, str(units_path))
     faults.raise_any()

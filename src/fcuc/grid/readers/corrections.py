@@ -98,9 +98,8 @@ def _centre_voltage_limits(case: Case) -> list[str]:
                 record["VMAX"] = max(control["VMAX"] - 1, 0.0)
             count += 1
     cause = "because ANDES applies them to a change of voltage"
-    return (
-        [f"converter controls: VMIN and VMAX of {count} taken from 1 pu, {cause}"] if count else []
-    )
+    note = f"converter controls: VMIN and VMAX of {count} taken from 1 pu, {cause}"
+    return [note] if count else []
 
 
 def _detach_end_shunts(case: Case) -> list[str]:

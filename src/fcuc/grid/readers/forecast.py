@@ -61,7 +61,8 @@ def read_forecast(
     }
 
     load_rows = found[_LOAD].rows if _LOAD in found else timeline.rows
-    load_mw, load_weights = found[_LOAD].all_mw() if _LOAD in found else None, None
+    load_mw = found[_LOAD].all_mw() if _LOAD in found else None
+    load_weights = None
     if grid and found.keys() & load_groups(grid).keys():
         load_mw, load_weights = shared_loads(grid, found, load_mw, load_rows)
     assert load_mw is not None
@@ -70,8 +71,10 @@ def read_forecast(
     wind_mw = np.zeros((len(load_mw), len(farms)))
     for place, farm in enumerate(farms):
         wind_mw[:, place] = _wind_mw(*found[farm.name], farm)
-    clock = timeline.step / HOUR, timeline.given_starts
-    forecast = Forecast(load_mw, wind_mw, *clock, load_weights=load_weights)
+    period_h = timeline.step / HOUR
+    forecast = Forecast(
+        load_mw, wind_mw, period_h, timeline.given_starts, load_weights=load_weights
+    )
     forecast = with_fleet(forecast, grid, found) if grid else forecast
 
     table.warn_of_unread(read | layout.read, warn)

@@ -103,9 +103,8 @@ def _as_hygov4(hygov: Record) -> Record:
     """
     droop, temporary_droop = hygov["R"], hygov["r"]
     reset_s, filter_s, gate_s = hygov["Tr"], hygov["Tf"], hygov["Tg"]
-    servo_s = gate_s * (droop + temporary_droop) + temporary_droop * filter_s * (
-        1 - gate_s / reset_s
-    )
+    servo_s = gate_s * (droop + temporary_droop)
+    servo_s += temporary_droop * filter_s * (1 - gate_s / reset_s)
     if servo_s <= 0:
         raise InputError(f"HYGOV {hygov['idx']}: Tg must be positive, and Tf below Tr")
     kept = (*_COMMON, "Tr", "Tw", "At", "qNL")

@@ -29,10 +29,9 @@ def apply_edits(
     }
     for number, edit in enumerate(edits):
         if not (has_dyr and lacks(edit.model)):  # those were applied as the dyr file was read
+            file, position = edit.origin(study_path, number)
             with faults.gathered():
-                _apply(
-                    case, edit, listed_bus, "{}: edits.{}".format(*edit.origin(study_path, number))
-                )
+                _apply(case, edit, listed_bus, f"{file}: edits.{position}")
     faults.raise_any()
     case = {model: records for model, records in case.items() if records}
     return complete(study_path, case) if edits else (case, [])

@@ -42,7 +42,7 @@ def spellings(name: str) -> tuple[str, str]:
 def find_series(
     table: Table, names: Sequence[str], headings: Headings, optional: Sequence[str] = ()
 ) -> Layout:
-    """`names` are the load and then the farms. The load's parts, if optional, may stand for it."""
+    """`names` are the load and then the farms. Loads by bus or area may replace the first."""
     wide = _matched(names, table.headings)
     claimed = ["period", "time", "date", *(wide.get(name, column_key(name)) for name in names)]
     if len(set(claimed)) < len(claimed):
@@ -78,7 +78,8 @@ def find_series(
 
 def _absent(names: Sequence[str], found: Collection[str]) -> list[str]:
     has_parts = any(_PART_OF_LOAD.fullmatch(column_key(name)) for name in found)
-    return [name for name in names[has_parts:] if name not in found]
+    needed = names[1:] if has_parts else names  # the load's parts stand in for the load
+    return [name for name in needed if name not in found]
 
 
 def _matched(names: Sequence[str], keys: Collection[str]) -> dict[str, str]:
@@ -124,12 +125,11 @@ def _refuse_unknown_farms(
     own = {spelling for farm in farms for spelling in spellings(farm)}
     for key in keys:
         if _shape(key) in shapes and key not in own and _holds_numbers(table, key):
-            advice = f"is it {' or '.join(absent)}?" if absent else "to leave it unread, "
+            ignore = "to leave it unread, map it to null in the study's headings"
+            advice = f"is it {' or '.join(absent)}?" if absent else ignore
             raise table.error(
                 f"column {table.heading(key)!r} is an unknown wind farm; the study has "
                 f"{', '.join(farms)}; {advice}"
-                + "map it to null in the study's headings"
-                * (not absent)
             )
 
 

@@ -82,17 +82,17 @@ def draft_study(generators: Generators, base_mva: float) -> Draft:
         )
     if load_mw <= 0:
         raise InputError(f"{generators.path}: the case has no load for its units to serve")
-    notes = [f"left out machine(s) {listing(left_out)}, which are off and cannot generate"]
-    notes = notes * bool(left_out)
-    notes += [f"the reactive range of {listing(widened)} is widened to the saved output"] * bool(
-        widened
-    )
+    notes = []
+    if left_out:
+        notes.append(f"left out machine(s) {listing(left_out)}, which are off and cannot generate")
+    if widened:
+        notes.append(f"the reactive range of {listing(widened)} is widened to the saved output")
     shape = 1 - _DAILY_SWING * np.sin(np.pi * (np.arange(24) - _PEAK_HOUR) / 24) ** 2
-    limits = _voltage_limits(case)
-    notes += [
-        f"{len(limits)} buses are saved within {_VOLTAGE_ROOM_PU:g} pu of the usual voltage "
-        "limits, or beyond them, and get `voltage_limits` of their own"
-    ] * bool(limits)
+    if limits := _voltage_limits(case):
+        notes.append(
+            f"{len(limits)} buses are saved within {_VOLTAGE_ROOM_PU:g} pu of the usual voltage "
+            "limits, or beyond them, and get `voltage_limits` of their own"
+        )
     return Draft(units, farms, held, limits, np.round(load_mw * shape, 1), farm_mw, notes)
 
 

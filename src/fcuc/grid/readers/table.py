@@ -24,10 +24,8 @@ _UNIT_LABEL = re.compile(r"[(\[]?(-|MW|Mvar|MVAr|h|MW/h|([$€£]|USD|EUR|GBP)(/
 _TEXT_COLUMNS = {"unit", "bus", "id", "date", "time"}  # they say nothing of the decimal mark
 _UNNAMED = "Unnamed: {}"  # what pandas calls its index, once saved and read again
 _SET_ASIDE = " (not read)"
-_YES, _NO = (
-    {"true", "yes", "y", "on", "wahr", "vrai"},
-    {"false", "no", "n", "off", "falsch", "faux"},
-)
+_YES = {"true", "yes", "y", "on", "wahr", "vrai"}
+_NO = {"false", "no", "n", "off", "falsch", "faux"}
 
 Cell = str | float  # a float only where a workbook stored a number
 Line = tuple[int, list[Cell]]  # a filled row and its number in the file
@@ -198,10 +196,10 @@ def read_table(
         text = sources.decode(path, content, [*names, *headings])
         delimiter = max(_DELIMITERS, key=lambda mark: _find_header(_split(path, text, mark), keys))
         lines, usual_mark = list(_split(path, text, delimiter)), "." if delimiter == "," else None
-    matches, above = _find_header(lines, keys)
+    matches, minus_index = _find_header(lines, keys)
     if not matches:
         raise InputError(f"{path}: found no header row with the columns {', '.join(columns)}")
-    (position, header), *body = lines[-above:]
+    (position, header), *body = lines[-minus_index:]
     written = [unguard_text(_as_text(cell)) for cell in header]
     if body and all(_UNIT_LABEL.fullmatch(_as_text(cell)) for cell in body[0][1]):
         del body[0]

@@ -29,10 +29,8 @@ def turbine_changes(
     changes = {}
     for model, record in in_group(case, "TurbineGov"):
         if record["syn"] in machines:
-            governor, machine = (
-                with_defaults(model, record),
-                with_defaults(*machines[record["syn"]]),
-            )
+            governor = with_defaults(model, record)
+            machine = with_defaults(*machines[record["syn"]])
             max_pu = max_mw[machine["gen"]] / (governor["Tn"] or machine["Sn"])
             changes[model, record["idx"]] = _limited(model, governor, max_pu)
     return changes

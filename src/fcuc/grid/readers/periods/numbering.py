@@ -40,7 +40,7 @@ def by_date(entries: Sequence[Numbered], step: timedelta | None) -> Timeline:
     days = _days(entries, from_one=step is None)
     first_day = days[0]
     last = first_day[-1]
-    if whole := step is None:
+    if inferred := step is None:
         step = step_filling_a_day(last.number)
     if step is None:
         raise last.row.error(
@@ -48,7 +48,7 @@ def by_date(entries: Sequence[Numbered], step: timedelta | None) -> Timeline:
             f"so the length of a period is in doubt; {HOW_TO_STATE_LENGTH}"
         )
     # Only the last of several days may stop short.
-    ends = [(day[-1], day is not days[-1] or (whole and len(days) == 1)) for day in days]
+    ends = [(day[-1], day is not days[-1] or (inferred and len(days) == 1)) for day in days]
     clocks = [UTC, *zones().values()] if is_dated(last.midnight) else [UTC]
     misfits = [[end for end, whole in ends if not _fits(end, whole, step, zone)] for zone in clocks]
     best = min(range(len(clocks)), key=lambda index: len(misfits[index]))

@@ -42,9 +42,8 @@ def _islands(network: Network) -> dict[int, int]:
     joined = coo_array(
         (np.ones(len(ends)), np.reshape(ends, (-1, 2)).T.astype(int)), (len(position),) * 2
     )
-    return dict(
-        zip(position, connected_components(joined, directed=False)[1].tolist(), strict=True)
-    )
+    _, island_of = connected_components(joined, directed=False)
+    return dict(zip(position, island_of.tolist(), strict=True))
 
 
 def _switch_off(network: Network, dead: set[int]) -> None:

@@ -98,9 +98,8 @@ def _beyond_limits(network: Network, flow: LoadFlow, state: State) -> list[str]:
         if not low - _SAME_POWER_MVA <= q_mvar <= high + _SAME_POWER_MVA:
             bus = flow.buses[plant.bus]["idx"]
             found.append(f"bus {bus} ({q_mvar:.0f} Mvar, not {low:.0f} to {high:.0f})")
-    return [
-        f"the saved state is kept, though beyond the reactive limits at {listing(found)}"
-    ] * bool(found)
+    note = f"the saved state is kept, though beyond the reactive limits at {listing(found)}"
+    return [note] if found else []
 
 
 def _differences(network: Network, flow: LoadFlow, voltage_pu: Complexes) -> str | None:

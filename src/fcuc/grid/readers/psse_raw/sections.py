@@ -120,7 +120,8 @@ def _ends_section(line: Line) -> bool:
 
 
 def _record(raw: RawFile, section: str, lines: deque[Line]) -> Iterator[Line]:
-    yield (line := (first := lines.popleft()))
+    first = line = lines.popleft()
+    yield first
 
     def following() -> Line:
         if not lines or _ends_file(lines[0]) or _ends_section(lines[0]):

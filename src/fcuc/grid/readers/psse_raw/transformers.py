@@ -49,14 +49,13 @@ def read_table(raw: RawFile, lines: list[Line]) -> tuple[int, CorrectionTable]:
         row = Row(line, "impedance correction", names)
         values += [row.number(name, 0.0) for name in names]
     number, *rest = values
-    width = 3 if raw.version >= 34 else 2  # the factors became complex
+    width = 3 if raw.version >= 34 else 2  # from version 34 the factors are complex
     points = np.reshape(rest + [0.0] * (-len(rest) % width), (-1, width))
     points = points[points[:, 1:].any(axis=1)]  # zeros fill the record up
     if not len(points) or (np.diff(points[:, 0]) <= 0).any():
         raise lines[0].error("impedance correction: the table needs points in rising order")
-    return int(number), CorrectionTable(
-        points[:, 0], points[:, 1:] @ np.array([1, 1j][: width - 1])
-    )
+    factors = points[:, 1:] @ np.array([1, 1j][: width - 1])
+    return int(number), CorrectionTable(points[:, 0], factors)
 
 
 def add_transformer(
