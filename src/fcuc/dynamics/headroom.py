@@ -65,7 +65,7 @@ def plant_changes(study: Study, scenario: Scenarios) -> Changes:
         if plant.response and not forming:
             changes["REPCA1", idx] = {"Pmax": reserve_mw / grid.base_mva}
         if plant.response and plant.response.inertia_s and not forming:
-            # With more gain its order would bounce between the limits, and stock ANDES crawl.
+            # More gain would bounce the power order between its limits, and slow stock ANDES.
             covered_mws = reserve_mw * grid.frequency_hz / _COVERED_ROCOF_HZ_S
             gain_mws = min(2 * plant.response.inertia_s * plant.rating_mw, covered_mws)
             changes["REECA1E", idx]["Kdf"] = gain_mws / grid.base_mva

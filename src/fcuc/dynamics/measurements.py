@@ -52,7 +52,7 @@ def _measured(instants: Instants, window_s: float) -> tuple[Ints, Floats, int, I
 
 
 def is_steady(run: Trajectory) -> bool:
-    """A turning point is flat too, so the turbines must also match their droops."""
+    """Frequency is flat at a turning point too, so the turbines must also have stopped moving."""
     last_part = run.instants.last_part
     if not np.ptp(last_part(run.mean_speed_hz)) < _STEADY_HZ:
         return False

@@ -102,7 +102,7 @@ class Readout:
     def trajectory(self, trip_time_s: float, time_s: Floats, values: Floats) -> Trajectory:
         """`values` has a column for each of `addresses`."""
         widths = [len(self.buses)] * 2 + [len(self.machines)] * 5 + [len(self.converters)]
-        values = np.asfortranarray(values)  # what is read off a run mostly goes along its time
+        values = np.asfortranarray(values)  # most measurements run down a column, along time
         frequency, voltage, angle, speed, electrical, mechanical, field, active, reactive = (
             values[:, first:end] for first, end in pairwise([0, *accumulate(widths), None])
         )

@@ -99,7 +99,7 @@ def make_trial(
         "tstep": settings.step_s,
         "tol": settings.tolerance,
         "linesearch": 0,
-        "criteria": 0,  # it counts the tripped machine's angle, and so stops sound runs
+        "criteria": 0,  # ANDES's angle test counts the tripped machine, and stops sound runs
         "no_tqdm": 1,
     }
     machines, converters = (
@@ -142,8 +142,8 @@ def study_trial(
 def able_to_charge(trial: Trial, limits_pu: Mapping[tuple[str, DeviceId], float]) -> Trial:
     """Give these converter controls a least active current below 0, on the system base.
 
-    ANDES fixes it at 0, and has no parameter for it. So it is let widen the limit to the starting
-    point, and an event sets it at the trip.
+    ANDES fixes that limit at 0, and has no parameter for it. So we let ANDES widen it to the
+    starting point, and an event sets it at the trip.
     """
     if not limits_pu:
         return trial

@@ -31,7 +31,7 @@ class Unit:
     overload_mw: float = 0.0  # what the turbine may give above `p_max_mw` after a trip
     segments: tuple[tuple[float, float], ...] = ()  # from this many MW up, this cost for each MWh
     quadratic_cost_per_mw2_h: float = 0.0  # on the square of the output above the minimum
-    warm_after_h: float | None = None  # once it has been off this long, a start costs the next
+    warm_after_h: float | None = None  # once it has been off this long, a start has the warm cost
     warm_startup_cost: float | None = None
     cold_after_h: float | None = None
     cold_startup_cost: float | None = None

@@ -11,7 +11,7 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.storage import converter_reserve_mw, possible_reserve_mw
 
 SHED_ROW = "load_shed"  # its name in a schedule's table
-_ROUNDING_MW = 0.05  # rounded outputs add up over a horizon's store
+_ROUNDING_MW = 0.05  # rounding of the outputs builds up in a battery's stored energy
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from fcuc.grid.contingency import Contingency
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 
-PLANT_LIMITS = "plant limits"  # models trained before turbines ended at p_max_mw lack this part
+PLANT_LIMITS = "plant limits"  # a model without this part let turbines pass p_max_mw
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ class Initialiser:
             values[name] = self._ask(service, values)
 
     def _ask(self, service: Any, values: Values) -> Floats:
-        """A service written in Python reads the model itself, so show that each sample in turn."""
+        """A service written in Python reads the model itself, so load each sample into it."""
         shown = [(variable.v, values[name]) for name, variable in self.model.cache.vars_ext.items()]
         inputs, answers = self.model.get_inputs(), np.empty(values["u"].shape)
         for sample in range(len(answers)):

@@ -121,15 +121,15 @@ class Diagram:
         active = self.constant(f"{name}_k", where(f"{time_s} > 0", "1", "0"))
         return self.signal(name, f"{value} - {active} * {state}")
 
-    def _lead_lag(self, name: str, value: str, lag_s: str, lead_s: str, less: str = "0") -> str:
-        state = self._follower(name, value, lag_s, less)
+    def _lead_lag(self, name: str, value: str, lag_s: str, lead_s: str, unwind: str = "0") -> str:
+        state = self._follower(name, value, lag_s, unwind)
         direct = self.constant(f"{name}_k", where(f"{lag_s} > 0", f"({lead_s}) / {name}_T", "1"))
         return f"{state} + {direct} * ({value} - {state})"
 
-    def _follower(self, name: str, value: str, lag_s: str, less: str = "0") -> str:
+    def _follower(self, name: str, value: str, lag_s: str, unwind: str = "0") -> str:
         """With no lag nothing reads the state, and any time constant keeps it well posed."""
         time_s = self.constant(f"{name}_T", where(f"{lag_s} > 0", lag_s, "1"))
-        return self.state(f"{name}_x", f"{value} - {name}_x - {less}", value, time_s)
+        return self.state(f"{name}_x", f"{value} - {name}_x - {unwind}", value, time_s)
 
     def _operand(self, operand: Bound) -> Any:
         return getattr(self._model, operand) if isinstance(operand, str) else operand or 0.0

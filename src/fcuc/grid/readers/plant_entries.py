@@ -78,7 +78,7 @@ class BatteryEntry(Strict):
     discharge_efficiency: _Efficiency = Battery.discharge_efficiency
     wear_cost_per_mwh: _NotNegative = Battery.wear_cost_per_mwh
     response: _Response = ResponseEntry()
-    # No run lasts longer than the least of these, so none has to simulate the store running out.
+    # The lower bound outlasts any run, so none has to simulate the store running out.
     sustain_h: float = Field(default=Battery.sustain_h, ge=0.025, le=24)
     grid_forming: bool = False
     supports_voltage: bool = False

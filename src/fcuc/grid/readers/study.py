@@ -117,7 +117,7 @@ def load_study(
         grid=grid,
         max_periods=max_periods,
     )
-    # Once replaced, the study's own day only sets the load range, and its columns are no news.
+    # Once replaced, the study's own day only sets the load range, so its warnings are dropped.
     own_day = read_day(path.parent / spec.forecast, warn=([] if forecast else warnings).append)
     day = read_day(Path(forecast), warn=warnings.append) if forecast else own_day
     low, high = _LOAD_RANGE_OF_FORECAST

@@ -26,7 +26,7 @@ def _fit_for_the_registry(name: str) -> str:
 
 
 class _Numbered(Strict):
-    """An entry with no name. It knows its place, since a base's entries come before it."""
+    """An entry with no name. Errors cite its own file and position, not the merged list's."""
 
     _origin: tuple[Path, int] | None = PrivateAttr(default=None)
 

@@ -158,7 +158,7 @@ def _refuse_misspelt(table: Table) -> None:
         if key in _KNOWN:
             continue
         cells = [row.text(key) for row in table.rows if row.has(key)]
-        if meant != "in_service" or all(map(is_flag, cells)):  # not so `in_service_year`
+        if meant != "in_service" or all(map(is_flag, cells)):  # `in_service_year` is no slip
             raise table.error(f"unknown column {table.heading(key)!r}; did you mean {meant}?")
 
 

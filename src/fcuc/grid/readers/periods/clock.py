@@ -150,7 +150,7 @@ def _across_clock_change(
 
 
 def _mark_second_pass(stamps: Sequence[Stamp]) -> Sequence[Stamp] | None:
-    """Tell it by the file's own marks or else by the rows' order, if that tells."""
+    """Find a doubled hour's second pass by the file's marks or the rows' order, or give None."""
     times = [stamp.time for stamp in stamps]
     doubled = {time for time, count in Counter(times).items() if count > 1}
     second = [stamp.repeated for stamp in stamps]

@@ -127,7 +127,7 @@ def _role(key: str, texts: Sequence[str]) -> Role | None:
 
 
 def _count_hours(texts: Sequence[str]) -> bool:
-    """A whole day's, as fewer numbers could count periods of any length."""
+    """Whether they number all 24 hours. Fewer numbers could count periods of any length."""
     return set(texts) in ({str(hour + first) for hour in range(24)} for first in (0, 1))
 
 
@@ -136,7 +136,7 @@ def _hold_times(texts: Sequence[str]) -> bool:
 
 
 def _tell_periods_apart(texts: Sequence[str]) -> bool:
-    """Unlike dates that are saved with a time of midnight, or remarks that mention a time."""
+    """Whether the time of day changes from row to row, unlike in dates or remarks."""
     if not texts or 2 * sum(map(holds_clock, texts)) < len(texts):
         return False
     spans = split_intervals(texts)

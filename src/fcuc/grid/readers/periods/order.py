@@ -58,7 +58,7 @@ def in_order(table: Table, roles: Roles, values: str) -> tuple[Timeline, set[str
 
 
 def _spread(table: Table, cells: TimeCells) -> timedelta:
-    """Of two readings that both fail, the fault is told by that which keeps the days together."""
+    """How far apart the dates lie. If both readings fail, the closer one's error is shown."""
     try:
         role = cells.first_of(Role.TIME, Role.START, Role.END)
         times = [s.time for s in cells.stamps(table.rows, role)] if role else []
@@ -183,7 +183,7 @@ def _counted_through(
     midnights: Sequence[datetime],
     step: timedelta | None,
 ) -> Timeline:
-    """Number each date's rows afresh. The first date's end at midnight, if another follows."""
+    """Number each date's rows afresh. A short first date is taken to end at midnight."""
     entries: list[Numbered] = []
     for index in sorted(range(len(rows)), key=numbers.__getitem__):
         row, midnight = rows[index], midnights[index]

@@ -107,7 +107,7 @@ class LoadFlow:
         """The saved voltages, evened out where they would drive absurd flows through a tie."""
         if np.abs(self.saved_imbalance_pu()).max() < _ABSURD_FLOW_PU:
             return self.saved_pu
-        # Each bus hangs on a source at its saved voltage, which only the stiffest branches beat.
+        # Tie each bus to a source at its saved voltage. Only the stiffest branches pull it away.
         source_pu = -1j * _ABSURD_FLOW_PU
         anchored = self._admittance_pu + source_pu * sparse.eye_array(len(self.buses))
         return spsolve(anchored.tocsc(), source_pu * self.saved_pu)
