@@ -71,7 +71,8 @@ class Grid:
         """Rows: each bus's lowest and highest, which are these unless it has its own."""
         limits_pu = np.repeat([[v_min_pu], [v_max_pu]], len(self.buses), axis=1).astype(float)
         for bus, low_pu, high_pu in self.own_voltage_limits:
-            limits_pu[:, self.buses.index(bus)] = low_pu or v_min_pu, high_pu or v_max_pu
+            at = self.buses.index(bus)  # a bus may be listed twice, such as once for each limit
+            limits_pu[:, at] = low_pu or limits_pu[0, at], high_pu or limits_pu[1, at]
         return limits_pu
 
     @cached_property

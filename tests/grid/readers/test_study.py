@@ -131,3 +131,9 @@ def test_yaml_has_no_octal_numbers_and_no_dates(tmp_path):
 def test_an_unknown_study_lists_the_bundled_ones(name):
     with pytest.raises(InputError, match="ieee39, ieee39-storage, npcc, wecc"):
         load_study(name)
+
+
+def test_a_second_entry_for_a_bus_keeps_the_voltage_limit_that_it_leaves_out(tmp_path):
+    limits = [{"bus": 5, "v_min_pu": 0.98}, {"bus": 5, "v_max_pu": 1.02}]
+    grid = load_study(island_copy(tmp_path, voltage_limits=limits)).grid
+    assert grid.voltage_limits_pu(0.9, 1.1)[:, grid.buses.index("5")].tolist() == [0.98, 1.02]
