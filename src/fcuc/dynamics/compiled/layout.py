@@ -59,11 +59,11 @@ def equations_of(
     places = [_jacobian_places(part) for part in template.parts]
     rows, columns = (np.concatenate([*side, np.arange(size)]) for side in zip(*places, strict=True))
     keys, entry = np.unique(rows * size + columns, return_inverse=True)
-    devices, (rows, columns) = _devices(template, entry[:-size]), np.divmod(keys, size)
+    devices = _devices(template, entry[:-size])  # the last `size` entries are the diagonal
+    rows, columns = np.divmod(keys, size)
 
-    values = _derivatives(devices, typical, len(keys), step_s) * np.where(
-        rows < states, -step_s / 2, 1
-    )
+    row_scale = np.where(rows < states, -step_s / 2, 1)
+    values = _derivatives(devices, typical, len(keys), step_s) * row_scale
     values[entry[-size:]] += np.append(time_constant, np.zeros(size - states))
     values[entry[-size:]] += ~switches.has_equation
     # The row of a held variable keeps only its pivot, so the pivot's column must be held with it:
