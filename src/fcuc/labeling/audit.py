@@ -12,7 +12,8 @@ from fcuc.errors import InputError, SimulationError
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.space import generator_for
 
-# A run that is falling apart often crosses two thresholds within a step or two.
+# The share of samples on which the simulators may name different kinds of instability: a run that
+# is falling apart often crosses two thresholds within a step or two.
 _OTHER_KIND_SHARE = 0.25
 
 
@@ -115,7 +116,7 @@ def audit_labels(dataset: Dataset, stock: Labeler, settings: AuditSettings, seed
     """Simulate a few of the dataset's trips again, from their solved operating points."""
     candidates = np.flatnonzero(dataset.stable | dataset.unstable)
     wanted = max(math.ceil(settings.share * len(dataset)), settings.min_count)
-    # A lottery by row, so that a larger dataset mostly keeps the samples already audited.
+    # Each row has its own random number, so a larger dataset mostly keeps the samples audited.
     lottery = generator_for(seed, "audit").random(len(dataset))[candidates]
     rows = np.sort(candidates[np.argsort(lottery)[: min(wanted, settings.max_count)]])
     outcomes = stock(dataset.scenarios[rows]) if len(rows) else []
@@ -142,7 +143,8 @@ def settled_finely(
     ]
     if not doubtful:
         return audit
-    again = map(Comparison, doubtful, *(f(dataset.scenarios[doubtful]) for f in (fast, stock)))
+    scenarios = dataset.scenarios[doubtful]
+    again = map(Comparison, doubtful, fast(scenarios), stock(scenarios))
     finer = {p.sample: p for p in again if p.stock.status is not Status.SIMULATOR_FAILURE}
     comparisons = tuple(finer.get(pair.sample, pair) for pair in audit.comparisons)
     return replace(audit, comparisons=comparisons, settled=len(finer))

@@ -1,6 +1,6 @@
 """Random outputs and reserves of wind farms, solar farms and batteries.
 
-A kind that a study lacks draws no random number, and so leaves the rest of its samples alone.
+No random number is drawn for a kind of plant that a study lacks, so its other draws stay the same.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ _WINDY_SHARE = 0.12
 _NIGHT_SHARE = 0.45
 _CURTAILED_SHARE = 0.15
 _IN_STEP_SHARE = 0.5  # of the samples, in which all plants of a kind do the same
-# Quantiles, and the share of the rating or headroom at each. Flat parts are what schedules favour.
+# Quantiles, and the share of the rating or headroom at each. The flat parts put many samples at
+# exactly none or all of it, where schedules often are.
 _BATTERY_OUTPUT = (0.08, 0.33, 0.67, 0.92), (-1.0, 0.0, 0.0, 1.0)
 _BATTERY_RESERVE = (0.12, 0.5), (0.0, 1.0)
 _FARM_RESERVE = (0.35, 0.8, 1.0), (0.0, 0.3, 1.0)

@@ -25,10 +25,10 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
             scenarios.load_q_mvar,
         ]
     )
-    # Only a row that has any of these ends with them, so that the others keep their stored keys.
-    later = np.hstack([scenarios.battery_mw, scenarios.reserve_mw, scenarios.derating_mw])
-    rows = (np.hstack([table, later]) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
-    widths = np.where(later.any(axis=1), rows.shape[1], table.shape[1])
+    # These columns are left off a row in which all are zero, so that its stored key stays valid.
+    optional = np.hstack([scenarios.battery_mw, scenarios.reserve_mw, scenarios.derating_mw])
+    rows = (np.hstack([table, optional]) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
+    widths = np.where(optional.any(axis=1), rows.shape[1], table.shape[1])
     return [row[:width].tobytes() for row, width in zip(rows, widths, strict=True)]
 
 
@@ -38,9 +38,12 @@ def decode_scenarios(rows: Sequence[bytes], grid: Grid) -> Scenarios:
     table = np.zeros((len(rows), sum(widths) + units))
     for own, row in zip(table, rows, strict=True):
         own[: len(row) // 8] = np.frombuffer(row, "<f8")
-    _, lost, on, p_mw, wind_mw, load_p_mw, load_q_mvar, *later = np.hsplit(table, np.cumsum(widths))
-    point = on > 0, p_mw, wind_mw, load_p_mw, load_q_mvar
-    return Scenarios(*point, lost[:, 0].astype(np.int64), grid.events, *later)
+    blocks = np.hsplit(table, np.cumsum(widths))
+    _, lost, on, p_mw, wind_mw, load_p_mw, load_q_mvar, *optional = blocks
+    lost_index = lost[:, 0].astype(np.int64)
+    return Scenarios(
+        on > 0, p_mw, wind_mw, load_p_mw, load_q_mvar, lost_index, grid.events, *optional
+    )
 
 
 def encode_outcome(outcome: Outcome) -> str:

@@ -20,7 +20,7 @@ import psutil
 def janitor_for(folder: Path) -> Iterator[Callable[[], object]]:
     """Enter before Ray starts in `folder`, and call the result once it has."""
     command = [sys.executable, "-P", "-m", __name__, str(folder), str(os.getpid())]
-    # A session of its own keeps Ctrl-C from it. Its input ends when we do, however we do.
+    # Its own session shields it from Ctrl-C. Its input closes however this process ends.
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
     ) as janitor:

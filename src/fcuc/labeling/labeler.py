@@ -21,14 +21,14 @@ class StoredLabeler:
     workers: Workers
     purpose: str = ""
     description: str = "Labelling"
-    keeps_failures: bool = True  # or a `simulator_failure` is tried again the next time
+    keeps_failures: bool = True  # if False, a `simulator_failure` is tried again the next time
     simulated: int = field(default=0, init=False)
     seconds: float = field(default=0.0, init=False)  # on the clock, without one-time start-up
 
     def __call__(self, scenarios: Scenarios) -> list[Outcome]:
         began, startup_before_s = time.monotonic(), self.workers.startup_seconds
         first_row: dict[bytes, int] = {}
-        twins = [first_row.setdefault(k, row) for row, k in enumerate(encode_scenarios(scenarios))]
+        firsts = [first_row.setdefault(k, row) for row, k in enumerate(encode_scenarios(scenarios))]
         outcomes = self._stored(scenarios)
         missing = [row for row in first_row.values() if row not in outcomes]
 
@@ -47,7 +47,7 @@ class StoredLabeler:
 
         startup_s = self.workers.startup_seconds - startup_before_s
         self.seconds += time.monotonic() - began - startup_s
-        return [outcomes[row] for row in twins]
+        return [outcomes[row] for row in firsts]
 
     def _worth_keeping(self, outcome: Outcome) -> bool:
         return self.keeps_failures or outcome.status is not Status.SIMULATOR_FAILURE

@@ -47,9 +47,9 @@ def likely_wrong(
 ) -> Ints:
     """A share at random, some wherever the error may be large, and the rest near the limit.
 
-    `drop` is over the drop allowed, and `log_error` is the log of the likely squared error. The
-    limit comes first: the share for large errors grows with the labels already `known`. Each part
-    is a weighted draw, not the top of a ranking, which keeps the batch diverse.
+    `drop` is in multiples of the drop allowed, and `log_error` is the log of the likely squared
+    error. The limit comes first: the share for large errors grows with the labels already `known`.
+    Each part is a weighted draw, not the top of a ranking, which keeps the batch diverse.
     """
     count = min(count, len(drop))
     targeted = count - round(random_share * count)
@@ -61,9 +61,9 @@ def likely_wrong(
     )
     chosen = np.empty(0, np.int64)
     for size, log_weight in parts:
-        lottery = log_weight + rng.gumbel(size=len(drop))
-        lottery[chosen] = -np.inf
-        chosen = np.append(chosen, np.argsort(-lottery, kind="stable")[:size])
+        score = log_weight + rng.gumbel(size=len(drop))  # its top rows are a weighted draw
+        score[chosen] = -np.inf
+        chosen = np.append(chosen, np.argsort(-score, kind="stable")[:size])
     return chosen
 
 

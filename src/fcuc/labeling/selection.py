@@ -43,7 +43,7 @@ class SamplingSettings:
     load_deviation: float = 0.3
     selector: dict[str, Any] | None = None  # a `_target_` in place of `rule`
     wide: int = 14_000  # under the scheduled rule, the labels that the error rule chooses first
-    repair_labels: int = 0  # the most that training adds of those stored by verified schedules
+    repair_labels: int = 0  # the most labels from earlier schedules' searches to train on too
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selector", target("sampling.selector", self.selector))
@@ -93,7 +93,7 @@ class ErrorModel(Protocol):
         """Learn the labels that `dataset` has gained since the last round."""
 
     def outlook(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
-        """The first two arguments of `likely_wrong`."""
+        """Each row's `drop` and `log_error`, as `likely_wrong` takes them."""
 
 
 class Discriminator(Protocol):
@@ -144,7 +144,7 @@ def collect_labels(
         elif settings.follows_errors and error_model:
             rule = partial(_by_error, settings, error_model)
         elif not settings.follows_errors and discriminator:
-            rule = partial(_by_doubt, settings, discriminator, limit_hz)
+            rule = partial(_by_uncertainty, settings, discriminator, limit_hz)
         else:
             raise ValueError(f"the {settings.rule} rule lacks the model that guides it")
         chooser = _ActiveChooser(settings, seed, rule, draw)
@@ -216,7 +216,7 @@ def _by_error(
     return rng.permutation(chosen)  # a last batch that the budget cuts short keeps the proportions
 
 
-def _by_doubt(
+def _by_uncertainty(
     settings: SamplingSettings,
     discriminator: Discriminator,
     limit_hz: float,

@@ -68,12 +68,16 @@ def _draw_block(
         on = _draw_commitments(study, rng, needed_mw)
         kept = on.any(axis=1)
         on, converter_mw = on[kept], converter_mw[kept]
-        p_mw = _draw_outputs(grid, rng, on, needed_mw[kept])
+        p_mw = _draw_unit_outputs(grid, rng, on, needed_mw[kept])
         lost = _choose_lost(grid, rng, on, p_mw, converter_mw, rule)
-        loads = load_p_mw[kept], load_q_mvar[kept]
         wind_mw, battery_mw = np.hsplit(converter_mw, [len(grid.farms)])
-        held = battery_mw, draw_reserves(grid, rng, converter_mw)
-        parts.append(Scenarios(on, p_mw, wind_mw, *loads, lost, grid.events, *held))
+        reserve_mw = draw_reserves(grid, rng, converter_mw)
+        load_p_mw, load_q_mvar = load_p_mw[kept], load_q_mvar[kept]
+        parts.append(
+            Scenarios(
+                on, p_mw, wind_mw, load_p_mw, load_q_mvar, lost, grid.events, battery_mw, reserve_mw
+            )
+        )
         found += len(on)
         if found >= _BLOCK:
             return Scenarios.concatenate(parts)[:_BLOCK]
@@ -111,7 +115,9 @@ def _draw_commitments(study: Study, rng: np.random.Generator, needed_mw: Floats)
     return on
 
 
-def _draw_outputs(grid: Grid, rng: np.random.Generator, on: Bools, needed_mw: Floats) -> Floats:
+def _draw_unit_outputs(
+    grid: Grid, rng: np.random.Generator, on: Bools, needed_mw: Floats
+) -> Floats:
     """Uniform outputs, then the imbalance shared in proportion to each unit's room."""
     low_mw, high_mw = on * grid.p_min_mw, on * grid.p_max_mw
     p_mw = rng.uniform(low_mw, high_mw)

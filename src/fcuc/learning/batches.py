@@ -1,4 +1,4 @@
-"""Examples, and the data module that deals them out."""
+"""Examples, and the data module that serves them in batches."""
 
 import itertools
 import math
@@ -47,7 +47,7 @@ class Examples:
 
 
 class Bundle:
-    """An epoch's batches, each made when it is wanted. Lightning passes a plain class unopened."""
+    """An epoch's batches, made on demand. Lightning does not look inside a plain class."""
 
     def __init__(self, train: Iterable[Batch], validation: Iterable[Batch]) -> None:
         self.train, self.validation = train, validation
@@ -74,7 +74,7 @@ class ExamplesModule(pl.LightningDataModule):
         return _Epoch(self)
 
     def val_dataloader(self) -> Iterable[Batch]:
-        return _Whole(self.validation)
+        return _OneBatch(self.validation)
 
     def deal(self) -> Batch:
         self._dealt += 1
@@ -111,7 +111,7 @@ class _Epoch:
 
 
 @dataclass(frozen=True)
-class _Whole:
+class _OneBatch:
     examples: Examples
 
     def __len__(self) -> int:

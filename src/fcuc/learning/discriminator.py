@@ -1,4 +1,4 @@
-"""The classifier whose doubt guides active sampling."""
+"""The classifier whose uncertainty guides active sampling."""
 
 import torch
 from torch.nn import functional

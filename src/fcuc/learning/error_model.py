@@ -20,7 +20,7 @@ from fcuc.learning.stress import RichFeatures
 _UPDATES = 80  # of each network, in each round
 _BATCH_SIZE = 256
 _LEARNING_RATE = 0.01
-_DEEPEST = 3.0  # drops are counted in multiples of the drop allowed
+_DEEPEST = 3.0  # larger drops are clipped; in multiples of the drop allowed
 _FADING = 0.25  # errors stop counting over this share beyond the region of interest
 _LARGEST_SURPRISE = 30.0  # in median errors
 
@@ -39,8 +39,8 @@ class ErrorModel:
             self._features = RichFeatures(grid, typical)
         width = self._read(typical[0]).shape[1]
         huber = functools.partial(functional.huber_loss, delta=0.01)
-        self._drop = _Running((width, 48, 48), huber, 0.2, generator)
-        self._error = _Running((width, 32), functional.poisson_nll_loss, 1.0, generator)
+        self._drop = _OnlineNetwork((width, 48, 48), huber, 0.2, generator)
+        self._error = _OnlineNetwork((width, 32), functional.poisson_nll_loss, 1.0, generator)
 
     def fit(self, dataset: Dataset) -> None:
         """`dataset` must extend the last one, and the first must hold a stable row."""
@@ -57,23 +57,23 @@ class ErrorModel:
             self._drop.learn(of_stable, np.log(drop.clip(0, _DEEPEST) + LOG_SHIFT))
 
     def outlook(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
-        """Each row's likely drop over the drop allowed, and the log of its likely squared error."""
+        """Each row's likely drop, in multiples of that allowed, and log of its squared error."""
         with one_thread():
             features = self._read(scenarios)
             return np.exp(self._drop(features)) - LOG_SHIFT, self._error(features)
 
     def _surprise(self, features: Tensor, drop: Floats) -> Floats:
-        """Squared errors against their median, since they shrink from round to round."""
+        """Squared errors relative to the median error, which shrinks from round to round."""
         error = np.abs(np.exp(self._drop(features)) - LOG_SHIFT - drop)
-        counts = np.clip(1 - (drop / self._edge - 1) / _FADING, 0, 1)
-        surprise = counts * error / max(np.median(error), 1e-9)
+        weight = np.clip(1 - (drop / self._edge - 1) / _FADING, 0, 1)
+        surprise = weight * error / max(np.median(error), 1e-9)
         return np.minimum(surprise, _LARGEST_SURPRISE) ** 2 / 4  # about 1 on average
 
     def _read(self, scenarios: Scenarios) -> Tensor:
         return torch.tensor(self._features(scenarios), dtype=torch.float32)
 
 
-class _Running:
+class _OnlineNetwork:
     """A network that keeps its examples, and trains on for a little after each new batch."""
 
     def __init__(

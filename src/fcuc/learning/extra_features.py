@@ -18,7 +18,7 @@ _TEST_ROWS = 32
 
 
 def with_extra(features: Features, grid: Grid, settings: NetworkSettings) -> Features:
-    """The function is probed with unit vectors, and refused unless that tells all it does."""
+    """Find the function's matrix from unit vectors, and refuse it if random rows disagree."""
     if settings.extra_features is None:
         return features
     function, layout = function_of(_KEY, settings.extra_features), InputLayout.of(grid)

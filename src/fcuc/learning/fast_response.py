@@ -7,7 +7,7 @@ from fcuc.grid.network import Grid
 
 
 def called_mw(grid: Grid, reserve_mw: Floats, drop_hz: Floats | float) -> Floats:
-    """In all, for each row of `reserve_mw`, which has a column for each converter."""
+    """The total for each row of `reserve_mw`, which has a column for each converter."""
     given_mw = np.zeros(len(reserve_mw))
     for plant, most_mw in zip(grid.converters, reserve_mw.T, strict=True):
         if response := plant.response:

@@ -74,12 +74,14 @@ def aggregate_features(grid: Grid) -> Features:
     pick = np.eye(layout.size)
     survives = pick[:, layout.on] - pick[:, layout.lost]
     lost_mw = layout.lost_mw, layout.lost_farm_mw, layout.lost_battery_mw
-    return Features.of_columns(
+    columns = [
         np.hstack([pick[:, block] for block in lost_mw]).sum(axis=1),
         survives @ grid.inertia_mws,
         survives @ [machine.droop_mw_per_hz for machine in grid.machines],
-        *[_reserves(grid).sum(axis=1)] * bool(grid.responds.any()),
-    )
+    ]
+    if grid.responds.any():
+        columns.append(_reserves(grid).sum(axis=1))
+    return Features.of_columns(*columns)
 
 
 def _reserves(grid: Grid) -> Floats:

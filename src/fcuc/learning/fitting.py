@@ -1,4 +1,4 @@
-"""Fit one network: set up Lightning's Trainer, and keep its habits from the caller."""
+"""Fit one network: set up Lightning's Trainer, and contain its logging and signal handling."""
 
 import contextlib
 import logging
@@ -65,20 +65,20 @@ def fit_network(
     generator, inputs = seeded_generator(seed), train.features.shape[1]
     with _silence(), _ordinary_signals(), _seeded(seed):
         if settings.model:
-            model = _own_model(settings, inputs)
+            model = _users_model(settings, inputs)
         else:
             model = Perceptron((inputs, *settings.hidden), generator, activation)
-        is_ours = not any(
+        is_default = not any(
             (supervision.trainer, supervision.callbacks, settings.model, settings.optimiser)
         )
-        learner = (BundledLearner if is_ours else Learner)(model, row_loss, settings)
-        dealer = BundlesModule if is_ours else ExamplesModule
-        data = dealer(train, validation, settings.batch_size, generator)
-        if is_ours:  # a bundle brings its validation examples along
+        learner = (BundledLearner if is_default else Learner)(model, row_loss, settings)
+        data_module = BundlesModule if is_default else ExamplesModule
+        data = data_module(train, validation, settings.batch_size, generator)
+        if is_default:  # a bundle brings its validation examples along
             supervision = replace(supervision, trainer={"limit_val_batches": 0})
         trainer = _trainer(settings, supervision, Checkpointer(supervision, learner))
         # With the user's settings or code in the loop, a failure in it is most likely theirs.
-        with contextlib.nullcontext() if is_ours else blamed_on("training"):
+        with contextlib.nullcontext() if is_default else blamed_on("training"):
             trainer.fit(learner, data, ckpt_path=resumable(supervision), weights_only=True)
     if learner.best is not None:
         model.load_state_dict(learner.best)
@@ -91,11 +91,11 @@ def require_fittable(settings: NetworkSettings, supervision: Supervision, inputs
         _trainer(settings, supervision)
         model: nn.Module = Perceptron((inputs, 1), seeded_generator(0))
         if settings.model:
-            reduce_to_relu(model := _own_model(settings, inputs), inputs)
+            reduce_to_relu(model := _users_model(settings, inputs), inputs)
         optimiser_for(model, settings)
 
 
-def _own_model(settings: NetworkSettings, inputs: int) -> nn.Module:
+def _users_model(settings: NetworkSettings, inputs: int) -> nn.Module:
     model = build("network.model", settings.model or {}, inputs)
     if not isinstance(model, nn.Module) or not list(model.parameters()):
         raise InputError(

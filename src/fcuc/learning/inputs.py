@@ -67,12 +67,8 @@ def input_vectors(scenarios: Scenarios, size: int | None = None) -> Floats:
     Scenarios do not say whether their farms respond. With no battery, the reserves are there only
     if the layout's `size` has room for them.
     """
-    on, p_mw, wind_mw, battery_mw = (
-        scenarios.on,
-        scenarios.p_mw,
-        scenarios.wind_mw,
-        scenarios.battery_mw,
-    )
+    on, p_mw = scenarios.on, scenarios.p_mw
+    wind_mw, battery_mw = scenarios.wind_mw, scenarios.battery_mw
     tripped = scenarios.tripped
     lost, lost_farm, lost_battery = np.hsplit(tripped, np.cumsum([on.shape[1], wind_mw.shape[1]]))
     event = tripped.shape[1] + np.arange(len(scenarios.events))

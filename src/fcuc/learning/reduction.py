@@ -39,7 +39,8 @@ def reduce_to_relu(module: nn.Module, inputs: int) -> ReluNetwork:
         spread = np.geomspace(0.3, 300, _TEST_ROWS)[:, None]
         rows = np.random.default_rng(0).normal(size=(_TEST_ROWS, inputs)) * spread
         expected = _outputs(module, torch.tensor(rows)).numpy()
-        network = _layered(*_affine_maps(module, inputs))
+        weights, biases = _affine_maps(module, inputs)
+        network = _layered(weights, biases, inputs)
     if not np.allclose(network(rows), expected, rtol=1e-6, atol=1e-7):
         leaves = (layer for layer in module.modules() if not any(layer.children()))
         odd = sorted(
@@ -87,7 +88,7 @@ def _outputs(module: nn.Module, features: Tensor) -> Tensor:
     return outputs.reshape(-1, 1)
 
 
-def _affine_maps(module: nn.Module, inputs: int) -> tuple[list[Floats], list[Floats], int]:
+def _affine_maps(module: nn.Module, inputs: int) -> tuple[list[Floats], list[Floats]]:
     """For what enters each ReLU, and last for the output: weights and biases.
 
     The weights have a row for each input, and then for each neuron of every ReLU.
@@ -105,7 +106,7 @@ def _affine_maps(module: nn.Module, inputs: int) -> tuple[list[Floats], list[Flo
         outputs = _outputs(module, probes[0].clone())
     seen = [values.numpy() for values in (*probing.entering, outputs)]
     weights = [values[1:] - values[0] for values in seen]
-    return [w * (np.abs(w) > _ROUNDING) for w in weights], [values[0] for values in seen], inputs
+    return [w * (np.abs(w) > _ROUNDING) for w in weights], [values[0] for values in seen]
 
 
 def _layered(weights: list[Floats], biases: list[Floats], inputs: int) -> ReluNetwork:

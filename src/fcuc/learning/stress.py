@@ -17,12 +17,12 @@ from fcuc.learning.features import mean_and_scale, nadir_features
 from fcuc.learning.rough_flow import Demand, RoughFlow, Sources, State, single
 from fcuc.learning.settings import FeatureSet
 
-# Typical reactances, on a machine's rating, and the steps that each flow is given.
-_HELD = (1e-3, 5)
+# For each flow: a typical reactance, on a machine's rating, and the number of steps.
+_BEFORE_TRIP = (1e-3, 5)
 _AFTER_TRIP = ((0.3, 4), (0.08, 3))
 _CALLED_DROPS_HZ = (0.5, 1.0)  # headroom beyond the droop's answer to a drop is of no use in it
 _ROWS_AT_ONCE = 512  # keeps a flow in the processor's cache
-_WIDEST_SPREADS = 6  # a flow that has not converged must not throw a network
+_CLIP = 6  # standard deviations; a flow that has not converged gives wild values
 
 
 class RichFeatures:
@@ -38,7 +38,7 @@ class RichFeatures:
 
     def __call__(self, scenarios: Scenarios) -> Floats:
         stress = (self._stress(scenarios) - self._mean) * self._scale
-        return np.hstack([self._affine(scenarios), stress.clip(-_WIDEST_SPREADS, _WIDEST_SPREADS)])
+        return np.hstack([self._affine(scenarios), stress.clip(-_CLIP, _CLIP)])
 
 
 class StressMeasures:
@@ -61,7 +61,7 @@ class StressMeasures:
             self._by_bus(scenarios.load_q_mvar, grid.load_bus),
         )
         set_pu = single([machine.v_set_pu for machine in grid.machines])
-        reactance, steps = _HELD
+        reactance, steps = _BEFORE_TRIP
         sources = Sources(scenarios.on, reactance / self._rating_pu, set_pu, self._rating_pu)
         supply_pu = self._by_bus(scenarios.output_mw, grid.resource_bus)
         before = self._flow.solve(self._flow.flat(len(survives)), supply_pu, demand, sources, steps)

@@ -75,9 +75,9 @@ def learn(
         decay = settings.weight_decay * len(known) / (len(known) + extra_rows)
         train = Examples.concatenate(parts)
         validation = lesson.examples(lesson.validation, features)
-        own = replace(settings, weight_decay=decay)
+        settings = replace(settings, weight_decay=decay)
         fit = fit_network(
-            train, validation, lesson.row_loss, own, seed, supervision=lesson.supervision
+            train, validation, lesson.row_loss, settings, seed, supervision=lesson.supervision
         )
         return features.fold_into(fit.to_arrays()), fit
 
@@ -93,13 +93,9 @@ class _Teacher:
             model=None,
             optimiser=None,
         )
-        train, validation = (
-            lesson.examples(targets, self._features)
-            for targets in (lesson.train, lesson.validation)
-        )
         self._model = fit_network(
-            train,
-            validation,
+            lesson.examples(lesson.train, self._features),
+            lesson.examples(lesson.validation, self._features),
             lesson.row_loss,
             own,
             seed,

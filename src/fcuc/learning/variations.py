@@ -16,7 +16,7 @@ _LEAST_JITTER, _MOST_JITTER = 0.03, 0.25  # standard deviations, as a share of a
 def draw_variations(
     grid: Grid, known: Scenarios, count: int, rng: np.random.Generator
 ) -> Scenarios:
-    """Each keeps one known row's commitment and losses, and so its power balance.
+    """Each keeps one known row's commitment and network losses, and so its power balance.
 
     Outputs, wind and reserves are jittered, and the loads take their proportions from other rows.
     The contingency is drawn anew from those known, unless it is always the largest unit.
@@ -68,7 +68,7 @@ def draw_variations(
 def _reserves(
     grid: Grid, base: Scenarios, converter_mw: Floats, jittered: Callable[..., Floats]
 ) -> Floats:
-    """As a share of the headroom. None and all of it, which schedules favour, stay as they are."""
+    """Vary each one's share of the headroom. Shares of 0 and 1, common in schedules, stay."""
     responds, reserve_mw = grid.responds, np.zeros_like(converter_mw)
     before_mw, after_mw = (
         (grid.converter_rating_mw - mw)[:, responds] for mw in (base.converter_mw, converter_mw)

@@ -33,9 +33,8 @@ class Fleet:
 
     @classmethod
     def of(cls, grid: Grid, scenarios: Scenarios) -> Self:
-        stored_mws = [machine.inertia_s * machine.rating_mva for machine in grid.machines]
-        inertia = 2 * surviving_sum(scenarios, stored_mws) / grid.frequency_hz
-        droop = surviving_sum(scenarios, [machine.droop_mw_per_hz for machine in grid.machines])
+        inertia = 2 * (scenarios.survivors @ grid.inertia_mws) / grid.frequency_hz
+        droop = scenarios.survivors @ [machine.droop_mw_per_hz for machine in grid.machines]
         return cls(scenarios.lost_mw, np.maximum(inertia, _SMALLEST_INERTIA), droop)
 
 
@@ -55,11 +54,6 @@ def drop_with_converters(
         low_hz = np.where(deeper, middle_hz, low_hz)
         high_hz = np.where(deeper, high_hz, np.minimum(middle_hz, high_hz))
     return high_hz
-
-
-def surviving_sum(scenarios: Scenarios, of_each_unit: Sequence[float] | Floats) -> Floats:
-    survives = scenarios.survivors
-    return survives @ np.asarray(of_each_unit, float)
 
 
 def fit_constants(

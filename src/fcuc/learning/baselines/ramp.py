@@ -9,13 +9,7 @@ from fcuc.arrays import Floats
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
-from fcuc.learning.baselines.fleet import (
-    HORIZON_S,
-    Fleet,
-    drop_with_converters,
-    fit_constants,
-    surviving_sum,
-)
+from fcuc.learning.baselines.fleet import HORIZON_S, Fleet, drop_with_converters, fit_constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +28,7 @@ class RampedGovernor:
         allowed_drop_hz = self.grid.frequency_hz - self.limit_hz
         asked_mw = [machine.droop_mw_per_hz * allowed_drop_hz for machine in self.grid.machines]
         range_mw = [machine.governor_max_mw for machine in self.grid.machines] - self.grid.p_min_mw
-        return surviving_sum(scenarios, np.minimum(asked_mw, np.maximum(range_mw, 0.0)))
+        return scenarios.survivors @ np.minimum(asked_mw, np.maximum(range_mw, 0.0))
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
         """The fall ends when the ramp meets the loss; the drop is the missing energy by then."""

@@ -45,7 +45,7 @@ class AggregatedSfr:
 
     @functools.cached_property
     def _fall_s(self) -> Floats:
-        """The drop over the initial RoCoF, which depends on the stiffness alone: so, a table."""
+        """The drop divided by the initial RoCoF, for each stiffness: nothing else affects it."""
         system = np.zeros((len(_STIFFNESS_PER_S), 4, 4))  # the fourth state is the constant loss
         system[:, :3, :3] = [self.state_matrix(1.0, stiffness) for stiffness in _STIFFNESS_PER_S]
         system[:, 0, 3] = -1.0
@@ -74,10 +74,8 @@ class UnitsOnly:
     grid: Grid
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
-        nadir_hz, of_units = (
-            self._typical.nadir_hz(scenarios),
-            scenarios.lost < len(self.grid.units),
-        )
+        nadir_hz = self._typical.nadir_hz(scenarios)
+        of_units = scenarios.lost < len(self.grid.units)
         nadir_hz[of_units] = self.network.nadir_hz(replace(scenarios[of_units], events=()))
         return nadir_hz
 

@@ -1,4 +1,4 @@
-"""A decision tree that tells secure from insecure, dressed as a nadir predictor."""
+"""A decision tree that tells secure from insecure, with a nadir predictor's interface."""
 
 from dataclasses import dataclass
 
