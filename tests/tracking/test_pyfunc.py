@@ -72,10 +72,8 @@ def test_labels_with_batteries_and_a_studys_own_events_fit_too(tmp_path):
     save_model(tmp_path / "model", encode(pair, Role.NADIR), pair, Role.NADIR)
     write_labels(tmp_path / "labels.csv", study.grid, labels)
 
-    model, table = (
-        mlflow.pyfunc.load_model(tmp_path / "model"),
-        pd.read_csv(tmp_path / "labels.csv"),
-    )
+    model = mlflow.pyfunc.load_model(tmp_path / "model")
+    table = pd.read_csv(tmp_path / "labels.csv")
     assert "Gas" in set(table["tripped_unit"])
     expected = pair.nadir.nadir_hz(points)
     assert model.predict(table)["nadir_hz"].tolist() == pytest.approx(expected)

@@ -16,7 +16,7 @@ from fcuc.tracking.versions import PairVersion, Versions
 
 logger = logging.getLogger(__name__)
 
-_HISTORY = "mlflow.fcuc.history."  # and the alias
+_HISTORY = "mlflow.fcuc.history."  # followed by the alias
 _REMEMBERED = 100
 _UNSET = ""  # in place of a pair's key
 
@@ -61,7 +61,7 @@ class Alias:
         return [pairs[key] for key in reversed(history) if key in pairs and key != history[-1]]
 
     def return_to(self, version: PairVersion) -> None:
-        """Go back to one of `earlier`, forgetting what came after, so the next goes further."""
+        """Go back to one of `earlier` and forget the rest, so another rollback goes further."""
         history = self._history()
         while history[-1] != version.key:
             history.pop()

@@ -63,27 +63,27 @@ def describe_schedule(name: str, metrics: Mapping[str, float], secure: bool, pag
 
 def with_event(description: str, event: str) -> str:
     """The newest verdict comes first, which is all that the UI's list of versions shows."""
-    paragraphs = _paragraphs(description)
-    schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
-    return _fitted([event, *schedules, *(p for p in paragraphs if p not in schedules)])
+    schedules, others = _paragraphs(description)
+    return _fitted([event, *schedules, *others])
 
 
 def with_schedule(description: str, line: str, tally: str) -> str:
     """The list of schedules stands under the first paragraph, with the newest on top."""
-    paragraphs = _paragraphs(description)
-    schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
-    others = [paragraph for paragraph in paragraphs if paragraph not in schedules]
+    schedules, others = _paragraphs(description)
     lines = [line, *(earlier for paragraph in schedules for earlier in paragraph.splitlines()[1:])]
     listed = "\n".join([f"{_SCHEDULES}: {tally}.", *lines[:_SCHEDULES_LISTED]])
     return _fitted([*others[:1], listed, *others[1:]])
 
 
-def _paragraphs(description: str) -> list[str]:
-    return [paragraph for paragraph in description.split("\n\n") if paragraph.strip()]
+def _paragraphs(description: str) -> tuple[list[str], list[str]]:
+    """Those that list schedules, and the others."""
+    paragraphs = [paragraph for paragraph in description.split("\n\n") if paragraph.strip()]
+    schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
+    return schedules, [paragraph for paragraph in paragraphs if paragraph not in schedules]
 
 
 def _fitted(paragraphs: list[str]) -> str:
-    """The oldest verdicts make room. Each has its run."""
+    """Drop the oldest verdicts until the text fits. Their runs still hold them."""
     events = [paragraph for paragraph in paragraphs[1:] if re.match(_EVENT, paragraph)]
     while events and len("\n\n".join(paragraphs)) > _LONGEST_DESCRIPTION:
         paragraphs.remove(events.pop())

@@ -17,7 +17,7 @@ MODEL_ID_TAG = "logged_model"  # on a version
 def log_model(
     client: MlflowClient, run_id: str, name: str, folder: Path, figures: Mapping[str, float | None]
 ) -> str:
-    """Give its id. `figures` become metrics of the model and of the run alike."""
+    """Return the model's id. `figures` become metrics of the model and of the run."""
     run, now_ms = client.get_run(run_id), int(time.time() * 1000)
     shaping = ("seed", "network.", "sampling.")
     params = {key: value for key, value in run.data.params.items() if key.startswith(shaping)}

@@ -8,7 +8,6 @@ them all optional.
 import importlib.metadata
 import tempfile
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,10 +38,10 @@ def save_model(folder: Path, content: bytes, pair: ModelPair, role: Role) -> Non
     """Wrap an encoded network in MLflow's model folder."""
     column, schema, example = mlflow.types.ColSpec, mlflow.types.Schema, pair.example
     inputs: list[Any] = []
-    for spelling, switch in enumerate(("long", "boolean")):
+    for spelling, on_type in enumerate(("long", "boolean")):
         inputs.append(column("string", _LOST[spelling], required=False))
         inputs += [
-            column(switch if field == "on" else "double", names[spelling], required=False)
+            column(on_type if field == "on" else "double", names[spelling], required=False)
             for field, columns in _columns(pair.card).items()
             for names in columns
         ]
@@ -122,7 +121,7 @@ def _frame(card: ModelCard, scenarios: Scenarios) -> pd.DataFrame:
 
 
 def _scenarios(card: ModelCard, events: dict[str, list[int]], frame: pd.DataFrame) -> Scenarios:
-    lost_column, every = _spelt(frame, _LOST), _contingencies(card)
+    lost_column, every = _column_in(frame, _LOST), _contingencies(card)
     known = [name for name in every if name in events or name not in card.events]
     if card.contingencies != ContingencySet.INFEEDS:
         known = list(card.units)
@@ -131,7 +130,7 @@ def _scenarios(card: ModelCard, events: dict[str, list[int]], frame: pd.DataFram
         raise InputError(f"{lost_column} '{unknown[0]}' is none of {', '.join(known)}")
     lost = np.array([every.index(name) for name in names], np.int64)
     blocks = {
-        field: frame[[_spelt(frame, names) for names in columns]].to_numpy(float)
+        field: frame[[_column_in(frame, names) for names in columns]].to_numpy(float)
         for field, columns in _columns(card).items()
     }
     if len(gaps := np.flatnonzero(~np.isfinite(np.hstack([*blocks.values()])).all(axis=1))):
@@ -145,7 +144,7 @@ def _scenarios(card: ModelCard, events: dict[str, list[int]], frame: pd.DataFram
     return Scenarios(on=on, p_mw=on * blocks.pop("p_mw"), lost=lost, events=own, **blocks)
 
 
-def _spelt(frame: pd.DataFrame, names: Spellings) -> str:
+def _column_in(frame: pd.DataFrame, names: Spellings) -> str:
     for name in names:
         if name in frame:
             return name
@@ -155,12 +154,11 @@ def _spelt(frame: pd.DataFrame, names: Spellings) -> str:
 def _in_domain(card: ModelCard, scenarios: Scenarios) -> Bools:
     """Whether training saw such a load, such wind and such a loss."""
 
-    def checks() -> Iterator[Bools]:
-        domain, wind_mw = card.domain, scenarios.wind_mw
-        totals = (domain.load, scenarios.load_mw), (domain.total_wind, wind_mw.sum(axis=1))
-        for trained, values_mw in (*totals, *zip(domain.farms, wind_mw.T, strict=True)):
-            yield np.array([value_mw in trained for value_mw in values_mw], bool)
-        if card.contingencies == ContingencySet.LARGEST:
-            yield scenarios.lost_mw >= _AS_LARGE * scenarios.p_mw.max(axis=1)
-
-    return np.all(list(checks()), axis=0)
+    domain, wind_mw = card.domain, scenarios.wind_mw
+    totals = (domain.load, scenarios.load_mw), (domain.total_wind, wind_mw.sum(axis=1))
+    inside = np.ones(len(scenarios), bool)
+    for trained, values_mw in (*totals, *zip(domain.farms, wind_mw.T, strict=True)):
+        inside &= np.array([value_mw in trained for value_mw in values_mw], bool)
+    if card.contingencies == ContingencySet.LARGEST:
+        inside &= scenarios.lost_mw >= _AS_LARGE * scenarios.p_mw.max(axis=1)
+    return inside

@@ -44,7 +44,7 @@ class Registry:
         with self._open(pair.card.study, "register a model") as versions:
             version = versions.add(run_id, pair, figures or {})
             if self._moves_aliases:
-                _fill_vacancy(versions, version)
+                _promote_if_unopposed(versions, version)
                 if _holder(versions, CHAMPION) != version:
                     Alias(versions, CHALLENGER).move(version)
             return _registered(versions, version, pair)
@@ -57,7 +57,7 @@ class Registry:
                 return None
             pair = versions.read(found[-1])
             if self._moves_aliases:
-                _fill_vacancy(versions, found[-1])
+                _promote_if_unopposed(versions, found[-1])
             return _registered(versions, found[-1], pair)
 
     @contextlib.contextmanager
@@ -70,12 +70,12 @@ class Registry:
             self._moves_aliases = True
 
     def nominate(self, study: Study, number: int, reason: Verdict) -> bool:
-        """Make a version the challenger, and the champion too if none fits. True if it reigns."""
+        """Make a version challenger, and champion too if none fits. True if it is champion."""
         with self._open(study.name, "move an alias") as versions:
             version = versions.numbered(number)
             if _holder(versions, CHAMPION) != version and _holder(versions, CHALLENGER) != version:
                 _note(versions, version, "won its sweep", reason)
-            _fill_vacancy(versions, version)
+            _promote_if_unopposed(versions, version)
             Alias(versions, CHALLENGER).move(version)
             return _holder(versions, CHAMPION) == version
 
@@ -108,7 +108,9 @@ class Registry:
         with self._open(study.name, "promote a model") as versions:
             chosen = self._find(versions, study, str(version))
             versions.read(chosen)  # a damaged version must not replace a sound one
-            _crown(versions, chosen, "promoted by force" if verdict.forced else "promoted", verdict)
+            _make_champion(
+                versions, chosen, "promoted by force" if verdict.forced else "promoted", verdict
+            )
 
     def record_refusal(self, study: Study, version: int | str, verdict: Verdict) -> None:
         with self._open(study.name, "record a verdict") as versions:
@@ -179,7 +181,7 @@ def _holder(versions: Versions, alias: str) -> PairVersion | None:
     return None
 
 
-def _fill_vacancy(versions: Versions, version: PairVersion) -> None:
+def _promote_if_unopposed(versions: Versions, version: PairVersion) -> None:
     champion = _holder(versions, CHAMPION)
     if champion is not None and champion.identity == version.identity:
         return
@@ -187,10 +189,10 @@ def _fill_vacancy(versions: Versions, version: PairVersion) -> None:
     if champion is not None:
         changed = ", ".join(differences(champion.identity, version.identity))
         reason = f"Version {champion.number} was trained on other data: {changed}."
-    _crown(versions, version, "unopposed", Verdict(reason))
+    _make_champion(versions, version, "unopposed", Verdict(reason))
 
 
-def _crown(versions: Versions, version: PairVersion, status: str, verdict: Verdict) -> None:
+def _make_champion(versions: Versions, version: PairVersion, status: str, verdict: Verdict) -> None:
     Alias(versions, CHAMPION).move(version)
     if _holder(versions, CHALLENGER) == version:
         Alias(versions, CHALLENGER).move(None)

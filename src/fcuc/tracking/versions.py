@@ -20,7 +20,7 @@ from fcuc.tracking.store import all_pages
 from fcuc.tracking.tracker import Tracker
 
 # Tags on the nadir model. The UI hides a model's tags that begin with "mlflow.".
-_IDENTITY = "mlflow.fcuc.identity."  # and a pair's key
+_IDENTITY = "mlflow.fcuc.identity."  # followed by a pair's key
 _PENDING = "mlflow.fcuc.pending"
 
 
