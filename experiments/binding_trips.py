@@ -33,7 +33,7 @@ def quantities(study, scenario, run):
     grid = study.grid
     units = [[unit.name for unit in grid.units].index(name) for name in run.machines]
     kept = [[c.name for c in grid.converters].index(name) for name in run.converters]
-    rating_mw = np.append([farm.capacity_mw for farm in grid.farms], grid.battery_power_mw)[kept]
+    rating_mw = grid.converter_rating_mw[kept]
     apparent_pu = np.hypot(run.converter_mw, run.converter_mvar) / rating_mw
     current_pu = apparent_pu / run.voltage_pu[:, grid.converter_bus[kept]]
     beyond_mw = run.converter_mw - (scenario.converter_mw + scenario.reserve_mw)[0, kept]
@@ -65,8 +65,8 @@ def main() -> None:
     figure = new_figure(23, 3.2 * len(trips))
     for panels, trip in zip(figure.subplots(len(trips), 7, squeeze=False), trips, strict=True):
         lost = [contingency.name for contingency in grid.contingencies].index(trip["tripped_unit"])
-        where = np.array([int(trip["period"]) - 1]), np.array([lost])
-        scenario = schedule.scenarios(grid, forecast, *where)
+        period = int(trip["period"]) - 1
+        scenario = schedule.scenarios(grid, forecast, np.array([period]), np.array([lost]))
         _, run = StockSimulator(study, config.simulation).trace(scenario)
         panels[0].set_ylabel(f"Period {trip['period']}, loss of {trip['tripped_unit']}")
         shown = quantities(study, scenario, run).items()

@@ -25,14 +25,15 @@ from fcuc.security.verification import verify_schedule
 
 def scheduled(recipe, job):
     """The solution with its verification, or None."""
-    (study, method), label = job, recipe.build().label
-    day, config = (study.grid, study.forecast), method.config
+    study, method = job
+    grid, forecast, label = study.grid, study.forecast, recipe.build().label
     try:
-        found = method.solve(*day, Simulators(label, label))
+        found = method.solve(grid, forecast, Simulators(label, label))
     except fcuc.InfeasibleError:
         return None
-    rules = config.limits.on_grid(study.grid), config.counted_losses, label
-    return replace(found, verification=verify_schedule(*day, found.schedule, *rules))
+    limits, losses = method.config.limits.on_grid(grid), method.config.counted_losses
+    verification = verify_schedule(grid, forecast, found.schedule, limits, losses, label)
+    return replace(found, verification=verification)
 
 
 def methods_of(session, config, model, coverages) -> dict[str, Method]:

@@ -12,6 +12,7 @@ from experiments.omlt_encoding import omlt_big_m
 from fcuc.methods.open_loop import schedule_open_loop
 from fcuc.pipeline.predictors import predictors_of
 from fcuc.pipeline.session import Session
+from fcuc.uc.formulation.relu import big_m
 
 
 def main() -> None:
@@ -23,18 +24,20 @@ def main() -> None:
     study = session.study(config)
     model = session.registry.load(study, config.model or "champion")
     predictors = predictors_of(session, config, model)
-    criteria, rows = config.limits.on_grid(study.grid), []
+    grid, forecast = study.grid, study.forecast
+    criteria, rows = config.limits.on_grid(grid), []
     for name, encoding, counted, encoder in (
-        ("Patterns", "patterns", "all", ()),
-        ("Patterns", "patterns", "largest", ()),
-        ("Big-M", "big_m", "largest", ()),
-        ("OMLT's big-M", "big_m", "largest", (omlt_big_m,)),
+        ("Patterns", "patterns", "all", big_m),
+        ("Patterns", "patterns", "largest", big_m),
+        ("Big-M", "big_m", "largest", big_m),
+        ("OMLT's big-M", "big_m", "largest", omlt_big_m),
     ):
         settings = replace(config.scheduling, encoding=encoding, time_limit_s=options.time_limit)
-        problem = study.grid, study.forecast, settings, criteria, counted
         began = time.perf_counter()
         try:
-            solution = schedule_open_loop(*problem, predictors, *encoder)
+            solution = schedule_open_loop(
+                grid, forecast, settings, criteria, counted, predictors, encoder
+            )
             result = [f"{solution.cost:,.0f}", f"{solution.mip_gap:.3%}"]
         except fcuc.InfeasibleError:
             result = ["none found", "-"]

@@ -1,7 +1,8 @@
 """The cheapest secure schedule of a small study, by trying every commitment in simulation.
 
 No network, cut or MILP takes part. Each pattern's dispatch is the cheapest secure point of a grid,
-polished by SLSQP. Ramps are left out, so the result can only be too low.
+polished by SLSQP. Ramps are left out, so the result can only be too low. The study must have no
+batteries and no contingencies of its own.
 """
 
 from functools import cache

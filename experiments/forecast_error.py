@@ -38,10 +38,7 @@ def main() -> None:
         drawn = with_errors(grid, trips, np.column_stack([load_error, wind_error])[periods])
         least.append(least_margins(limits, simulator.label(drawn)).min())
         failed = int((np.array(least) < 0).sum())
-        print(
-            f"{failed} of {len(least)} draws fail; least margin {min(least):.4f}",
-            flush=True,
-        )
+        print(f"{failed} of {len(least)} draws fail; least margin {min(least):.4f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -38,13 +38,14 @@ def in_quarter_hours(day: Forecast) -> Forecast:
 
 def scheduled(session: Session, config: Config, forecast: Forecast, stock: bool) -> Solution:
     study = session.study(config)
-    problem = study.grid, forecast, config.scheduling
+    grid, settings = study.grid, config.scheduling
     if config.security.mode == "none":
-        return schedule_ordinary(*problem)
+        return schedule_ordinary(grid, forecast, settings)
     bench, model = simulators(session, config), session.registry.load(study, CHAMPION)
     both = Simulators(bench.for_search(), bench.reference if stock else bench.for_search())
-    limits = config.limits.on_grid(study.grid), config.counted_losses
-    return schedule_verified(*problem, *limits, predictors_of(session, config, model), both)
+    limits, losses = config.limits.on_grid(grid), config.counted_losses
+    predictors = predictors_of(session, config, model)
+    return schedule_verified(grid, forecast, settings, limits, losses, predictors, both)
 
 
 def main() -> None:

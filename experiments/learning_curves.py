@@ -25,14 +25,15 @@ def curve(session: Session, method: str, budgets: list[int], options) -> Learnin
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     for seed in range(options.seeds):
         labels = training_labels(session, fcuc.configure(*keys, f"seed={seed}")).collection.dataset
-        rest = (validation, config.network, seed, limit_hz)
-        jobs += [partial(train_nadir, grid, labels[:budget], *rest) for budget in budgets]
+        jobs += [
+            partial(train_nadir, grid, labels[:budget], validation, config.network, seed, limit_hz)
+            for budget in budgets
+        ]
     errors_hz = np.empty(len(jobs))
     near = test[np.abs(test.nadir_hz - limit_hz) <= NEAR_LIMIT_HZ]
     for position, trained in session.workers.map(call, jobs):
-        errors_hz[position] = np.abs(
-            np.subtract(*predicted_and_simulated_hz(trained.nadir, near))
-        ).mean()
+        predicted_hz, simulated_hz = predicted_and_simulated_hz(trained.nadir, near)
+        errors_hz[position] = np.abs(predicted_hz - simulated_hz).mean()
     return LearningCurve(method, np.array(budgets), errors_hz.reshape(options.seeds, -1))
 
 

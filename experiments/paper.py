@@ -60,7 +60,7 @@ def study_predictors(session: Session, configs, out) -> int:
                 ]
             )
             if config.seed == first.seed:
-                true_hz, shown[method] = predicted_and_simulated_hz(nadir, test)[::-1]
+                shown[method], true_hz = predicted_and_simulated_hz(nadir, test)
                 chosen.append(Sampling(method, found.rounds, labels.nadir_hz, labels.unstable))
                 figure = accuracy.predicted_against_true(true_hz, shown[method], limit_hz)
                 save_figure(out / f"predicted_{method}.png", figure)

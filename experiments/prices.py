@@ -1,4 +1,4 @@
-"""Hold each price against dispatching again after a small change, either way where there are two.
+"""Compare each price with the cost of dispatching again after a small change; load goes both ways.
 
 The commitment is fixed, and the compiled simulator stands in for the reference. Train first.
 """
@@ -26,23 +26,23 @@ def main() -> None:
     arguments.add_argument("--hours", type=int, nargs="+", default=[4, 9, 14, 19, 24])
     options = arguments.parse_intermixed_args()
     config, rows = fcuc.configure(*options.overrides), []
-    rule = ContingencySet.named(config.counted_losses)
+    losses = config.counted_losses
+    rule = ContingencySet.named(losses)
     with Session(config) as session:
         study, bench = session.study(config), simulators(session, config)
         grid, probes = study.grid, probes_of(bench, INERTIA_SHARE, RESPONSE_MW)
         predictors = predictors_of(session, config, session.registry.load(study, "champion"))
-        rules = config.scheduling, config.limits.on_grid(grid), config.counted_losses, predictors
+        settings, limits = config.scheduling, config.limits.on_grid(grid)
 
         def solved(forecast, labeler=probes.as_is):
-            return schedule_verified(grid, forecast, *rules, Simulators(labeler, labeler))
+            both = Simulators(labeler, labeler)
+            return schedule_verified(grid, forecast, settings, limits, losses, predictors, both)
 
         for hour in options.hours:  # each on its own, so that the others' tolerances add no noise
             alone = study.forecast.part(slice(hour - 1, hour))
             alone = replace(alone, commitment=solved(alone).schedule.on)
             base = solved(alone)
-            prices = prices_of(
-                Problem(grid, alone, config.scheduling), base, rule, rules[1], probes
-            )
+            prices = prices_of(Problem(grid, alone, settings), base, rule, limits, probes)
             more, less = (
                 solved(replace(alone, load_mw=alone.load_mw + mw)) for mw in (LOAD_MW, -LOAD_MW)
             )

@@ -43,7 +43,7 @@ def worst_shares(system, study, available_mw):
         resource = resource_of[group.get("gen", device)]
         p_mw, q_mvar = (series_mw(system, group, name, device) for name in ("Pe", "Qe"))
         voltage_pu = system.dae.ts.y[:, int(system.Bus.get("v", group.get("bus", device), "a"))]
-        rating_mw = getattr(resource, "power_mw", None) or resource.capacity_mw
+        rating_mw = resource.rating_mw
         power.append(1 + (p_mw.max() - available_mw[resource.name]) / rating_mw)
         current.append((np.hypot(p_mw, q_mvar) / voltage_pu).max() / rating_mw)
     return max(turbine), max(power), max(current)

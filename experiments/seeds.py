@@ -19,14 +19,14 @@ def trained(session, config, seed: int) -> Predictors:
     grid, validation = session.study(config).grid, held_out(session, config, "validation")
     labels = stored_labels(session, config, "train")
     nadir, *others = config.limits.on_grid(grid).limited
-    region = nadir.limit, config.evaluation.roi_drop_hz
     found = train_predictors(
         grid,
         labels,
         validation,
         config.network,
         seed,
-        *region,
+        nadir.limit,
+        config.evaluation.roi_drop_hz,
         others,
         run_all=session.workers.run_all,
     )
@@ -42,10 +42,12 @@ def main() -> None:
     config, rows = fcuc.configure(*options.overrides), []
     with Session(config) as session:
         study, simulator = session.study(config), simulators(session, config).chosen.build()
-        rules = config.scheduling, config.limits.on_grid(study.grid), config.counted_losses
+        grid, forecast, settings = study.grid, study.forecast, config.scheduling
+        limits, losses = config.limits.on_grid(grid), config.counted_losses
+        both = Simulators(simulator.label, simulator.label)
         for seed in options.seeds:
-            judges = trained(session, config, seed), Simulators(simulator.label, simulator.label)
-            found = schedule_verified(study.grid, study.forecast, *rules, *judges)
+            predictors = trained(session, config, seed)
+            found = schedule_verified(grid, forecast, settings, limits, losses, predictors, both)
             figures = found.cost, found.cost_bound.cost, found.simulated_trips
             rows.append([seed, found.verification.secure_periods, *(f"{f:,.0f}" for f in figures)])
             print(*rows[-1], flush=True)
