@@ -110,10 +110,8 @@ def small_content(periods=3, names=("A", "B", "C"), farms=1, frequency_hz=60.0, 
 
 def full_content(grid, forecast, buses=5):
     """A secure FCUC beside an insecure ordinary UC, with every optional part."""
-    secure, cheap = (
-        make_schedule(grid, forecast, 0.55, 0.5),
-        make_schedule(grid, forecast, 0.95, 0.7),
-    )
+    secure = make_schedule(grid, forecast, 0.55, 0.5)
+    cheap = make_schedule(grid, forecast, 0.95, 0.7)
     plan = Plan("verified", secure, make_verification(grid, forecast, secure, 0.98))
     ordinary = Plan("none", cheap, make_verification(grid, forecast, cheap, 1.9))
     ordinary = with_outcomes(ordinary, {0: Outcome(Status.ANGLE)})

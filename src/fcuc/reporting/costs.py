@@ -18,7 +18,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class _Account:
-    """The first five are costs."""
+    """A plan's cost in five parts, and the energy from each source."""
 
     switching: float
     at_minimum: float

@@ -14,11 +14,7 @@ from fcuc.reporting.economics import cost_table, output_table, price_table
 from fcuc.reporting.periods import period_table
 from fcuc.reporting.trips import extra_unit_table, trip_table
 from fcuc.reporting.verdict import Fact, case_words, verdict_of
-from fcuc.reporting.wording import (
-    outcome_words,
-    period_noun,
-    tightest_words,
-)
+from fcuc.reporting.wording import outcome_words, period_noun, tightest_words
 from fcuc.reporting.worst import rows_worst_first, worst_row, worst_row_by_period
 
 _MOST_FAILURES_LISTED = 12
@@ -84,10 +80,8 @@ def _worst_case(content: ReportContent) -> str:
     words = outcome_words(outcome, verification.limits.nadir_hz)
     if outcome.nadir_bus is not None and outcome.nadir_time_s is not None:
         words += f" at bus {outcome.nadir_bus}, {outcome.nadir_time_s:.1f} s after the trip"
-    if (
-        outcome.status is Status.STABLE
-        and len(verification.limits.limited) + bool(outcome.breach) > 1
-    ):
+    several_limits = len(verification.limits.limited) + bool(outcome.breach) > 1
+    if outcome.status is Status.STABLE and several_limits:
         words += f"; least margin: {tightest_words(outcome, verification.limits)}"
     if outcome.detail:
         words += f"; {outcome.detail.rstrip('.')}"

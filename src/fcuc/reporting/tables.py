@@ -72,6 +72,7 @@ def write_prices(path: Path, prices: Prices) -> None:
 
 def write_verification(path: Path, grid: Grid, verification: Verification) -> None:
     columns = zip(
+        range(len(verification.outcomes)),
         verification.period.tolist(),
         verification.scenarios.lost.tolist(),
         verification.outcomes,
@@ -99,9 +100,7 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             inertia_mws,
             outcome.breach or outcome.detail,
         )
-        for row, (period, lost, outcome, predicted_hz, headroom_mw, inertia_mws) in enumerate(
-            columns
-        )
+        for row, period, lost, outcome, predicted_hz, headroom_mw, inertia_mws in columns
     ]
     write_csv(path, _VERIFICATION_HEADER, rows)
 

@@ -38,10 +38,10 @@ def trip_table(content: ReportContent, rows: Sequence[int]) -> Table:
         )
 
     header = (
-        *(period_heading(content.forecast), "Lost", "Loss (MW)", "Least margin", "Nadir (Hz)"),
-        *("RoCoF (Hz/s)", "Settled voltage (pu)", "Settled frequency (Hz)", "Damping ratio"),
-        *("Headroom left (MW)", "Inertia left (GW s)"),
-    )
+        period_heading(content.forecast), "Lost", "Loss (MW)", "Least margin", "Nadir (Hz)",
+        "RoCoF (Hz/s)", "Settled voltage (pu)", "Settled frequency (Hz)", "Damping ratio",
+        "Headroom left (MW)", "Inertia left (GW s)",
+    )  # fmt: skip
     return Table(header, tuple(map(cells, rows)))
 
 

@@ -14,9 +14,9 @@ from fcuc.reporting.wording import (
     beside_limit,
     counted,
     lost_name,
+    named_periods,
     outcome_words,
     period_noun,
-    period_ranges,
     printable,
     tolerance_words,
 )
@@ -91,9 +91,8 @@ def covered_losses(plan: Plan) -> str:
         missing[plan.verification.insecure_periods] = False
     if plan.contingencies == "infeeds" and not missing.any():
         events = len(plan.verification.scenarios.events)
-        return "the loss of any one infeed" + f" and {counted(events, 'listed event')}" * bool(
-            events
-        )
+        listed = f" and {counted(events, 'listed event')}" if events else ""
+        return f"the loss of any one infeed{listed}"
     if not (missing := missing[:, : p_mw.shape[1]]).any():
         return "the loss of any one unit"
     largest_is_covered = np.allclose((p_mw * ~missing).max(axis=1), p_mw.max(axis=1))
@@ -177,8 +176,7 @@ def _tolerance(content: ReportContent) -> Fact | None:
     if tolerated is None or np.isnan(tolerated).any():
         return None
     periods = np.flatnonzero(tolerated == tolerated.min()).tolist()
-    where = f"{period_noun(content.forecast)}{'s' * (len(periods) > 1)} {period_ranges(periods)}"
-    note = f"{where}; by the compiled simulator"
+    note = f"{named_periods(period_noun(content.forecast), periods)}; by the compiled simulator"
     return Fact("Load error tolerated", tolerance_words(tolerated.min()), note)
 
 
@@ -230,7 +228,7 @@ def _covers(content: ReportContent) -> str:
         f"Checked by {counted(len(verification.outcomes), 'trip')} in {provenance.simulator}."
     )
     if failed := verification.insecure_periods:
-        text += f" Not met in {noun}{'s' if len(failed) > 1 else ''} {period_ranges(failed)}."
+        text += f" Not met in {named_periods(noun, failed)}."
     return " ".join([text, *_defaults_in_the_way(content)])
 
 
@@ -250,7 +248,7 @@ def _defaults_in_the_way(content: ReportContent) -> Iterator[str]:
     ):
         otherwise = verification.period[fails & ~np.array(explained, bool)]
         if periods := sorted(set(verification.period[fails].tolist()) - set(otherwise.tolist())):
-            named = f"{noun}{'s' * (len(periods) > 1)} {period_ranges(periods)}"
+            named = named_periods(noun, periods)
             yield f"In {named}, only {cause} is in the way; {key} relaxes that."
 
 

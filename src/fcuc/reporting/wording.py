@@ -95,6 +95,11 @@ def period_ranges(periods: Sequence[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
+def named_periods(noun: str, periods: Sequence[int]) -> str:
+    """Such as "hour 3" or "hours 1-3, 7"."""
+    return f"{noun}{'s' if len(periods) > 1 else ''} {period_ranges(periods)}"
+
+
 def tolerance_words(share: float) -> str:
     if np.isnan(share):
         return "none"

@@ -83,10 +83,8 @@ def overview(grid: Grid, forecast: Forecast, plan: Plan, ordinary: Plan) -> Figu
 
 def _worst_nadir_hz(plan: Plan) -> Floats:
     """NaN where the period's worst row has no nadir: a milder row must not stand in for it."""
-    outcomes, rows = (
-        plan.verification.outcomes,
-        worst_row_by_period(plan.verification, nadir_only=True),
-    )
+    outcomes = plan.verification.outcomes
+    rows = worst_row_by_period(plan.verification, nadir_only=True)
     return np.array(
         [None if row is None else stable_nadir_hz(outcomes[row]) for row in rows], float
     )
