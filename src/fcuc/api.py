@@ -89,7 +89,7 @@ def ui(config: Config, announce: Callable[[str], object] = print) -> None:
 
 
 def _begin(command: str, config: Config) -> None:
-    """Earlier files go first: whatever fails later, they cannot be taken for the result."""
+    """Move earlier files aside first, so that after a failure they cannot pass for the result."""
     set_aside(config.out, inputs_of([config]))
     config.require_keys_of(command)
 

@@ -39,7 +39,7 @@ def target(key: str, given: Mapping[str, Any] | None) -> Options | None:
 
 
 def named_targets(key: str, given: Mapping[str, Any]) -> Options:
-    """Several, each under a name. One that is null is left out."""
+    """Check a mapping of names to targets. Those set to null are left out."""
     checked = {name: target(f"{key}.{name}", each) for name, each in given.items()}
     return Options({name: each for name, each in checked.items() if each is not None})
 
@@ -64,7 +64,7 @@ def function_of(key: str, spec: Mapping[str, Any]) -> Callable[..., Any]:
 
 
 def source_digest(settings: Any) -> str:
-    """Of the modules that any `_target_` within `settings` names, so that an edit is new work."""
+    """Digest the modules that `settings` name as targets, so that editing one is new work."""
     return fingerprint([_source(_located(key, name)) for key, name in names_in(settings)])
 
 
@@ -130,7 +130,7 @@ def _located(key: str, name: str) -> Any:
 
 @functools.cache  # a file that is edited after its import no longer says what runs
 def _source(found: Any) -> str:
-    """What a notebook defines has no file, so no later process takes it for earlier work."""
+    """Its module's content. With no file, as in a notebook, a text unique to this process."""
     try:
         return Path(inspect.getfile(inspect.getmodule(found) or found)).read_bytes().hex()
     except (OSError, TypeError):

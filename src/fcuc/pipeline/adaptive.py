@@ -44,7 +44,7 @@ def search_with_optuna(search: Search, trials: Trials, score: Score) -> None:
 def _values(
     search: Search, settings: list[Setting], trials: Trials, score: Score
 ) -> dict[Setting, float]:
-    """One that is refused, fails or is insecure scores worst, so that the search leaves it."""
+    """Run and score the settings. One that is refused, fails or is insecure scores worst."""
     planned = {}
     for setting in settings:
         try:

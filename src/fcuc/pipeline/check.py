@@ -67,15 +67,17 @@ def check(config: Config) -> Result:
 
 
 def _collapses(study: Study, simulator: Simulator, point: Scenarios) -> list[str]:
-    """A machine that stands for a whole area's plants may be more than any grid could lose."""
+    """Warn of losses that collapse the voltage, as that of a whole area's equivalent may."""
     lost = np.arange(len(study.grid.contingencies))
     outcomes = simulator.label(replace(point[0 * lost], lost=lost))
     pairs = zip(study.grid.contingencies, outcomes, strict=True)
     names = [c.name for c, outcome in pairs if outcome.status in _LOCAL_COLLAPSES]
+    if not names:
+        return []
     return [
         f"Even with every unit online, voltage collapses after the loss of {listing(names)}. If no "
         "dispatch cures that, no schedule is secure against every infeed; see `contingencies`."
-    ] * bool(names)
+    ]
 
 
 def _understood(study: Study) -> list[str]:
@@ -134,7 +136,8 @@ def _where_response_ends(unit: Unit, machine: Machine) -> str:
 
 
 def _doubts(study: Study, measured: set[str]) -> list[str]:
-    grid, (low, high), doubts = study.grid, _USUAL_DROOP, []
+    grid, doubts = study.grid, []
+    low, high = _USUAL_DROOP
     for unit, machine in zip(grid.units, grid.machines, strict=True):
         if unit.p_max_mw > machine.max_mva:
             doubts.append(f"{unit.name} cannot reach {unit.p_max_mw:g} MW within its MVA rating.")
@@ -150,7 +153,8 @@ def _doubts(study: Study, measured: set[str]) -> list[str]:
             )
         if unit.name not in measured:
             doubts.append(f"The sustained response of {unit.name} could not be measured.")
-    if unrated := [u.name for u, m in zip(grid.units, grid.machines) if np.isinf(m.max_mva)]:  # noqa: B905
+    pairs = zip(grid.units, grid.machines, strict=True)
+    if unrated := [unit.name for unit, machine in pairs if np.isinf(machine.max_mva)]:
         doubts.append(
             f"The MVA base of {', '.join(unrated)} is far below p_max_mw, so it is not taken as a "
             "rating."

@@ -21,11 +21,11 @@ _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 _GROUPS_HONOURED = {"hydra/sweeper": ("basic", "optuna"), "hydra/launcher": ("basic",)}
 _HONOURED = (
-    *("mode", "searchpath", "run.dir", "sweep.dir", "sweeper.params"),
-    *("sweeper.n_trials", "sweeper.n_jobs", "sweeper.sampler.seed"),
-    "sweeper.sampler.n_startup_trials",
-)
+    "mode", "searchpath", "run.dir", "sweep.dir", "sweeper.params", "sweeper.n_trials",
+    "sweeper.n_jobs", "sweeper.sampler.seed", "sweeper.sampler.n_startup_trials",
+)  # fmt: skip
 _FILLED_BY_HYDRA = ("runtime", "overrides", "job.override_dirname", "job.config_name")
+# Values that are accepted because they say what fcuc does anyway.
 _AS_WE_DO = {"job.chdir": False, "output_subdir": None, "sweep.subdir": "${hydra.job.num}"}
 _INSTEAD = {
     "hydra/launcher": "trials run on fcuc's Ray actors: see workers and ray.address",
@@ -44,19 +44,19 @@ def composed(overrides: Sequence[str], base: Mapping[str, Any], primary: str) ->
     for group, choice in found.hydra.runtime.choices.items():
         if group in _GROUPS_HONOURED:
             _require_group(group, choice)
-    usual = _usual()
-    for key, value in _own_keys(found).items():
+    defaults = _hydra_defaults()
+    for key, value in _hydra_keys(found).items():
         is_ours = any(f"{key}.".startswith(f"{known}.") for known in _HONOURED + _FILLED_BY_HYDRA)
-        if not is_ours and value not in (usual.get(key, ...), _AS_WE_DO.get(key, ...)):
+        if not is_ours and value not in (defaults.get(key, ...), _AS_WE_DO.get(key, ...)):
             raise InputError(f"fcuc does not honour hydra.{key}; {_KEYS}")
     return found
 
 
 def folder_of(found: DictConfig, sweeping: bool) -> str | None:
-    """`hydra.sweep.dir` or `hydra.run.dir`, if either was set. The one meant for this is first."""
-    own = _own_keys(found)
+    """`hydra.sweep.dir` or `hydra.run.dir`, if set. Given both, a sweep takes the former."""
+    own = _hydra_keys(found)
     for key in ("sweep.dir", "run.dir") if sweeping else ("run.dir", "sweep.dir"):
-        if own[key] != _usual()[key]:
+        if own[key] != _hydra_defaults()[key]:
             return str(OmegaConf.select(found, f"hydra.{key}"))
     return None
 
@@ -78,14 +78,14 @@ def _require_group(group: str, choice: str) -> None:
         raise InputError(f"fcuc does not honour {group}={choice}; {_INSTEAD.get(group, _KEYS)}")
 
 
-def _own_keys(found: DictConfig) -> dict[str, Any]:
+def _hydra_keys(found: DictConfig) -> dict[str, Any]:
     plain: Any = OmegaConf.to_container(found.hydra)
     return dict(_dotted(plain))
 
 
 @functools.cache
-def _usual() -> dict[str, Any]:
-    return _own_keys(_compose([], {}, "repeat"))
+def _hydra_defaults() -> dict[str, Any]:
+    return _hydra_keys(_compose([], {}, "repeat"))
 
 
 def _compose(overrides: Sequence[str], base: Mapping[str, Any], primary: str) -> DictConfig:

@@ -20,7 +20,7 @@ from fcuc.targets import Options, named_targets
 from fcuc.uc.settings import ScheduleSettings
 
 _DEFAULT_DROP_HZ = 1.0
-# Ignored, these would leave a user believing that another grid, schedule or model was used.
+# Other commands refuse these keys: ignoring one would hide that it had no effect.
 _COMMANDS_OF_KEY = {
     **dict.fromkeys(("case", "dyr"), ("simulate", "init")),
     **dict.fromkeys(("trip", "load_model"), ("simulate",)),
@@ -30,7 +30,7 @@ _COMMANDS_OF_KEY = {
     "actual": ("backtest",),
     "model": ("schedule", "backtest", "promote"),
 }
-# Commands find their earlier work, and their models, by these.
+# Tags that users may not set, since commands find their earlier work and models by them.
 _OWN_TAGS = (
     r"(mlflow|dataset|models)\..*|\w+_key|command|code_version|model_version|reused_run|ended_by"
     r"|exit_status|out|secure|verdict|rank|winner"
@@ -80,8 +80,15 @@ class LimitSettings:
             )
         if peak_hz is None and grid.events:
             peak_hz = nominal_hz + _DEFAULT_DROP_HZ
-        others = self.rocof_hz_s, self.voltage_pu, self.settled_hz, self.damping, peak_hz
-        return Criteria(self.nadir_on(nominal_hz), *others, nominal_hz)
+        return Criteria(
+            nadir_hz=self.nadir_on(nominal_hz),
+            rocof_hz_s=self.rocof_hz_s,
+            voltage_pu=self.voltage_pu,
+            settled_hz=self.settled_hz,
+            damping=self.damping,
+            peak_hz=peak_hz,
+            nominal_hz=nominal_hz,
+        )
 
     def nadir_on(self, nominal_hz: float) -> float:
         if self.nadir_hz is None:

@@ -30,7 +30,7 @@ def day_files(config: Config) -> list[Path]:
 
 
 def on_each_day(session: Session, config: Config) -> list[Config]:
-    """Each is read now, so that a bad one costs no work."""
+    """A config for each of `evaluation.days`. All are read now, so that a bad one fails early."""
     days = [replace(config, forecast=str(path)) for path in day_files(config)]
     for day in days:
         session.study(day)

@@ -19,7 +19,7 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
-from fcuc.reporting.wording import period_ranges
+from fcuc.reporting.wording import named_periods
 from fcuc.security.verification import DISPATCH_TOLERANCE, Verification
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.validator import find_violations
@@ -31,10 +31,8 @@ _FAULTS_NAMED = 3
 
 def require_balance(path: Path, study: Study, given: Schedule) -> None:
     """Refuse a schedule that seems to belong to another forecast."""
-    supply_mw, load_mw = (
-        given.p_mw.sum(axis=1) + given.converter_mw.sum(axis=1),
-        given.served_mw(study.forecast),
-    )
+    supply_mw = given.p_mw.sum(axis=1) + given.converter_mw.sum(axis=1)
+    load_mw = given.served_mw(study.forecast)
     for period, farm in np.argwhere(given.wind_mw > study.forecast.wind_mw + _WIND_ROUNDING_MW):
         raise InputError(
             f"{path}: period {period + 1}: {study.grid.farms[farm].name} delivers more than the "
@@ -103,8 +101,8 @@ def steady_state_warnings(
             cause = _why_no_power_flow(study.grid, found.scenarios[row])
             causes.append(f"In period {period + 1}, {cause or found.outcomes[row].detail}.")
         yield (
-            f"There is no steady state to simulate from in period{'s' * (len(periods) > 1)} "
-            f"{period_ranges(periods)}. {' '.join(causes)}"
+            f"There is no steady state to simulate from in {named_periods('period', periods)}. "
+            + " ".join(causes)
         )
     if violations := find_violations(study.grid, study.forecast, given, settings):
         named = "; ".join(map(str, violations[:_FAULTS_NAMED]))
@@ -115,7 +113,7 @@ def steady_state_warnings(
 
 
 def _why_no_power_flow(grid: Grid, point: Scenarios) -> str | None:
-    """Solving again without the units' limits tells them from the network as the cause."""
+    """Solve again without the units' limits, to tell whether they or the network are the cause."""
     if solve_power_flow(grid, point) is not None:
         return None
     unlimited = tuple(replace(u, p_min_mw=-u.p_max_mw, p_max_mw=3 * u.p_max_mw) for u in grid.units)

@@ -24,10 +24,10 @@ from fcuc.spreadsheet import write_csv
 
 _STUDY, _UNITS, _FORECAST = "study.yaml", "units.csv", "forecast.csv"
 _LOAD_RANGE_OF_FORECAST = (0.95, 1.05)
-# With many units off, a large network seldom has a power flow.
-_MANY_UNITS, _THEIR_ONLINE_SHARE = 20, 0.8
-# Each label of such a grid takes long, and few from the wide space are of any use.
-_THEIR_DEFAULTS = {
+_MANY_UNITS = 20  # a grid with more is large
+_LARGE_GRID_ONLINE_SHARE = 0.8  # with many units off, it seldom has a power flow
+# Each label of a large grid takes long, and few from the wide space are of any use.
+_LARGE_GRID_DEFAULTS = {
     "sampling.budget": 5000,
     "sampling.wide": 2100,
     "sampling.pool": 1000,
@@ -53,7 +53,7 @@ def init(config: Config) -> Result:
     path = locate(config.case, Path())
     dyr = locate(config.dyr, Path()) if config.dyr else None
     lacking = lacking_models(dyr) if dyr else {}
-    # Only so that the tables can be drafted. What becomes of those models is the user's choice.
+    # Unsupported models are removed only to draft the tables. The study leaves that to the user.
     loaded = read_case(path, dyr, [Edit(model=model, remove=True) for model in lacking])
     draft = draft_study(loaded.generators(loaded.case, path), loaded.base_mva)
     out = output_folder(config, "init")
@@ -85,6 +85,7 @@ def init(config: Config) -> Result:
 
 def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
     low, high = _LOAD_RANGE_OF_FORECAST
+    is_large = len(draft.units) > _MANY_UNITS
     files = {"case": config.case, "dyr": config.dyr}
     content = {
         "format_version": 1,
@@ -93,9 +94,9 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
         "units": _UNITS,
         "forecast": _FORECAST,
         "load_range_mw": [round(low * draft.load_mw.min()), round(high * draft.load_mw.max())],
-        "min_online_share": _THEIR_ONLINE_SHARE * (len(draft.units) > _MANY_UNITS),
+        "min_online_share": _LARGE_GRID_ONLINE_SHARE if is_large else None,
         "pv_to_pq": True,
-        "defaults": _THEIR_DEFAULTS if len(draft.units) > _MANY_UNITS else None,
+        "defaults": _LARGE_GRID_DEFAULTS if is_large else None,
         "wind_farms": _plain(draft.farms),
         "constant_power": _plain(draft.held),
         "voltage_limits": _plain(draft.voltage_limits),

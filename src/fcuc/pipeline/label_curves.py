@@ -18,7 +18,7 @@ from fcuc.reporting.figures.sweeps import LearningCurve, learning_curves
 from fcuc.tracking.run import Run
 
 _METRIC = "by_labels.mea_e"  # in each trial, with the number of labels as its step
-_SHARES = (4, 2)  # a single budget is also scored at its first quarter and half
+_DIVISORS = (4, 2)  # a single budget is also scored at its first quarter and half
 
 Points = dict[int, float]  # labels -> MEA-E on the test set
 
@@ -60,21 +60,19 @@ def _on_first_labels(session: Session, trials: Sequence[Finished]) -> list[Point
         from fcuc.learning.training import train_nadir  # torch is slow to import
 
         config = trial.trial.config
-        grid, dataset = (
-            session.study(config).grid,
-            training_labels(session, config).collection.dataset,
+        grid = session.study(config).grid
+        dataset = training_labels(session, config).collection.dataset
+        train = partial(
+            train_nadir,
+            validation=held_out(session, config, "validation"),
+            settings=config.network,
+            seed=config.seed,
+            limit_hz=config.limits.nadir_on(grid.frequency_hz),
+            roi_drop_hz=config.evaluation.roi_drop_hz,
+            supervision=Supervision(config.trainer, config.callbacks),
         )
-        limit_hz, roi_hz = config.limits.nadir_on(grid.frequency_hz), config.evaluation.roi_drop_hz
-        rest = (
-            held_out(session, config, "validation"),
-            config.network,
-            config.seed,
-            limit_hz,
-            roi_hz,
-        )
-        supervision = Supervision(config.trainer, config.callbacks)
-        for count in (len(dataset) // share for share in _SHARES):
-            jobs[k, count] = partial(train_nadir, grid, dataset[:count], *rest, supervision)
+        for count in (len(dataset) // share for share in _DIVISORS):
+            jobs[k, count] = partial(train, grid, dataset[:count])
     points: list[Points] = [{} for _ in trials]
     keys = list(jobs)
     for position, trained in session.workers.map(call, jobs.values()):

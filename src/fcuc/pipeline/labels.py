@@ -24,7 +24,7 @@ from fcuc.tracking.run import Run
 logger = logging.getLogger(__name__)
 NEAR_LIMIT_HZ = 0.2
 _TYPICAL_ROWS = 2000
-_FINER = 5
+_FINER = 5  # the audit divides the time step by this to settle a disagreement
 
 
 @dataclass(eq=False)
@@ -121,13 +121,13 @@ def _draw(session: Session, config: Config, seed: int, stream: str, count: int) 
 
 
 def _collect(session: Session, config: Config) -> Labels:
-    # Importing torch takes seconds, and random labelling needs none of it.
     study, bench, settings = session.study(config), simulators(session, config), config.sampling
     grid, scores = study.grid, {}
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
     roi_hz, discriminator, error_model = config.evaluation.roi_drop_hz, None, None
     is_guided = settings.method == "active" and not settings.selector
+    # These imports wait until here: torch takes seconds, and random labelling needs none of it.
     if is_guided and settings.follows_errors:
         from fcuc.learning.error_model import ErrorModel
 

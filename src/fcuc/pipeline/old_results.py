@@ -14,15 +14,15 @@ from pathlib import Path
 from fcuc.errors import InputError, StorageError
 from fcuc.grid.readers.study_bases import read_with_bases
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.result import SUMMARY_FILE
 
 logger = logging.getLogger(__name__)
 
-_SUMMARY = "summary.json"
 _FIGURE = rb"(?s)\A\x89PNG.{,80}Software\0Matplotlib"
 # A user's file may have any of these names, so ours are known by their content too.
 # The summary is first: it must never stand beside only a part of its files.
 _MARKS = {
-    _SUMMARY: rb'"format_version": \d+\n}\n\Z',
+    SUMMARY_FILE: rb'"format_version": \d+\n}\n\Z',
     "verification.csv": rb"\Aperiod,tripped_unit,.*,format_version[,\n]",
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version[,\n]",
@@ -87,7 +87,7 @@ def setting_aside_if_refused(overrides: Sequence[str]) -> Iterator[None]:
     except InputError:
         pairs = (override.lstrip("+").partition("=") for override in overrides)
         given = {key: text.strip("'\"") for key, _, text in pairs}
-        # Whatever its key, since that may be the misspelt one.
+        # Any value may name an input file, since its key may be the misspelt one.
         named = [(key, name) for key, text in given.items() for name in (text, *text.split(","))]
         if given.get("out", "") not in ("", "null"):
             set_aside(given["out"], _inputs(named))
@@ -128,7 +128,7 @@ def _has_mark(path: Path, mark: bytes) -> bool:
 
 def _trial_count(folder: Path) -> int:
     """Only a sweep's summary tells its numbered folders from the user's."""
-    if _has_mark(folder / _SUMMARY, _MARKS[_SUMMARY]):
+    if _has_mark(folder / SUMMARY_FILE, _MARKS[SUMMARY_FILE]):
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return len(json.loads((folder / _SUMMARY).read_bytes())["trials"])
+            return len(json.loads((folder / SUMMARY_FILE).read_bytes())["trials"])
     return 0

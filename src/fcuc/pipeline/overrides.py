@@ -71,7 +71,7 @@ class Search:
             ]
 
     def example(self) -> list[Trial]:
-        """Those at the space's lowest corner, or else its highest. One of them must be valid."""
+        """The trials at the space's lowest corner, or at its highest if those are refused."""
         lowest, highest = zip(*map(ends_of, self.dimensions.values()), strict=True)
         try:
             return self.trials(dict(zip(self.dimensions, lowest, strict=True)))
@@ -217,7 +217,7 @@ def _resolved(value: Any) -> Any:
 
 
 def _literal(value: Any) -> Any:
-    """With no interpolation left in any text."""
+    """Escape `${` in every text, so that OmegaConf does not interpolate it."""
     if isinstance(value, dict):
         return {key: _literal(inner) for key, inner in value.items()}
     if isinstance(value, list):

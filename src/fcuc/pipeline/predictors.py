@@ -45,20 +45,17 @@ def predictors_of(session: Session, config: Config, model: Registered | None) ->
     pair, card = model.pair, model.pair.card
     if len(card.loads) != len(grid.loads):
         raise InputError(f"version {model.version} was trained on other loads; run `fcuc train`")
-    open_loop = config.security.mode == "paper"
-    if _covers(model, config) and not predates_plant_limits(card.identity):
-        return Predictors(
-            pair.nadir,
-            pair.stability,
-            pair.others,
-            pair.validation_errors_hz,
-            False,
-            pair.scheduled_errors,
-        )
-    # Its errors say nothing about the losses, or the plants, that it never saw.
-    nadir = pair.nadir if _covers(model, config) else UnitsOnly(pair.nadir, grid)
-    stability = pair.stability if open_loop and _covers(model, config) else None
-    return Predictors(nadir, stability)
+    if not _covers(model, config):
+        return Predictors(UnitsOnly(pair.nadir, grid))
+    if predates_plant_limits(card.identity):  # its errors say nothing about today's plants
+        return Predictors(pair.nadir, pair.stability if config.security.mode == "paper" else None)
+    return Predictors(
+        pair.nadir,
+        pair.stability,
+        pair.others,
+        pair.validation_errors_hz,
+        scheduled_errors=pair.scheduled_errors,
+    )
 
 
 def aimed_limits(session: Session, config: Config, predictors: Predictors | None) -> Criteria:
@@ -67,7 +64,8 @@ def aimed_limits(session: Session, config: Config, predictors: Predictors | None
     criteria = config.limits.on_grid(grid)
     if predictors is None or not settings.coverage:
         return replace(criteria, nadir_hz=criteria.nadir_hz + settings.margin_hz)
-    if "nadir_hz" not in (errors := predictors.wide_errors() | dict(predictors.scheduled_errors)):
+    errors = predictors.wide_errors() | dict(predictors.scheduled_errors)
+    if "nadir_hz" not in errors:
         validation = held_out(session, config, "validation")
         errors["nadir_hz"] = held_out_errors_hz(predictors.nadir, validation, grid.frequency_hz)
     raised = {
@@ -119,6 +117,6 @@ def forecast_warnings(config: Config, study: Study) -> list[str]:
 
 
 def _covers(model: Registered, config: Config) -> bool:
-    """Whether its training saw the loss of something other than a unit, if that is guarded."""
+    """False if every infeed's loss counts, but the model was trained on units' losses only."""
     card, infeeds = model.pair.card, ContingencySet.INFEEDS
     return config.counted_losses != infeeds or card.contingencies == infeeds

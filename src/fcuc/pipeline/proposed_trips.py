@@ -33,7 +33,7 @@ _FAR_WEIGHT, _NEAR_WIDTH = 0.3, 0.15
 
 @dataclass(frozen=True, eq=False)
 class Proposer:
-    """It keeps the default limits before a loss, so that a model serves whatever a day sets."""
+    """Proposes under the default `ScheduleSettings`, so that a model does not depend on them."""
 
     grid: Grid
     load_range_mw: tuple[float, float]
@@ -81,7 +81,7 @@ class Proposer:
         return cheapest_dispatch(*hours, like.on)
 
     def _free_fleet(self, rng: np.random.Generator) -> Grid:
-        """With no past, and at other fuel prices."""
+        """The grid with no initial state for its units, and with their costs scaled at random."""
         units = (
             replace(
                 unit,
@@ -102,14 +102,16 @@ class Proposer:
         ceiling_mw = (converter_mw + draw_reserves(grid, rng, converter_mw)) * grid.responds
         plan = np.hstack([converter_mw[:, farms:], ceiling_mw[:, farms:]])
         forecast = Forecast(load_mw, converter_mw[:, :farms])
-        problem = Problem(grid, forecast, ScheduleSettings(), by_leader, True, storage_plan=plan)
+        problem = Problem(
+            grid, forecast, ScheduleSettings(), by_leader, open_loop=True, storage_plan=plan
+        )
         return problem, self._prediction(len(load_mw))
 
     def _prediction(self, periods: int) -> Prediction:
         return Prediction(self.grid, periods, self.rule, self.criteria, self.predictors)
 
     def _trips(self, points: Points) -> tuple[Scenarios, Floats]:
-        """Each that counts, with its least predicted margin."""
+        """The points' trips that the rule counts, and the least predicted margin of each."""
         prediction = self._prediction(points.forecast.periods)
         rows, trips = np.nonzero(prediction.counted(points))
         by_kind = prediction.assess(points).reshape(len(points), -1, len(prediction.kinds))

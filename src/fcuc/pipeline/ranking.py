@@ -90,7 +90,7 @@ class Standing:
 
     @property
     def order(self) -> tuple[float, float]:
-        """Lower is better: secure settings come before cheap ones."""
+        """The mean insecure periods, then the mean score. Lower is better."""
         orders = [self._order_of(trial) for trial in self._scored]
         insecure, score = np.mean(orders, axis=0).tolist() if orders else (math.inf, 0.0)
         return insecure, score

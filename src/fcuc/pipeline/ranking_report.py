@@ -70,7 +70,8 @@ def publish_ranking(
     standings, deciding = ranking.standings, _deciding(ranking)
     usual = _COLUMNS[command]
     further = [c for c in _FURTHER if any(standing.values(c.place) for standing in standings)]
-    further += [deciding] * (deciding not in usual + further)
+    if deciding not in usual + further:
+        further.append(deciding)
     _write_table(out / "ranking.csv", ranking, usual, further)
     parent.log_file(out / "ranking.csv")
     if scores := {standing.name: standing.scores for standing in standings if standing.scores}:
@@ -111,14 +112,10 @@ def headline(ranking: Ranking, quote: Callable[[str], str]) -> str:
         return f"{words} Next is {quote(second.name)}, with more insecure periods."
     behind = ranking.behind(second)
     words += f" Next is {quote(second.name)}" + (f", {_share(behind)} worse" if behind else "")
-    return (
-        words
-        + {
-            True: ": a tie within the seeds' noise.",
-            False: ": more than the seeds' noise.",
-            None: ". One seed cannot tell that from noise.",
-        }[ranking.is_tied(second)]
-    )
+    tied = ranking.is_tied(second)
+    if tied is None:
+        return f"{words}. One seed cannot tell that from noise."
+    return f"{words}: {'a tie within' if tied else 'more than'} the seeds' noise."
 
 
 def _deciding(ranking: Ranking) -> _Column:
@@ -152,7 +149,7 @@ def _version(standing: Standing) -> int | None:
     return standing.best.version if standing.best else None
 
 
-def _good(standing: Standing) -> int:
+def _succeeded(standing: Standing) -> int:
     return sum(trial.error is None for trial in standing.trials)
 
 
@@ -171,13 +168,11 @@ def _write_table(
         return [each for c in columns for each in _mean_and_spread(standing.values(c.place))]
 
     header = ["rank", "setting", "trials", *names(usual), "version", "behind", "tie"]
-    rows = [
-        [
-            *(number, s.setting, _good(s), *figures(s, usual), _version(s)),
-            *(ranking.behind(s), ranking.is_tied(s) if number > 1 else None, *figures(s, further)),
-        ]
-        for number, s in enumerate(ranking.standings, 1)
-    ]
+    rows = []
+    for number, s in enumerate(ranking.standings, 1):
+        tied = ranking.is_tied(s) if number > 1 else None
+        row = [number, s.setting, _succeeded(s), *figures(s, usual), _version(s)]
+        rows.append([*row, ranking.behind(s), tied, *figures(s, further)])
     write_csv(path, header + names(further), rows)
 
 
@@ -185,12 +180,9 @@ def _lines(ranking: Ranking, deciding: _Column, others: list[_Column]) -> list[s
     headings = (column.heading for column in others)
     table = [["rank", "setting", "trials", deciding.heading, "behind", *headings, "version"]]
     for number, s in enumerate(ranking.standings, 1):
-        table.append(
-            [
-                *(str(number), s.name, f"{_good(s)}/{len(s.trials)}", deciding.cell(s)),
-                *(_gap(ranking, s), *(column.cell(s) for column in others), str(_version(s) or "")),
-            ]
-        )
+        trials = f"{_succeeded(s)}/{len(s.trials)}"
+        row = [str(number), s.name, trials, deciding.cell(s), _gap(ranking, s)]
+        table.append([*row, *(column.cell(s) for column in others), str(_version(s) or "")])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_FORMAT = 1
-_SUMMARY = "summary.json"
+SUMMARY_FILE = "summary.json"
 _TRIALS = "trials"
 _NAME_COLUMNS = ("unit", "tripped_unit", "nadir_bus", "setting")  # text, even if "1" or "NA"
 
@@ -64,7 +64,9 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         out, summary = self._result.out, self._result.summary
         if name == _TRIALS and name in self:
             return pd.json_normalize(summary[_TRIALS])
-        if not (out / _SUMMARY).is_file() or (out / _SUMMARY).read_text() != _as_json(summary):
+        if not (out / SUMMARY_FILE).is_file() or (out / SUMMARY_FILE).read_text() != _as_json(
+            summary
+        ):
             raise StorageError(f"{out}: a later command has moved this result's files to earlier/")
         if name not in self:
             raise KeyError(f"there is no table {name!r}, only {', '.join(self._names) or 'none'}")
@@ -80,7 +82,7 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
 def finish(out: Path, summary: dict[str, Any], text: str, exit_status: int = 0) -> Result:
     """Write the summary. It comes last, so that a script which finds it finds the rest too."""
     summary = summary | {"format_version": SUMMARY_FORMAT}
-    write_atomically(out / _SUMMARY, _as_json(summary))
+    write_atomically(out / SUMMARY_FILE, _as_json(summary))
     return Result(out, summary, f"{text}\nFiles: {out}", exit_status)
 
 

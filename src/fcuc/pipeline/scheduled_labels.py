@@ -25,8 +25,8 @@ from fcuc.security.prediction import Predictors
 logger = logging.getLogger(__name__)
 
 _ROUNDS = 2
-_TRAINING_TRIPS_A_JOB, _BINDING_TRIPS_A_JOB = 1200, 350
-# Its errors scatter the proposals about those of a good network, which is just what is wanted.
+_TRAINING_TRIPS_PER_JOB, _BINDING_TRIPS_PER_JOB = 1200, 350
+# A rough network, on purpose: its errors scatter the proposals around those of a good one.
 _GUIDE = NetworkSettings(hidden=(64, 64), epochs=30, teacher_rows=0, weight_decay=0.1)
 
 _Ask = Callable[[int, np.random.Generator], Scenarios | None]
@@ -48,9 +48,9 @@ def with_scheduled_labels(
             guide = train_predictors(
                 study.grid, dataset, dataset[:0], _GUIDE, config.seed, nadir.limit, roi_hz, others
             )
-            stream = config.seed, f"scheduled {left}"
+            stream = f"scheduled {left}"
             ask = _proposer(session, config, guide).around
-            found = _gathered(session, ask, count, _TRAINING_TRIPS_A_JOB, *stream)
+            found = _gathered(session, ask, count, _TRAINING_TRIPS_PER_JOB, config.seed, stream)
         # Where few hours can be secured, the wide space makes up the number.
         wide = config.counted_losses, sampling.load_deviation
         lacking = count - sum(map(len, found))
@@ -66,8 +66,9 @@ def scheduled_errors(session: Session, config: Config, trained: Trained) -> dict
     if not (config.sampling.reaches_schedules and config.evaluation.calibration):
         return {}
     proposer, count = _proposer(session, config, trained), config.evaluation.calibration
-    stream = config.evaluation.seed, "calibration"
-    if not (found := _gathered(session, proposer.binding, count, _BINDING_TRIPS_A_JOB, *stream)):
+    seed = config.evaluation.seed
+    found = _gathered(session, proposer.binding, count, _BINDING_TRIPS_PER_JOB, seed, "calibration")
+    if not found:
         return {}
     scenarios = Scenarios.concatenate(found)
     labeler = simulators(session, config).fast("calibration", "Labelling proposed schedules")
@@ -92,9 +93,9 @@ def _proposer(session: Session, config: Config, trained: Trained) -> Proposer:
 
 
 def _gathered(
-    session: Session, ask: _Ask, count: int, each: int, seed: int, stream: str
+    session: Session, ask: _Ask, count: int, per_job: int, seed: int, stream: str
 ) -> list[Scenarios]:
-    """The jobs do not depend on how many actors there are."""
-    shares = np.array_split(np.arange(count), max(math.ceil(count / each), 1))
+    """Ask for `count` trips in jobs that are the same for any number of actors."""
+    shares = np.array_split(np.arange(count), max(math.ceil(count / per_job), 1))
     jobs = [partial(ask, len(own), generator_for(seed, stream, k)) for k, own in enumerate(shares)]
     return [found for found in session.workers.run_all(jobs) if found]

@@ -87,9 +87,8 @@ def _parent(
         )
         params = {"command": command, "sweeper": "optuna"}
     words = [key.removesuffix("._target_").rpartition(".")[2] for key in _varied(known)]
-    name = (
-        f"sweep {', '.join(word for word in words if word != 'seed' or len(words) == 1) or command}"
-    )
+    shown = [word for word in words if word != "seed" or len(words) == 1]
+    name = f"sweep {', '.join(shown) or command}"
     earlier = next(iter(session.tracker.runs({"sweep_key": key})), None)
     with session.tracker.run(name, None, {"command": "sweep", "sweep_key": key}, earlier) as parent:
         parent.log_params({"sweep": params})

@@ -38,7 +38,7 @@ from fcuc.tracking.run import Run, flatten
 
 logger = logging.getLogger(__name__)
 _SECTIONS = ("sampling", "network", "trainer", "callbacks", "evaluation")
-_LONG_EPOCHS = 100  # an actor takes some seconds to import torch
+_LONG_EPOCHS = 100  # fewer do not repay the seconds that an actor takes to import torch
 _ADDED_LATER = ("decision.", "scheduled.", "by_labels.")  # metrics that depend on other settings
 
 
@@ -100,7 +100,7 @@ def finished_model(session: Session, config: Config) -> TrainedModel | None:
 
 
 def prepare(session: Session, config: Config, run: Run | None = None) -> bool:
-    """Get the labels to train on, unless the model exists. `run` shows the settings meanwhile."""
+    """Get the labels to train on, or False if the model exists. `run` gets the settings first."""
     on_each_day(session, config)
     if finished_model(session, config):
         return False
@@ -120,9 +120,8 @@ def train_side_by_side(
     with ExitStack() as watching:
         for k, config in enumerate(configs):
             with suppress(FcucError):
-                if (key := _work_key(session, config)) not in jobs and not finished_model(
-                    session, config
-                ):
+                key = _work_key(session, config)
+                if key not in jobs and not finished_model(session, config):
                     jobs[key], first[key] = _training(session, config), k
                     watching.enter_context(_watched(session, config, runs[k] if runs else None))
         keys = list(jobs)
@@ -186,25 +185,21 @@ def _train_and_register(session: Session, config: Config, place: Place, out: Pat
 
 
 def _taught(session: Session, config: Config) -> Dataset:
-    chosen, added = (
-        training_labels(session, config).collection.dataset,
-        repair_labels(session, config),
-    )
+    """The labels to train on: those sampled, and any that repair has stored."""
+    chosen = training_labels(session, config).collection.dataset
+    added = repair_labels(session, config)
     return Dataset.concatenate([chosen, added]) if added else chosen
 
 
 def _require_trainable(session: Session, config: Config) -> None:
     """Try the user's own parts before any labelling."""
-    network = config.network
     if _has_own_parts(config):
         from fcuc.learning.training import require_trainable  # torch is slow to import
 
-        grid, supervision = (
-            session.study(config).grid,
-            Supervision(config.trainer, config.callbacks),
-        )
+        grid = session.study(config).grid
+        supervision = Supervision(config.trainer, config.callbacks)
         key = ("trainable", _work_key(session, config))
-        session.once(key, partial(require_trainable, grid, network, supervision))
+        session.once(key, partial(require_trainable, grid, config.network, supervision))
 
 
 def _training(session: Session, config: Config) -> partial[Trained]:
@@ -231,8 +226,8 @@ def _training(session: Session, config: Config) -> partial[Trained]:
 def _train_now(session: Session, config: Config) -> Trained:
     """Long trainings share the actors. A user's own code stays in the user's process."""
     train, is_long = _training(session, config), config.network.epochs >= _LONG_EPOCHS
-    is_here = _has_own_parts(config) or config.ray.address or config.workers == 1
-    return train(run_all=session.workers.run_all) if is_long and not is_here else train()
+    in_process = _has_own_parts(config) or config.ray.address or config.workers == 1
+    return train(run_all=session.workers.run_all) if is_long and not in_process else train()
 
 
 def _has_own_parts(config: Config) -> bool:
@@ -240,7 +235,7 @@ def _has_own_parts(config: Config) -> bool:
 
 
 def _checkpoints(session: Session, config: Config) -> Path:
-    """Other code may lay a checkpoint out differently."""
+    """The folder depends on the code's version, since another may lay checkpoints out otherwise."""
     key = fingerprint(_work_key(session, config), code_tags()["code_version"])
     return session.workspace / "checkpoints" / key
 

@@ -20,6 +20,7 @@ from fcuc.pipeline.decisions import day_files
 from fcuc.pipeline.old_results import set_aside
 from fcuc.pipeline.overrides import Trial, as_plain
 from fcuc.pipeline.ranking import Finished, short_name
+from fcuc.pipeline.result import SUMMARY_FILE
 from fcuc.pipeline.session import Place, Session
 from fcuc.targets import source_digest
 from fcuc.tracking.registry import CHAMPION
@@ -34,11 +35,10 @@ COMMANDS = {
     "backtest": backtest,
 }
 TRAINING_COMMANDS = ("train", "run")
-_SUMMARY = "summary.json"
 
 
 class Trials:
-    """They are numbered, and have their folders, in the order in which they are given."""
+    """A sweep's trials. Each gets its number, which names its folder, in the order given."""
 
     def __init__(
         self, session: Session, command: str, parent: str, out: Path, inputs: Collection[Path]
@@ -47,8 +47,8 @@ class Trials:
         self._out, self._inputs = out, inputs
         self.finished: list[Finished] = []
 
-    def run(self, trials: Sequence[Trial], of: int) -> list[Finished]:
-        """Those that train do so side by side, in waves of one for each actor."""
+    def run(self, trials: Sequence[Trial], total: int) -> list[Finished]:
+        """Run the unfinished ones. Their networks train in waves, one trial to an actor."""
         numbered = dict(enumerate(trials, len(self.finished)))
         done = {number: self._stored(trial) for number, trial in numbered.items()}
         for number, stored in done.items():
@@ -61,7 +61,7 @@ class Trials:
                 while wanted and (not wave or len(wave) < self.session.workers.count):
                     number = wanted.pop(0)
                     trial = numbered[number]
-                    logger.info("Trial %d of %d: %s", number + 1, of, short_name(trial.varied))
+                    logger.info("Trial %d of %d: %s", number + 1, total, short_name(trial.varied))
                     started = _Running(self, trial, self._out / str(number), running)
                     if started.prepare():
                         wave[number] = started
@@ -69,7 +69,8 @@ class Trials:
                         done[number] = started.finish()
                 self._train(list(wave.values()))
                 done |= {number: started.finish() for number, started in wave.items()}
-        self.finished += (finished := [each for each in done.values() if each])
+        finished = [each for each in done.values() if each]
+        self.finished += finished
         return finished
 
     def _train(self, wave: Sequence["_Running"]) -> None:
@@ -87,8 +88,8 @@ class Trials:
         with suppress(Exception):  # whatever fails here fails again, and is marked, in its own run
             inputs_key = _inputs_key(self.session, self.command, trial.config)
             if record := tracker.find({"inputs_key": inputs_key, **self.tags_of(trial)}):
-                logged, out = tracker.read_bytes(record.id, _SUMMARY), record.tags["out"]
-                if Path(out, _SUMMARY).read_bytes() == logged:
+                logged, out = tracker.read_bytes(record.id, SUMMARY_FILE), record.tags["out"]
+                if Path(out, SUMMARY_FILE).read_bytes() == logged:
                     status = int(record.tags["exit_status"])
                     return Finished(trial, json.loads(logged), status, record.id, out)
         return None
@@ -99,11 +100,9 @@ class _Running:
 
     def __init__(self, trials: Trials, trial: Trial, out: Path, wave: ExitStack) -> None:
         self._session, self._command, self._trial = trials.session, trials.command, trial
-        self.config, self.busy_s, self._began = (
-            replace(trial.config, out=str(out)),
-            0.0,
-            time.time(),
-        )
+        self.config = replace(trial.config, out=str(out))
+        self.busy_s = 0.0
+        self._began = time.time()
         tracker, tags = self._session.tracker, trials.tags_of(trial)
         for earlier in tracker.runs(tags):  # a trial that fails every time is listed once
             if earlier.status == "FAILED" and "model_version" not in earlier.tags:
@@ -134,7 +133,7 @@ class _Running:
                     raise self._error
                 inputs_key = _inputs_key(session, self._command, self.config)
                 result = COMMANDS[self._command](session, self.config, Place(run=run))
-                run.log_file(result.out / _SUMMARY)
+                run.log_file(result.out / SUMMARY_FILE)
                 done = {"exit_status": result.exit_status, "out": result.out}
                 run.set_tags(done | {"inputs_key": inputs_key})
         except StorageError:
@@ -156,7 +155,7 @@ class _Running:
 
     @contextmanager
     def _shown_if_refused(self) -> Iterator[None]:
-        """One that fails before it has logged its settings still shows what it varied."""
+        """Log what the trial varied, if it fails before it has logged its settings."""
         try:
             yield
         except Exception:
