@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 import fcuc
+from fcuc.grid.readers.forecast import MAX_PERIODS
 from fcuc.pipeline import trials
 from fcuc.pipeline.overrides import Trial
 from fcuc.pipeline.ranking import Finished, Score, rank, short_name
 from fcuc.pipeline.ranking_report import headline
 from fcuc.pipeline.result import finish
-from fcuc.pipeline.session import output_folder
+from fcuc.pipeline.session import Session, output_folder
 from fcuc.tracking.tracker import Tracker
 from tests.conftest import ISLAND
 
@@ -62,6 +64,31 @@ def test_secure_comes_before_cheap_and_the_order_can_be_reversed():
 def test_a_short_name_keeps_a_key_only_where_its_value_says_nothing():
     varied = {"network.model._target_": "my.nets.Wide", "network.focus": "true", "seed": "1"}
     assert short_name(varied | {"forecast": "days/may.csv"}) == "Wide focus=true seed=1 may.csv"
+
+
+def test_a_backtest_trial_is_new_work_if_its_files_or_the_champion_change(tmp_path):
+    def write(name, load_mw):
+        rows = [f"{period + 1},{load_mw},20" for period in range(MAX_PERIODS + 24)]
+        (tmp_path / name).write_text("\n".join(["period,load_mw,Ridge", *rows]))
+
+    files = [f"{name}={tmp_path / name}" for name in ("forecast", "actual")]
+    config = fcuc.configure(f"study={ISLAND / 'study.yaml'}", *files)
+    champion = SimpleNamespace(models={"nadir": 1})
+    session = Session(config)
+    session.registry = SimpleNamespace(load=lambda *_: champion)
+
+    def key():
+        return trials._inputs_key(session, "backtest", config)
+
+    write("forecast", 200)
+    write("actual", 200)
+    keys = [key()]
+    assert key() == keys[0]
+    for name in ("forecast", "actual"):
+        write(name, 210)
+        keys.append(key())
+    champion.models = {"nadir": 2}
+    assert len({*keys, key()}) == 4
 
 
 def test_a_search_resumes_and_goes_on_where_it_stopped(tmp_path, monkeypatch):

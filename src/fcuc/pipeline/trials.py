@@ -172,14 +172,18 @@ def deciding(config: Config) -> Config:
 
 def _inputs_key(session: Session, command: str, config: Config) -> str:
     """What a trial's result depends on besides its settings: files' content and the champion."""
+    files = [config.schedule, config.commitment, config.actual]
+    if command == "backtest":  # its forecast may be longer than a session will read
+        files.append(config.forecast)
+        config = replace(config, forecast=None, periods=None)
     study = session.study(config)
     forecast = replace(study.forecast, starts=()), str(study.forecast.starts)
     inputs: list[Any] = [study.grid.resources, forecast, study.load_range_mw, version("fcuc")]
     inputs.append(Recipe(study, config.simulation, STOCK).fingerprint)
     inputs.append(source_digest(as_plain(config)))
     inputs += [day.read_bytes().hex() for day in day_files(config)]
-    if command == "schedule" and schedules.needs_network(config):
+    if command in ("schedule", "backtest") and schedules.needs_network(config):
         inputs.append(session.registry.load(study, config.model or CHAMPION).models)
-    given = (Path(name) for name in (config.schedule, config.commitment) if name)
+    given = (Path(name) for name in files if name)
     inputs += [path.read_bytes().hex() for path in given if path.is_file()]
     return fingerprint(inputs, study.min_online_share)
