@@ -37,6 +37,12 @@ def test_a_file_name_is_taken_as_typed(name):
     assert configure(f"forecast={name}").forecast == name
 
 
+@pytest.mark.parametrize("key", ["schedule", "commitment", "actual"])
+@pytest.mark.parametrize("name", ["day 1 (old).csv", "2020"])
+def test_other_file_names_are_taken_as_typed_too(key, name):
+    assert getattr(configure(f"{key}={name}"), key) == name
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [

@@ -31,7 +31,7 @@ from fcuc.pipeline.search_space import MAX_TRIALS, Dimension, choices_of, dimens
 # Taken as typed: file names are full of characters that mean something to Hydra.
 _TEXT_KEYS = {
     "workspace", "out", "study", "forecast", "units", "schedule", "case", "dyr", "trip", "model",
-    "ray.address", "config", "notes", "evaluation.days",
+    "ray.address", "config", "notes", "evaluation.days", "commitment", "actual",
 }  # fmt: skip
 _NEVER_SWEPT = ("workspace", "out", "notes")
 # The keys within these are the user's own, and need no +.
