@@ -33,7 +33,7 @@ def main() -> None:
         "Unstable",
         "Stable",
         "Failed",
-        "Mean nadir (Hz)",
+        "Mean nadir, from nominal (Hz)",
     ]
     table(options.out / "large_labels.md", header, rows)
 

@@ -58,6 +58,8 @@ def main() -> None:
     rows = [
         r for r in csv.DictReader((day / "verification.csv").open()) if r["scenario"] == "forecast"
     ]
+    if unstable := [r["period"] for r in rows if not r["nadir_hz"]]:
+        raise SystemExit(f"Period {unstable[0]} has an unstable trip, and so no nadir to replay.")
     tightest = {r["period"]: r for r in sorted(rows, key=lambda r: -float(r["nadir_hz"]))}
     lines = []
     for period, row in sorted(tightest.items(), key=lambda pair: int(pair[0])):

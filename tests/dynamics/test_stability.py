@@ -59,6 +59,11 @@ def test_a_late_nadir_is_waited_for():
     )
 
 
+def test_a_late_peak_is_waited_for():
+    outcome = verdict(drop=lambda t: -t * np.exp(1 - t / 15) / 15)
+    assert (outcome.peak_hz, outcome.end_time_s) == pytest.approx((61, 20))
+
+
 def test_a_second_dip_that_has_begun_is_waited_for():
     outcome = verdict(drop=lambda t: 0.5 * t * np.exp(1 - t) + np.exp(-(((t - 15) / 4) ** 2)))
     assert outcome.nadir_hz == pytest.approx(59.0, abs=1e-3)
@@ -68,6 +73,7 @@ def test_a_second_dip_that_has_begun_is_waited_for():
     ("shape", "status"),
     [
         ({"drop": lambda t: 0.005 * t}, Status.FREQUENCY_COLLAPSE),
+        ({"drop": lambda t: -0.005 * t}, Status.FREQUENCY_COLLAPSE),
         ({"drop": lambda t: t}, Status.FREQUENCY_COLLAPSE),
         ({"drop": lambda t: 0.5 * (1 - np.exp(-t / 5))}, Status.STABLE),
         ({"swing": lambda t: t}, Status.ANGLE),

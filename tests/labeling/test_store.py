@@ -136,6 +136,14 @@ def test_one_changed_digit_is_noticed_and_costs_one_label(store):
     assert store.find("toy", SCENARIOS) == [*LABELS[:row], None, *LABELS[row + 1 :]]
 
 
+def test_an_intact_label_of_a_newer_release_is_refused_and_kept(store, monkeypatch):
+    monkeypatch.setattr("fcuc.labeling.store.encode_outcome", lambda _: '{"status": "novel"}')
+    store.add("newer", SCENARIOS[0], LABELS[:1], "")
+    for _ in range(2):
+        with pytest.raises(StorageError, match="written by a newer fcuc"):
+            store.find("newer", SCENARIOS[0])
+
+
 def test_random_damage_never_gives_a_wrong_label(store):
     sound, rng = store.path.read_bytes(), np.random.default_rng(0)
     noticed = 0

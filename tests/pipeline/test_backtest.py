@@ -1,6 +1,7 @@
 """What a backtest does with a day that cannot keep every limit, and with its audit."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from fcuc.pipeline.backtest import command
 from fcuc.pipeline.backtest.day import Task, run_day
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.planning import Method
+from fcuc.security.prediction import Predictors
 
 
 def day_of(study, loads_mw, *keys):
@@ -40,6 +42,18 @@ def test_load_beyond_the_fleet_is_shed_only_in_its_period(small_study):
     day = day_of(study, [200, capacity_mw + 20], "scheduling.reactive_limits=false")
     assert day.schedule.shed_mw[0] == 0 and 20 <= day.schedule.shed_mw[1] < 0.2 * capacity_mw
     assert day.figures.periods_beyond_limits == 0
+    assert day.figures.notes[0].endswith("in its period 2. So load was shed in its period 2.")
+
+
+def test_a_day_in_windows_that_cannot_be_secured_is_run_and_counted(small_study):
+    keys = "limits.nadir_hz=49.999", "scheduling.window_periods=1", "scheduling.look_ahead_h=0"
+    config = fcuc.configure(*keys, "compare=false")
+    hopeless = Predictors(SimpleNamespace(nadir_hz=lambda scenarios: 49 - 0 * scenarios.lost_mw))
+    method = Method(config, hopeless, config.limits.on_grid(small_study.grid))
+    forecast, grid = Forecast(np.full(5, 200.0), np.zeros((5, 1))), small_study.grid
+    recipe = Recipe(small_study, config.simulation, "compiled")
+    figures = run_day(Task(0, method, recipe, grid, grid, forecast, 5, None)).figures
+    assert figures.secure_periods == 0 and figures.notes[0].endswith("The ordinary UC was run.")
 
 
 def test_a_stored_day_takes_the_verdict_of_stock_andes(small_study, tmp_path):

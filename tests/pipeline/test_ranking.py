@@ -32,6 +32,10 @@ def ranked(score=None, insecure=(), **costs):
     return rank(finished, score or Score("cost"))
 
 
+def test_the_headline_owns_up_to_a_winners_failed_seed():
+    assert "leaves out 1 of its 2 trials" in headline(ranked(a=[99, None], b=[120, 121]), str)
+
+
 @pytest.mark.parametrize(
     ("costs", "words"),
     [

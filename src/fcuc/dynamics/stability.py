@@ -57,7 +57,7 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         swinging = Outcome(Status.OSCILLATION, end_time_s=end_time_s, swinging_unit=machine)
         return swinging if horizons > 1 else None  # at first it may be two modes beating
     at_last = horizons >= _LONGEST_HORIZONS
-    if _coming_fall_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
+    if _coming_excursion_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
         overloaded = _unsustained_turbine(run)
         moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
         if not at_last and (overloaded or moving):
@@ -133,10 +133,15 @@ def _sags_ever_faster(run: Trajectory) -> bool:
     return bool(later < earlier)
 
 
-def _coming_fall_hz(run: Trajectory) -> float:
-    """How far below its nadir so far the frequency would be if it kept its trend as long again."""
+def _coming_excursion_hz(run: Trajectory) -> float:
+    """How far past its nadir or peak so far the frequency would go, on its trend for as long again.
+
+    A rise counts only above the starting frequency: below that it is a recovery.
+    """
     slope_hz_s = _slope(run.instants, run.mean_speed_hz, 0.85, 1.0)
     ahead_hz = run.mean_speed_hz[-1] + slope_hz_s * run.instants.since_trip_s
+    if slope_hz_s > 0 and run.mean_speed_hz[-1] > run.mean_speed_hz[0]:
+        return float(ahead_hz - run.mean_speed_hz.max())
     return float(run.mean_speed_hz.min() - ahead_hz)
 
 

@@ -59,6 +59,12 @@ def build(recipe: SimulatorRecipe, fingerprint: str) -> None:
         _simulators[fingerprint] = recipe.build()
 
 
+def built(recipe: SimulatorRecipe) -> Simulator:
+    """For a job that runs the simulator itself."""
+    build(recipe, recipe.fingerprint)
+    return _simulators[recipe.fingerprint]
+
+
 def build_ahead(recipe: SimulatorRecipe, fingerprint: str) -> None:
     with suppress(Exception):  # `build` will meet it again, with a caller to tell
         build(recipe, fingerprint)

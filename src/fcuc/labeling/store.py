@@ -87,11 +87,16 @@ class LabelStore:
     def _checked_outcomes(self, recipe: str, found: dict[bytes, _Row]) -> dict[bytes, Outcome]:
         outcomes, damaged = {}, []
         for key, row in found.items():
-            with contextlib.suppress(ValueError, TypeError, KeyError):
-                if (key, row.checksum) == (_key(recipe, row.scenario), _checksum(key, row.outcome)):
-                    outcomes[key] = decode_outcome(row.outcome)
-            if key not in outcomes:
+            if not _is_intact(recipe, key, row):
                 damaged.append((row.rowid,))
+                continue
+            try:
+                outcomes[key] = decode_outcome(row.outcome)
+            except (ValueError, TypeError, KeyError) as error:
+                raise StorageError(
+                    f"{self.path}: a label was written by a newer fcuc ({error}). "
+                    "Upgrade fcuc, or use another workspace"
+                ) from error
         if damaged:
             with self._transaction(write=True) as database:
                 database.executemany("DELETE FROM labels WHERE rowid = ?", damaged)
@@ -155,6 +160,12 @@ def _schema(database: sqlite3.Connection) -> set[str]:
 def _tag(database: sqlite3.Connection, recipe: str, purpose: str, keys: list[bytes]) -> None:
     rows = [(recipe, purpose, key) for key in keys]
     database.executemany("INSERT OR IGNORE INTO purposes VALUES (?, ?, ?)", rows)
+
+
+def _is_intact(recipe: str, key: bytes, row: _Row) -> bool:
+    with contextlib.suppress(TypeError):  # damage can leave a cell empty
+        return (key, row.checksum) == (_key(recipe, row.scenario), _checksum(key, row.outcome))
+    return False
 
 
 def _key(recipe: str, scenario: bytes) -> bytes:

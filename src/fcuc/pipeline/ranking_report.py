@@ -105,6 +105,8 @@ def headline(ranking: Ranking, quote: Callable[[str], str]) -> str:
             return "Every trial failed."
         return f"No trial's summary has {quote(deciding.place)} to rank by."
     words = f"{quote(first.name)} wins, with {deciding.heading} {deciding.cell(first)}."
+    if unscored := len(first.trials) - len(first.scores):
+        words += f" That leaves out {unscored} of its {len(first.trials)} trials, with no score."
     if not others or not others[0].scores:
         return words
     second = others[0]

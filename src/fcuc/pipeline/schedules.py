@@ -9,6 +9,7 @@ import numpy as np
 
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.schedule import read_schedule
+from fcuc.grid.study import Study
 from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.decisions import scheduled_accuracy
@@ -40,11 +41,12 @@ def needs_network(config: Config) -> bool:
     return config.security.mode != "none" and config.security.predictor == "network"
 
 
+def wanted_model(session: Session, config: Config, study: Study) -> Registered | None:
+    return session.registry.load(study, config.model or CHAMPION) if needs_network(config) else None
+
+
 def schedule(session: Session, config: Config, place: Place) -> Result:
-    study = session.study(config)
-    model = (
-        session.registry.load(study, config.model or CHAMPION) if needs_network(config) else None
-    )
+    model = wanted_model(session, config, session.study(config))
     return _schedule(session, config, place, model, output_folder(config, "schedule"), {})
 
 
@@ -122,7 +124,7 @@ def _schedule(
     warnings += study.warnings
     with session.run(config, "schedule", ("security", "scheduling", "forecast"), place) as record:
         record.log_params({"models": models})
-        simulators(session, config).warm_up()
+        simulators(session, config).build_ahead()
         ordinary = None
         if config.compare and config.security.mode != "none":
             try:

@@ -50,7 +50,7 @@ class Simulators:
         """For work that is worth doing only if it is quick."""
         return None if self.is_slow else self.for_search()
 
-    def warm_up(self) -> None:
+    def build_ahead(self) -> None:
         """Let the actors build the simulator while this process does other work."""
         if not self.is_slow:
             self.session.workers.build_ahead(self.chosen)

@@ -15,6 +15,8 @@ from fcuc.reporting.tables import FORMAT_VERSION
 from fcuc.reporting.wording import counted, printable
 from fcuc.spreadsheet import write_csv
 
+_NOTES_PRINTED = 10
+
 
 @dataclass(frozen=True)
 class DayFigures:
@@ -80,8 +82,6 @@ class Backtest:
                 f"{total['overruled_trips']:,}."
             )
         beyond = counted(total["periods_beyond_limits"], "period")
-        dated = zip(self.dates, self.days, strict=True)
-        notes = [f"Day {date}: {note}" for date, day in dated for note in day.notes]
         return [
             f"Secure in {total['secure_periods']:,} of {counted(total['periods'], 'period')} over "
             f"{counted(total['days'], 'day')}, {basis}.",
@@ -91,8 +91,20 @@ class Backtest:
             f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",
             judge,
             *[f"These days start with the units free: {', '.join(self.seams)}."] * bool(self.seams),
-            *(f"Warning: {printable(warning)}" for warning in (*self.warnings, *notes)),
+            *(f"Warning: {printable(warning)}" for warning in self.warnings),
         ]
+
+    @property
+    def notes(self) -> list[str]:
+        dated = zip(self.dates, self.days, strict=True)
+        return [f"Day {date}: {printable(note)}" for date, day in dated for note in day.notes]
+
+    @property
+    def text(self) -> str:
+        """For the terminal."""
+        notes, left = self.notes[:_NOTES_PRINTED], len(self.notes[_NOTES_PRINTED:])
+        notes += [f"report.html has {counted(left, 'more note')} on single days."] * bool(left)
+        return "\n".join([*self.lines, *(f"Warning: {note}" for note in notes)])
 
 
 _COLUMNS = [field.name for field in fields(DayFigures)][:-2]

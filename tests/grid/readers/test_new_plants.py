@@ -80,6 +80,9 @@ def test_a_condenser_is_a_unit_whose_state_carries_into_the_next_day(tmp_path):
     write_units(tmp_path / "next.csv", ended)
     next_day = load_study(path, units=tmp_path / "next.csv")
     assert next_day.grid.units == tuple(ended) and next_day.identity == study.identity
+    assert next_day.warnings == study.warnings
+    write_units(tmp_path / "next.csv", [*ended[:-1], replace(ended[-1], fixed_cost_per_h=70)])
+    assert "of condenser Spin, only" in str(load_study(path, units=tmp_path / "next.csv").warnings)
 
 
 def test_a_faulty_edit_is_found_in_its_own_file(tmp_path):

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Farm, Unit
+from fcuc.grid.plants import Battery, Farm, Unit
 from fcuc.grid.readers.schedule import read_schedule
 from tests.grid.readers.savings import saved, savings
 
@@ -42,6 +44,19 @@ def test_other_columns_are_named(tmp_path):
     path, warnings = saved(tmp_path, TEXT.replace("p_mw", "p_mw,Q (kvar),cost")), []
     assert read_schedule(path, GRID, 1, warnings.append).q_mvar.tolist() == [[0, 0]]
     assert warnings == [f"{path}: columns 'Q (kvar)', 'cost' are not read."]
+
+
+def test_a_farms_stated_reserve_is_named_as_unread(tmp_path):
+    text, warnings = TEXT.replace("p_mw", "p_mw,reserve_mw").replace(",40", ",40,5"), []
+    read_schedule(saved(tmp_path, text), GRID, 1, warnings.append)
+    assert len(warnings) == 1 and "reserve_mw of W is not read" in warnings[0]
+
+
+def test_a_battery_that_is_off_cannot_be_credited_with_voltage_support(tmp_path):
+    path, battery = saved(tmp_path, TEXT + "1,B,0,0\n"), Battery("B", "1", 10, 20, 10, 0)
+    assert not read_schedule(path, replace(GRID, batteries=(battery,)), 1).battery_mw.any()
+    with pytest.raises(InputError, match="row 5: B is off"):
+        read_schedule(path, replace(GRID, batteries=(replace(battery, supports_voltage=True),)), 1)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 from fcuc.arrays import Bools, Floats
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
+from fcuc.grid.plants import Battery
 from fcuc.grid.readers.table import Row, Table, Warn, log_warning, name_key, read_table
 from fcuc.grid.schedule import SHED_ROW, Schedule
 from fcuc.grid.storage import stored_mwh
@@ -42,15 +43,21 @@ def read_schedule(
     on = np.zeros((periods, len(names)), bool)
     p_mw, q_mvar = np.zeros(on.shape), np.zeros(on.shape)
     reserve_mw = np.full(on.shape, np.inf)
-    energy_mwh = np.full(on.shape, np.nan)
+    energy_mwh, stated_reserves = np.full(on.shape, np.nan), set()
     for (period, plant), row in _rows_by_place(table, names, periods).items():
         running = (plant >= units and not row.has("on")) or row.flag("on")
         on[period, plant] = running
+        if plant in batteries and not running:
+            _refuse_if_it_acts_when_idle(row, grid.batteries[plant - batteries.start])
         p_mw[period, plant], q_mvar[period, plant] = _output(row, running, plant in batteries)
         if plant in batteries and row.has("reserve_mw"):
             reserve_mw[period, plant] = row.number("reserve_mw", at_least=0)
+        if units <= plant < batteries.start and row.has("reserve_mw"):
+            stated_reserves.add(names[plant])
         if plant in batteries and row.has("energy_mwh"):
             energy_mwh[period, plant] = row.number("energy_mwh", at_least=-_TOLERANCE_MWH)
+    for name in sorted(stated_reserves):
+        warn(f"{path}: reserve_mw of {name} is not read: a farm's reserve is what it curtails.")
     _require_energy(path, grid, p_mw[:, batteries], energy_mwh[:, batteries], period_h)
     shed_mw = p_mw[:, resources] if p_mw[:, resources:].any() else None
     return Schedule(
@@ -101,6 +108,14 @@ def _require_energy(
                 f"{place} has energy_mwh {stated_mwh[period, b]:.1f}, but its outputs leave "
                 f"{left_mwh:.1f} of its initial {battery.initial_mwh:g} MWh"
             )
+
+
+def _refuse_if_it_acts_when_idle(row: Row, battery: Battery) -> None:
+    if battery.supports_voltage or battery.grid_forming:
+        raise row.error(
+            f"{battery.name} is off, but a battery is always simulated as connected, and this one "
+            "would still hold up the voltage; take it out of the study to verify without it"
+        )
 
 
 def _refuse_newer_format(table: Table) -> None:

@@ -76,6 +76,11 @@ def load_study(
     for unit, generator in map(added.add_condenser, spec.condensers):
         if row := carried.get(unit.name):
             unit = replace(unit, **{key: getattr(row, key) for key in _STATE_OF_A_CONDENSER})
+            if row != unit:
+                warnings.append(
+                    f"{units_path}: of condenser {unit.name}, only the state, must_run and "
+                    f"in_service are read; its other values are those in {path.name}."
+                )
         fleet, unit_generators = (*fleet, unit), [*unit_generators, generator]
     ceilings_pu = field_ceilings_pu(case)
     case, correction_notes = correct_case(case, loaded.base_mva)

@@ -28,7 +28,8 @@ class RampedGovernor:
         allowed_drop_hz = self.grid.frequency_hz - self.limit_hz
         asked_mw = [machine.droop_mw_per_hz * allowed_drop_hz for machine in self.grid.machines]
         range_mw = [machine.governor_max_mw for machine in self.grid.machines] - self.grid.p_min_mw
-        return scenarios.survivors @ np.minimum(asked_mw, np.maximum(range_mw, 0.0))
+        given_mw: Floats = np.minimum(asked_mw, np.maximum(range_mw, 0.0))
+        return (scenarios.survivors * given_mw).sum(axis=1)
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
         """The fall ends when the ramp meets the loss; the drop is the missing energy by then."""

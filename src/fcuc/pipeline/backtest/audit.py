@@ -17,7 +17,7 @@ from fcuc.security.verification import Verification
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
+class DayAudit:
     """The trips of one day that are to be repeated, and what its other trips have shown."""
 
     scenarios: Scenarios
@@ -29,18 +29,19 @@ class Audit:
 
     @classmethod
     def of(cls, found: Verification, settings: BacktestSettings, rng: np.random.Generator) -> Self:
-        margins, passed = (
-            least_margins(found.limits, found.outcomes),
-            np.array(found.row_is_secure, bool),
-        )
+        margins = least_margins(found.limits, found.outcomes)
+        passed = np.array(found.row_is_secure, bool)
         chosen = rng.random(len(margins)) < settings.audit_share
         chosen[np.argsort(np.abs(margins), kind="stable")[: settings.audit_closest]] = True
         unchecked = np.setdiff1d(range(found.periods), found.period)
+        others = [found.outcomes[row] for row in np.flatnonzero(~chosen)]
         return cls(
-            *(found.scenarios[chosen], found.period[chosen], passed[chosen]),
-            np.union1d(unchecked, found.period[~chosen & ~passed]),
-            float(margins[~chosen].min(initial=1.0).clip(min=-1.0)),
-            _lowest_nadir_hz([found.outcomes[row] for row in np.flatnonzero(~chosen)]),
+            scenarios=found.scenarios[chosen],
+            period=found.period[chosen],
+            passed=passed[chosen],
+            insecure_periods=np.union1d(unchecked, found.period[~chosen & ~passed]),
+            least_margin=least_margin(found.limits, others),
+            lowest_nadir_hz=lowest_nadir_hz(others),
         )
 
     def settled(
@@ -48,18 +49,22 @@ class Audit:
     ) -> DayFigures:
         """With these `outcomes` for its trips."""
         passed = np.array([limits.met_by(outcome) for outcome in outcomes], bool)
-        least_margin = least_margins(limits, outcomes).min(initial=self.least_margin)
+        insecure = np.union1d(self.insecure_periods, self.period[~passed])
         return replace(
             figures,
-            secure_periods=figures.periods
-            - len(np.union1d(self.insecure_periods, self.period[~passed])),
-            lowest_stable_nadir_hz=_lowest_nadir_hz(outcomes, self.lowest_nadir_hz),
-            least_margin=max(float(least_margin), -1.0),
+            secure_periods=figures.periods - len(insecure),
+            lowest_stable_nadir_hz=lowest_nadir_hz(outcomes, self.lowest_nadir_hz),
+            least_margin=min(least_margin(limits, outcomes), self.least_margin),
             audited_trips=len(outcomes),
             overruled_trips=int((passed != self.passed).sum()),
         )
 
 
-def _lowest_nadir_hz(outcomes: Sequence[Outcome], other_hz: float | None = None) -> float | None:
+def least_margin(limits: Criteria, outcomes: Sequence[Outcome]) -> float:
+    """From -1, which an unstable trip has, to 1."""
+    return float(least_margins(limits, outcomes).clip(min=-1.0).min(initial=1.0))
+
+
+def lowest_nadir_hz(outcomes: Sequence[Outcome], other_hz: float | None = None) -> float | None:
     nadirs_hz = (other_hz, *(outcome.nadir_hz for outcome in outcomes))
     return min((nadir_hz for nadir_hz in nadirs_hz if nadir_hz is not None), default=None)

@@ -18,7 +18,7 @@ from fcuc.grid.readers.study import load_study
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
-from fcuc.pipeline.backtest.audit import Audit
+from fcuc.pipeline.backtest.audit import DayAudit
 from fcuc.pipeline.backtest.day import Day, Task, run_day
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.config import Config
@@ -27,11 +27,10 @@ from fcuc.pipeline.planning import Method
 from fcuc.pipeline.predictors import model_warnings
 from fcuc.pipeline.publishing import INSECURE
 from fcuc.pipeline.result import Result, finish
-from fcuc.pipeline.schedules import needs_network
+from fcuc.pipeline.schedules import wanted_model
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import Simulators, simulators
 from fcuc.reporting.backtest import Backtest, DayFigures, write_backtest_report, write_days
-from fcuc.tracking.registry import CHAMPION
 from fcuc.uc.horizon import batteries_after, units_after
 
 logger = logging.getLogger(__name__)
@@ -56,9 +55,7 @@ class _Stretch:
 def backtest(session: Session, config: Config, place: Place) -> Result:
     study, actual, warnings = _read(config)
     forecast, base = study.forecast, replace(config, forecast=None, periods=None)
-    model = (
-        session.registry.load(study, config.model or CHAMPION) if needs_network(config) else None
-    )
+    model = wanted_model(session, config, study)
     warnings += model_warnings(config, study, model) if model else []
     method = Method.of(session, base, model)
     bench, out = simulators(session, base), output_folder(config, "backtest")
@@ -69,7 +66,7 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
     finished = FinishedDays(session.workspace / "backtests" / key, study.grid)
     dates = _dates(forecast, edges)
     stretches = _stretches(study.grid, len(dates), config.backtest.stretches)
-    done: dict[int, tuple[DayFigures, Audit | None]] = {}
+    done: dict[int, tuple[DayFigures, DayAudit | None]] = {}
 
     def next_task(position: int) -> Task | None:
         """For the first day of that stretch that has not been finished."""
@@ -81,10 +78,14 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
             return None
         first, end = edges[(number := stretch.waiting[0]) : number + 2]
         return Task(
-            *(number, method, bench.chosen, stretch.grid, stretch.ordinary_grid),
-            forecast.part(slice(first, end + ahead)),
-            end - first,
-            actual and actual.part(slice(first, end)),
+            number=number,
+            method=method,
+            recipe=bench.chosen,
+            grid=stretch.grid,
+            ordinary_grid=stretch.ordinary_grid,
+            forecast=forecast.part(slice(first, end + ahead)),
+            periods=end - first,
+            actual=actual and actual.part(slice(first, end)),
         )
 
     with session.run(base, "backtest", ("security", "scheduling", "backtest"), place) as run:
@@ -122,11 +123,11 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
         summary = found.totals | {"secure": found.is_secure, "period_h": forecast.period_h}
         summary |= {"simulator": found.simulator, "warnings": warnings, "mlflow_run_id": run.id}
         failed = config.security.mode == "verified" and not found.is_secure
-        return finish(out, summary, "\n".join(found.lines), INSECURE if failed else 0)
+        return finish(out, summary, found.text, INSECURE if failed else 0)
 
 
 def _audited(
-    bench: Simulators, limits: Criteria, days: list[tuple[DayFigures, Audit | None]]
+    bench: Simulators, limits: Criteria, days: list[tuple[DayFigures, DayAudit | None]]
 ) -> list[DayFigures]:
     """All the days at once, since building a system takes stock ANDES longer than a few trips."""
     wanted = [audit.scenarios for _, audit in days if audit]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcuc.arrays import Floats
 from fcuc.errors import InfeasibleError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
@@ -17,21 +18,34 @@ _VOLTAGE_ROOM_PU = 0.003  # beyond the closest dispatch that was found
 _MOST_OVERVOLTAGE_PU = 0.03
 
 
-def solve_somehow(method: Method, grid: Grid, forecast: Forecast, judges: Simulators) -> Solution:
-    """Load is shed if need be. That only raises a high voltage, which is let stand instead."""
-    try:
-        return method.solve(grid, forecast, judges)
-    except InfeasibleError as error:
-        settings = method.config.scheduling
-        allowed_pu = forecast.overvoltages_pu(np.arange(forecast.periods))
-        overvoltage_pu = error.overvoltage_pu if isinstance(error, NoneSecureError) else {}
-        for period, excess_pu in overvoltage_pu.items():
-            allowed_pu[period - 1 - forecast.skipped] += excess_pu + _VOLTAGE_ROOM_PU
-        if overvoltage_pu and allowed_pu.max() <= _MOST_OVERVOLTAGE_PU:
-            forecast = replace(forecast, overvoltage_pu=allowed_pu)
-        elif settings.shed_cost_per_mwh is None:
-            shedding = replace(settings, shed_cost_per_mwh=SHED_COST_PER_MWH)
-            method = replace(method, config=replace(method.config, scheduling=shedding))
-        else:
-            raise
-    return solve_somehow(method, grid, forecast, judges)
+def solve_somehow(
+    method: Method, grid: Grid, forecast: Forecast, judges: Simulators
+) -> tuple[Solution, InfeasibleError | None]:
+    """With the failure that made it shed load, if any.
+
+    Shedding would only raise a high voltage, so that is let stand instead.
+    """
+    without_shedding = None
+    while True:
+        try:
+            return method.solve(grid, forecast, judges), without_shedding
+        except InfeasibleError as error:
+            settings = method.config.scheduling
+            if (allowed_pu := _overvoltages_pu(forecast, error)) is not None:
+                forecast = replace(forecast, overvoltage_pu=allowed_pu)
+            elif settings.shed_cost_per_mwh is None:
+                shedding = replace(settings, shed_cost_per_mwh=SHED_COST_PER_MWH)
+                method = replace(method, config=replace(method.config, scheduling=shedding))
+                without_shedding = error
+            else:
+                raise
+
+
+def _overvoltages_pu(forecast: Forecast, error: InfeasibleError) -> Floats | None:
+    """What each period must now be allowed. None if no voltage was too high, or one was far so."""
+    if not (isinstance(error, NoneSecureError) and error.overvoltage_pu):
+        return None
+    allowed_pu = forecast.overvoltages_pu(np.arange(forecast.periods))
+    for period, excess_pu in error.overvoltage_pu.items():
+        allowed_pu[period - 1 - forecast.skipped] += excess_pu + _VOLTAGE_ROOM_PU
+    return allowed_pu if allowed_pu.max() <= _MOST_OVERVOLTAGE_PU else None

@@ -12,7 +12,7 @@ from fcuc.files import write_atomically
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
-from fcuc.pipeline.backtest.audit import Audit
+from fcuc.pipeline.backtest.audit import DayAudit
 from fcuc.pipeline.backtest.day import Day
 from fcuc.reporting.backtest import DayFigures
 
@@ -48,21 +48,21 @@ class FinishedDays:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StorageError(f"{path}: damaged ({error}); remove it to redo that day") from error
 
-    def _audit(self, plain: dict[str, Any]) -> Audit:
+    def _audit(self, plain: dict[str, Any]) -> DayAudit:
         arrays: dict[str, Any] = {name: _array(rows) for name, rows in plain["scenarios"].items()}
         given = {
             name: _array(value) if isinstance(value, dict) else value
             for name, value in plain.items()
             if name != "scenarios"
         }
-        return Audit(Scenarios(**arrays, events=self._events), **given)
+        return DayAudit(Scenarios(**arrays, events=self._events), **given)
 
 
 def _plain(value: Any) -> Any:
     """An array keeps its shape and type even if it is empty."""
     if isinstance(value, np.ndarray):
         return {"values": value.ravel().tolist(), "shape": value.shape, "type": value.dtype.name}
-    if isinstance(value, Schedule | Audit | Scenarios):
+    if isinstance(value, Schedule | DayAudit | Scenarios):
         names = (field.name for field in fields(value) if field.name != "events")
         return {name: _plain(getattr(value, name)) for name in names}
     return value
