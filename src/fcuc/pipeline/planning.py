@@ -107,19 +107,17 @@ def ordinary_solution(session: Session, config: Config) -> Solution:
 
 
 def ordinary_plan(session: Session, config: Config, solution: Solution) -> Plan:
-    """The compiled simulator may fail a period, but only stock ANDES can pass one."""
+    """The compiled simulator may find it insecure, but only stock ANDES can find it secure."""
     logger.info("Simulating the ordinary UC")
     study, counted = session.study(config), config.counted_losses
     criteria, bench = config.limits.on_grid(study.grid), simulators(session, config)
-    first = replace(bench, purpose=SCORING).for_search()
-    found = _verify_largest_first(study, solution.schedule, criteria, counted, first)
-    rows, outcomes = (
-        np.flatnonzero(~np.isin(found.period, found.insecure_periods)),
-        list(found.outcomes),
-    )
-    for row, outcome in zip(rows, bench.reference(found.scenarios[rows]), strict=True):
-        outcomes[row] = outcome
-    return _plan("none", solution, replace(found, outcomes=tuple(outcomes)), counted)
+    quickest = replace(bench, purpose=SCORING).for_search()
+    found = _verify_largest_first(study, solution.schedule, criteria, counted, quickest)
+    if found.is_secure:
+        found = replace(found, outcomes=tuple(bench.reference(found.scenarios)))
+    elif not bench.is_slow:
+        return replace(_plan("none", solution, found, counted), is_by_stock=False)
+    return _plan("none", solution, found, counted)
 
 
 def _plan(mode: str, solution: Solution, verification: Verification, counted: str) -> Plan:

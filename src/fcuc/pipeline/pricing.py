@@ -33,16 +33,24 @@ def schedule_prices(session: Session, config: Config, solution: Solution) -> Pri
     return prices_of(problem, solution, rule, config.limits.on_grid(study.grid), probes)
 
 
+def build_probes_ahead(bench: Simulators) -> None:
+    for probe in _probe_benches(bench, _INERTIA_SHARE):
+        probe.build_ahead()
+
+
 def probes_of(bench: Simulators, inertia_share: float, response_mw: float) -> Probes:
-    study = bench.chosen.study
-    heavier, responsive = with_more_inertia(study, inertia_share), with_interruptible_load(study)
-    more_inertia, interruptible = (
-        replace(bench, chosen=replace(bench.chosen, study=probe)).fast("prices", "Finding prices")
-        for probe in (heavier, responsive)
-    )
+    heavier, responsive = _probe_benches(bench, inertia_share)
+    more_inertia = heavier.fast("prices", "Finding prices")
+    interruptible = responsive.fast("prices", "Finding prices")
 
     def more_response(scenarios: Scenarios) -> list[Outcome]:
-        return interruptible(interrupted(responsive, scenarios, response_mw))
+        return interruptible(interrupted(responsive.chosen.study, scenarios, response_mw))
 
     as_is = bench.fast("prices", "Finding prices")
     return Probes(as_is, more_inertia, inertia_share, more_response, response_mw)
+
+
+def _probe_benches(bench: Simulators, inertia_share: float) -> list[Simulators]:
+    study = bench.chosen.study
+    probes = with_more_inertia(study, inertia_share), with_interruptible_load(study)
+    return [replace(bench, chosen=replace(bench.chosen, study=probe)) for probe in probes]

@@ -20,7 +20,7 @@ from fcuc.pipeline.given_schedule import (
 )
 from fcuc.pipeline.planning import make_plan, ordinary_plan, ordinary_solution
 from fcuc.pipeline.predictors import forecast_warnings, model_warnings
-from fcuc.pipeline.pricing import schedule_prices
+from fcuc.pipeline.pricing import build_probes_ahead, schedule_prices
 from fcuc.pipeline.publishing import publish, report_content
 from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session, output_folder
@@ -124,7 +124,10 @@ def _schedule(
     warnings += study.warnings
     with session.run(config, "schedule", ("security", "scheduling", "forecast"), place) as record:
         record.log_params({"models": models})
-        simulators(session, config).build_ahead()
+        bench = simulators(session, config)
+        bench.build_ahead()
+        if config.security.mode != "none":
+            build_probes_ahead(bench)
         ordinary = None
         if config.compare and config.security.mode != "none":
             try:

@@ -28,6 +28,7 @@ class Plan:
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by period and unit
     prices: Prices | None = None
     tolerated_load_error: Floats | None = None  # by period; NaN where the forecast fails
+    is_by_stock: bool = True  # only an insecure schedule, given for comparison, may not be
 
     @property
     def label(self) -> str:

@@ -189,6 +189,7 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
     if (row := worst_row(verification, nadir_only=True)) is not None:
         worst = outcome_words(verification.outcomes[row], verification.limits.nadir_hz)
         note += f"; worst simulated case {worst}"
+    note += "" if content.ordinary.is_by_stock else "; by the compiled simulator"
     return Fact("Ordinary UC", f"secure in {verification.secure_periods} of {periods}", note)
 
 

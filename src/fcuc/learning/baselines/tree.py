@@ -1,9 +1,9 @@
 """A decision tree that tells secure from insecure, with a nadir predictor's interface."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.tree import DecisionTreeClassifier
 
 from fcuc.arrays import Floats
 from fcuc.errors import InputError
@@ -12,6 +12,9 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.features import Features, aggregate_features, nadir_features
 from fcuc.learning.settings import FeatureSet
+
+if TYPE_CHECKING:
+    from sklearn.tree import DecisionTreeClassifier
 
 VERDICT_STEP_HZ = 0.01
 _DEPTH = 8
@@ -23,7 +26,7 @@ class SecurityTree:
     """Knows one limit only: its nadir is `VERDICT_STEP_HZ` above or below it, so add no margin."""
 
     features: Features
-    tree: DecisionTreeClassifier
+    tree: "DecisionTreeClassifier"
     limit_hz: float
 
     def nadir_hz(self, scenarios: Scenarios) -> Floats:
@@ -35,6 +38,8 @@ class SecurityTree:
 
 def fit_security_tree(grid: Grid, dataset: Dataset, limit_hz: float) -> SecurityTree:
     """Unstable labels are insecure. The tree gets the sums that it could not form by itself."""
+    from sklearn.tree import DecisionTreeClassifier  # slow to import
+
     labels = dataset[dataset.stable | dataset.unstable]
     if not len(labels):
         raise InputError("no training label has a simulated trip, so no tree can be fitted")

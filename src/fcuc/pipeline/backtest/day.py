@@ -94,7 +94,9 @@ def run_day(task: Task) -> Day:
         secure_periods=found.secure_periods,
         shed_mwh=schedule.shed_mwh(day),
         seconds=time.perf_counter() - began,
-        ordinary_cost=ordinary and operating_cost(task.ordinary_grid, day, ordinary, price),
+        ordinary_cost=operating_cost(task.ordinary_grid, day, ordinary, price)
+        if ordinary
+        else None,
         curtailed_mwh=float((day.wind_mw - schedule.wind_mw).sum() * day.period_h),
         lowest_stable_nadir_hz=lowest_nadir_hz(found.outcomes),
         least_margin=least_margin(limits, found.outcomes),
