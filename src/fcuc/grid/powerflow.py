@@ -65,19 +65,16 @@ class _Batch:
         self._fixed_mva = self._by_bus(scenarios.converter_mw, grid.converter_bus) - self._by_bus(
             load_mva, grid.load_bus
         )
-        most_mw, allowance_mw = (
-            grid.p_max_mw - scenarios.derating_mw,
-            _OVERLOAD_SHARE * grid.p_max_mw,
-        )
+        most_mw = grid.p_max_mw - scenarios.derating_mw
+        allowance_mw = _OVERLOAD_SHARE * grid.p_max_mw
         self._room_up_mw = on * (np.maximum(most_mw - planned_mw, 0) + allowance_mw)
         self._room_down_mw = on * (np.maximum(planned_mw - grid.p_min_mw, 0) + allowance_mw)
         self._low_mvar, self._high_mvar = on * _reactive_ranges_mvar(grid)[:, None]
 
         self._set_pu = np.full(self._fixed_mva.shape, np.nan)
         rows, units = np.nonzero(on)
-        self._set_pu[rows, grid.unit_bus[units]] = np.array([m.v_set_pu for m in grid.machines])[
-            units
-        ]
+        set_pu = np.array([machine.v_set_pu for machine in grid.machines])
+        self._set_pu[rows, grid.unit_bus[units]] = set_pu[units]
         self._held = np.isfinite(self._set_pu)
         self._limit_mvar = np.zeros(self._held.shape)  # what the units give where they have let go
         start = np.ones(len(grid.buses)) if grid.start_voltage_pu is None else grid.start_voltage_pu
@@ -101,11 +98,8 @@ class _Batch:
         """Gives the rows that converge."""
         grid, converged = self._grid, np.zeros(len(self._on), bool)
         for _ in range(_MAX_ITERATIONS):
-            voltage_pu, held, (p_mw, share) = (
-                self._voltage_pu(rows),
-                self._held[rows],
-                self._outputs(rows),
-            )
+            voltage_pu, held = self._voltage_pu(rows), self._held[rows]
+            p_mw, share = self._outputs(rows)
             given_mva = self._fixed_mva[rows] + 1j * self._limit_mvar[rows]
             given_mva += self._by_bus(p_mw, grid.unit_bus)
             error_pu = grid.flow_equations.injected_pu(voltage_pu)[0] - given_mva / grid.base_mva
@@ -130,11 +124,8 @@ class _Batch:
         """Let go of the voltages that units cannot hold. Gives which rows must be solved again."""
         if not self._grid.pv_to_pq:
             return np.zeros(len(rows), bool)
-        held, q_mvar, unit_bus = (
-            self._held[rows],
-            self._generated_mva(rows).imag,
-            self._grid.unit_bus,
-        )
+        held, unit_bus = self._held[rows], self._grid.unit_bus
+        q_mvar = self._generated_mva(rows).imag
         low_mvar = self._by_bus(self._low_mvar[rows], unit_bus)
         high_mvar = self._by_bus(self._high_mvar[rows], unit_bus)
         released = held & ((q_mvar < low_mvar) | (q_mvar > high_mvar))

@@ -27,7 +27,9 @@ class Actor:
     def __init__(self) -> None:
         os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES})
         threadpoolctl.threadpool_limits(1)  # for the libraries that are loaded already
-        gc.set_threshold(20_000)  # imports and ANDES make many objects, and little garbage
+        gc.set_threshold(
+            100_000
+        )  # imports, ANDES and pricing make many objects, and little garbage
 
     def call(self, request: bytes) -> bytes:
         """Run a pickled call.

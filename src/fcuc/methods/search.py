@@ -44,14 +44,14 @@ class Search:
 
     def run(self, assessor: Assessor | None) -> Dispatch | None:
         """The cheapest dispatch that passes, or else the closest. None with no commitment."""
-        gap = self.problem.settings.mip_gap  # of which the MILP may take half
+        gap = self.problem.settings.mip_gap
         best: Dispatch | None = None
         tried: dict[bytes, Dispatch] = {}
         latest: Dispatch | None = None
         doubts = 0
         while self._may_go_on(best):
             began = _clock(assessor)
-            proposal = self._restore(latest, best) or self._propose(gap / 2, best)
+            proposal = self._restore(latest, best) or self._propose(gap, best)
             self.round_seconds.append(_clock(assessor) - began)
             if proposal is None:
                 break
@@ -68,6 +68,7 @@ class Search:
             tried[key] = latest = self._settle(proposal, assessor)
             self.learn(latest, assessor)
             best = min(tried.values(), key=lambda dispatch: dispatch.rank)
+            self.known = replace(self.known, best=best.points if best.passes else None)
             self.round_seconds[-1] = _clock(assessor) - began
         return best
 

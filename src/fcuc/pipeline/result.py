@@ -64,9 +64,8 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         out, summary = self._result.out, self._result.summary
         if name == _TRIALS and name in self:
             return pd.json_normalize(summary[_TRIALS])
-        if not (out / SUMMARY_FILE).is_file() or (out / SUMMARY_FILE).read_text() != _as_json(
-            summary
-        ):
+        written = out / SUMMARY_FILE
+        if not written.is_file() or written.read_text() != _as_json(summary):
             raise StorageError(f"{out}: a later command has moved this result's files to earlier/")
         if name not in self:
             raise KeyError(f"there is no table {name!r}, only {', '.join(self._names) or 'none'}")

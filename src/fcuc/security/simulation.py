@@ -124,9 +124,8 @@ class Simulation(TripAssessor):
         if self._screen:
             rows, trips = np.nonzero(wanted & (self.corner_of != FORECAST))
             if len(rows):
-                wanted[rows, trips] = (
-                    self._least_margins(self.scenarios(points[rows], trips)) < CAN_BIND
-                )
+                margins = self._least_margins(self.scenarios(points[rows], trips))
+                wanted[rows, trips] = margins < CAN_BIND
         found = self._assess(points, wanted)
         if self.source is not Source.REFERENCE:
             least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
@@ -179,9 +178,8 @@ class Simulation(TripAssessor):
         margins = np.zeros(len(points))
         for position, kind in enumerate(self.kinds):
             if kind in prediction.kinds and (rows := kinds == position).any():
-                margins[rows] = prediction.margins_of(
-                    self.scenarios(points[rows], trips[rows]), kind
-                )
+                scenarios = self.scenarios(points[rows], trips[rows])
+                margins[rows] = prediction.margins_of(scenarios, kind)
         return margins
 
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:

@@ -164,10 +164,8 @@ class SteadyState(Assessor):
     def _linearise(self, flows: Sequence[PowerFlow | None], points: Points) -> list[_Solved]:
         """For each of the points' flows that exists."""
         new = {flow: row for row, flow in enumerate(flows) if flow and flow not in self._linearised}
-        pairs, count = (
-            list(new.items()),
-            _AT_ONCE // (len(self._grid.buses) * points.columns.width) + 1,
-        )
+        pairs = list(new.items())
+        count = _AT_ONCE // (len(self._grid.buses) * points.columns.width) + 1
         for part in (dict(pairs[first : first + count]) for first in range(0, len(pairs), count)):
             found = _sensitivities(self._grid, list(part), points[list(part.values())])
             self._linearised.update(zip(part, found, strict=True))

@@ -29,6 +29,7 @@ class Knowledge:
     cuts: tuple[Cuts, ...]  # by period
     prediction: Prediction | None = None
     latest: Points | None = None  # the dispatch that was assessed last
+    best: Points | None = None  # the cheapest that has passed
 
 
 @dataclass(frozen=True, eq=False)

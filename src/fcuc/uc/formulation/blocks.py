@@ -122,10 +122,8 @@ class Blocks:
 
 def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats) -> Program:
     """`x[columns] = from_mw + up - down`, with a price on both."""
-    chosen, step = (
-        sparse.eye_array(len(program.cost), format="csr")[columns],
-        sparse.eye_array(len(columns)),
-    )
+    chosen = sparse.eye_array(len(program.cost), format="csr")[columns]
+    step = sparse.eye_array(len(columns))
     return Program(
         cost=np.concatenate([program.cost, prices, prices]),
         matrix=sparse.block_array([[program.matrix, None], [chosen, sparse.hstack([-step, step])]]),

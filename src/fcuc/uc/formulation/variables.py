@@ -48,9 +48,7 @@ class Model:
         self.curve_costs: list[Expression] = [0.0] * periods  # what the kinks add
         self.switching_costs: list[Expression] = []  # beyond those of hot starts
         self.penalties: list[Expression] = []
-        self.chosen: dict[
-            tuple[int, bytes], list[Expression]
-        ] = {}  # a pattern's weights, by period
+        self.chosen: dict[tuple[int, bytes], list[Expression]] = {}  # weights, by period and `on`
         self._slacks: dict[tuple[int, str], Expression] = {}
 
     def slack(self, period: int, kind: str) -> Expression:

@@ -8,6 +8,8 @@ from fcuc.uc.problem import Problem, initially_on
 _PATTERNS_AT_ONCE = 256
 _FEW_UNITS = 14
 
+_Both = tuple[np.ndarray, np.ndarray]  # going ahead in time, and going back
+
 
 class Paths:
     """The cheapest path through each row, with start-up costs but no ramps or minimum times."""
@@ -21,44 +23,49 @@ class Paths:
         patterns = np.split(nodes[:, 1:].astype(float), self._edges)
         self._first_cost = patterns[0] @ (self._price * was_off)
         self._end_cost = np.zeros(len(patterns[-1])) + problem.end_cost(patterns[-1])
-        self._step, marks = _pair_by_pair, nodes[:, 1:].astype(float)
-        opposites = 1 - marks  # going back in time, it is a stop that has a price
+        # Going back in time it is a stop that has a price, so there each pattern is inverted.
+        marks = np.stack([nodes[:, 1:], 1 - nodes[:, 1:]])
         if (units := on.shape[1]) <= _FEW_UNITS:
-            self._step, marks = _unit_by_unit, nodes[:, 1:] @ 2 ** np.arange(units)[::-1]
-            opposites = 2**units - 1 - marks
-        self._ahead, self._back = np.split(marks, self._edges), np.split(opposites, self._edges)
+            self._step, marks = _unit_by_unit, marks @ 2 ** np.arange(units)[::-1]
+        else:
+            self._step, marks = _pair_by_pair, marks.astype(float)
+        ahead, back = (np.split(own, self._edges) for own in marks)
+        self._marks = list(zip(ahead, back[::-1], strict=True))
 
     def bounds(self, cost: Floats) -> Floats:
         """`cost` is the least that each row can cost in its own period."""
         least = np.full(self._node.max() + 1, np.inf)
         np.minimum.at(least, self._node, cost)
-        floors, ahead, back, price = (
-            np.split(least, self._edges),
-            self._ahead,
-            self._back,
-            self._price,
-        )
-        before, after = [self._first_cost], [self._end_cost]
+        floors = np.split(least, self._edges)
+        costs = [(self._first_cost, self._end_cost)]  # up to a period, and on from its mirror image
         for t in range(1, len(floors)):
-            before.append(self._step(ahead[t], ahead[t - 1], before[-1] + floors[t - 1], price))
-            after.append(self._step(back[-t - 1], back[-t], after[-1] + floors[-t], price))
+            so_far = costs[-1][0] + floors[t - 1], costs[-1][1] + floors[-t]
+            costs.append(self._step(self._marks[t], self._marks[t - 1], so_far, self._price))
+        before, after = zip(*costs, strict=True)
         return cost + (np.concatenate(before) + np.concatenate(after[::-1]))[self._node]
 
 
-def _pair_by_pair(here: np.ndarray, there: np.ndarray, cost_there: Floats, price: Floats) -> Floats:
+def _pair_by_pair(here: _Both, there: _Both, cost_there: _Both, price: Floats) -> _Both:
     """For each pattern here, the least of a cost there and the price of the units it must start."""
-    hopeful = cost_there <= cost_there.min() + price.sum()
-    starts, cost_there = (price * (1 - there[hopeful])).T, cost_there[hopeful]
-    parts = np.array_split(here, -(-len(here) // _PATTERNS_AT_ONCE))
-    return np.concatenate([(part @ starts + cost_there).min(axis=1) for part in parts])
+
+    def least(here: np.ndarray, there: np.ndarray, cost: Floats) -> Floats:
+        hopeful = cost <= cost.min() + price.sum()
+        starts, cost = (price * (1 - there[hopeful])).T, cost[hopeful]
+        parts = np.array_split(here, -(-len(here) // _PATTERNS_AT_ONCE))
+        return np.concatenate([(part @ starts + cost).min(axis=1) for part in parts])
+
+    ahead, back = map(least, here, there, cost_there)
+    return ahead, back
 
 
-def _unit_by_unit(here: np.ndarray, there: np.ndarray, cost_there: Floats, price: Floats) -> Floats:
+def _unit_by_unit(here: _Both, there: _Both, cost_there: _Both, price: Floats) -> _Both:
     """The same for patterns given as binary numbers, with one unit after another free to switch."""
-    cost, half = np.full(2 ** len(price), np.inf), 2 ** len(price) // 2
-    cost[there] = cost_there
+    cost = np.full((2 ** len(price), 2), np.inf)
+    cost[there[0], 0], cost[there[1], 1] = cost_there
+    flat, half = cost.ravel(), len(cost)
     for start in price.tolist():  # each pass moves the leading digit to the last place
-        off, on, cost = cost[:half], cost[half:], np.empty(2 * half)
-        np.minimum(off, on, out=cost[::2])
-        np.minimum(off + start, on, out=cost[1::2])
-    return cost[here]
+        off, on, flat = flat[:half], flat[half:], np.empty(2 * half)
+        np.minimum(off, on, out=flat[::2])
+        np.minimum(off + start, on, out=flat[1::2])
+    ahead, back = flat.reshape(2, -1)  # by now the direction is the leading digit
+    return ahead[here[0]], back[here[1]]

@@ -71,7 +71,7 @@ class PatternProposer:
             return None
         if start is not None and self.name == "generated":
             table.add(*pool.neighbours(problem, start.on))
-        best = self._best_of_table(known, gap, deadline, start)
+        best = self._best_of_table(known, gap, deadline, known.best or start)
         growing = Deadline(deadline.remaining_s / 2)
         for _ in range(problem.settings.pool_rounds * (self.name == "generated" and start is None)):
             if not best or growing.has_passed:
