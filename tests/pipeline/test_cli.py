@@ -66,9 +66,16 @@ def test_two_commands_share_a_workspace_and_draw_the_same_sample(tmp_path):
     assert [run.status for run in Tracker(tmp_path).runs()] == ["FINISHED"] * 2
 
 
+def heed_ctrl_c():
+    """Tests that a shell has started in the background ignore it, and so would their children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def stop_at(line, how, arguments, folder):
     """Start the command, signal it when it logs `line`, and wait until nothing of it is left."""
-    process = subprocess.Popen([FCUC, *arguments], cwd=folder, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [FCUC, *arguments], cwd=folder, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    )
     assert any(logged.startswith(line) for logged in process.stderr)
     family = psutil.Process(process.pid).children(recursive=True)
     assert len(family) > 2

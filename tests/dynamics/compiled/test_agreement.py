@@ -61,6 +61,27 @@ def test_anti_windup_limits_of_valves_and_exciters(tmp_path):
     assert unlimited.voltage_pu[-1, 1] > stock.voltage_pu[-1, 1] + 0.002  # GasB's is at EMAX
 
 
+@pytest.mark.parametrize("step_s", [0.05, 0.0125])
+def test_a_valve_that_glides_into_its_limit_stops_there(small_study, step_s):
+    """So smooth a run needs one iteration a step, in which a limit is not yet believed."""
+    point = scenario(small_study, [0, 0, 57, 0, 39], [114], 4)
+    agree(small_study, point, SimulationSettings(horizon_s=6, step_s=step_s))
+
+
+@pytest.mark.parametrize("fixture", ["small_study", "ieee39"])
+def test_no_nadir_owes_anything_to_stopping_newtons_method_early(request, fixture):
+    study = request.getfixturevalue(fixture)
+    scenarios = draw_scenarios(study, 0, "test", 0, 150)
+    usual, strict = (
+        [
+            outcome.nadir_hz
+            for outcome in Recipe(study, settings, "compiled").build().label(scenarios)
+        ]
+        for settings in (SimulationSettings(), SimulationSettings(tolerance=1e-8))
+    )
+    assert usual == pytest.approx(strict, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("case", "dyr", "lost"),
     [

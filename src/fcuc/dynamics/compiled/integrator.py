@@ -20,7 +20,7 @@ from numba.extending import intrinsic
 from fcuc.arrays import Floats, Ints
 from fcuc.dynamics.compiled.cache import jit
 from fcuc.dynamics.compiled.elimination import Plan
-from fcuc.dynamics.compiled.kernels import ACTIVE, ITERATION, STEP, TIME
+from fcuc.dynamics.compiled.kernels import ACTIVE, ITERATION, STEP, TIME, UNSURE
 from fcuc.dynamics.compiled.lanes import (
     WIDTH,
     Lanes,
@@ -172,6 +172,7 @@ def _newton(
     for iteration in range(_MAX_ITERATIONS):
         store(clock, ACTIVE, active)
         store(clock, ITERATION, iteration)
+        store(clock, UNSURE, 0.0)
         run_kernels(equations.devices, np.int64(RESIDUAL), state, clock, old, right)
         switched = spread(iteration >= _REFACTOR_FROM_ITERATION or (is_due and iteration == 0))
         for k in range(len(f)):
@@ -191,7 +192,8 @@ def _newton(
             largest, total = max(largest, magnitude(change) * equations.judged[k]), total + change
         hopeful = magnitude(total) < np.inf
         shrinks_enough = largest * largest < _NEXT_CORRECTION * tolerance * last_largest
-        converged, last_largest = (largest <= tolerance) | shrinks_enough, largest
+        converged = ((largest <= tolerance) | shrinks_enough) & (load(clock, UNSURE) < 1)
+        last_largest = largest
         if iteration >= _REFACTOR_FROM_ITERATION:
             signed = _largest_with_its_sign(right)
             hopeful = hopeful & (converged | (magnitude(signed) < 1e6))

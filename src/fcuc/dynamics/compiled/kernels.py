@@ -12,7 +12,7 @@ from fcuc.dynamics.compiled.rules import UnsupportedModelError
 from fcuc.dynamics.compiled.vector_code import MASK, VECTOR, Code, Complex, Real, numpy_names
 
 KERNELS = ("residual", "jacobian")
-ACTIVE, ITERATION, TIME, STEP = range(4)  # the rows of `clock`
+ACTIVE, ITERATION, TIME, STEP, UNSURE = CLOCK_ROWS = range(5)
 
 _CLOCK = {"_iteration": ITERATION, "dae_t": TIME, "_step": STEP}
 _POINTERS = ("devices", "addresses", "places", "on", "slots", "xy", "old", "out", "held", "clock")
@@ -102,6 +102,8 @@ class _Kernel(dict[str, Any]):
             self._add(self._variable("out", target.removeprefix("_f_")), value)
         elif target.startswith("_held_"):
             self._write(self._variable("held", target.removeprefix("_held_")), value)
+        elif target.startswith("_unsure_"):
+            self._add(self._row("clock", UNSURE), value)
         else:
             self._write(self._variable("xy", target), value)
 

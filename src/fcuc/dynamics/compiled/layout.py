@@ -17,7 +17,7 @@ from fcuc.dynamics.compiled.integrator import (
     State,
     run_kernels,
 )
-from fcuc.dynamics.compiled.kernels import ACTIVE, ITERATION, KERNELS, STEP
+from fcuc.dynamics.compiled.kernels import ACTIVE, CLOCK_ROWS, ITERATION, KERNELS, STEP
 from fcuc.dynamics.compiled.template import ALWAYS_ON, ModelPart, Template
 
 
@@ -110,7 +110,7 @@ def _devices(template: Template, places: Ints) -> Devices:
 
 def _derivatives(devices: Devices, typical: State, count: int, step_s: float) -> Floats:
     state = State(*(np.repeat(part.T, lanes.WIDTH, axis=1) for part in typical))
-    clock, values = lanes.zeros(4), lanes.zeros(count)
+    clock, values = lanes.zeros(len(CLOCK_ROWS)), lanes.zeros(count)
     clock[ACTIVE], clock[STEP], clock[ITERATION] = 1.0, step_s, -1.0
     run_kernels(devices, RESIDUAL, state, clock, state.xy, lanes.zeros(len(state.xy)))  # sets flags
     run_kernels(devices, JACOBIAN, state, clock, state.xy, values)

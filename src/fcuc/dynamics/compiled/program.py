@@ -35,7 +35,7 @@ class Program:
         names = names_in([*texts, *(value for _, _, value in self.jacobian)])
         slots, width = {}, 0
         for name in sorted(names - set(self.variables) - _SUPPLIED):
-            if not name.startswith(("_f_", "_old_", "_held_")):
+            if not name.startswith(("_f_", "_old_", "_held_", "_unsure_")):
                 slots[name] = width
                 width += 2 if name in self.complex_names else 1
         return slots

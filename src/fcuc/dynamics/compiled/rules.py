@@ -6,6 +6,7 @@ branches, so the same text runs on scalars in a kernel and on arrays during init
 Besides the model's own names they may use `_f_<state>` (a state's right-hand side), `_old_<var>`
 (a variable at the last accepted step), `_step` (the step size) and `_iteration`, which is -1
 when the start is checked: a state beyond its limit is then clipped, whichever way it is heading.
+Setting `_unsure_<anything>` to 1 asks for another iteration, however small this one's correction.
 """
 
 from typing import Any, NamedTuple
@@ -139,6 +140,7 @@ def _anti_windup(model: Any, part: Any) -> list[Assign]:
         believed = f"(_iteration != 0) | ({flag} > 0)"
         locked = f"(_iteration > {_LOCK_AFTER_ITERATION}) & ({flag} > 0)"
         rules.append(Assign(flag, f"1.0 * (({pushing}) & ({believed}) | ({locked}))"))
+        rules.append(Assign(f"_unsure_{flag}", f"1.0 * ({pushing}) * (1 - {flag})"))
     held = "".join(f" + {flag} * {bound}" for flag, _, bound in sides)
     return [
         *rules,

@@ -6,7 +6,7 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics import stability
 from fcuc.dynamics.compiled import integrator, lanes
 from fcuc.dynamics.compiled.integrator import Bounds, Equations, State, Work
-from fcuc.dynamics.compiled.kernels import ACTIVE, ITERATION, STEP, TIME
+from fcuc.dynamics.compiled.kernels import ACTIVE, CLOCK_ROWS, ITERATION, STEP, TIME
 from fcuc.dynamics.compiled.sparse_lu import empty_factors
 from fcuc.dynamics.readout import Readout
 
@@ -26,7 +26,7 @@ class Stepper:
         self._state = State(*(lanes.zeros(part.shape[1]) for part in typical))
         size, entries = len(self._state.xy), len(equations.plan.row)
         self._work = Work(
-            clock=lanes.zeros(4),
+            clock=lanes.zeros(len(CLOCK_ROWS)),
             progress=lanes.zeros(integrator.STOPPED_SHORT + 1),
             history=(lanes.zeros(size), lanes.zeros(size), lanes.zeros(size), lanes.zeros(size)),
             right=lanes.zeros(size),
