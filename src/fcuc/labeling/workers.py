@@ -6,6 +6,7 @@ import math
 import operator
 import os
 import time
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -129,12 +130,12 @@ class Workers:
         """Yield each item's position with what the call returned or raised, as the calls end.
 
         A call whose actor dies is tried again. One that raises is not. After each result,
-        `next_item` may give another item for the same position.
+        `next_item` may give another item for the same position. Those furthest behind go first.
         """
         jobs = deque(Job(partial(function, item), (index,)) for index, item in enumerate(items))
         if not jobs:
             return
-        queue = Queue(jobs, timeout_s=timeout_s)
+        queue, ended = Queue(jobs, timeout_s=timeout_s), [0] * len(jobs)
         for done in self._started_pool().run(queue):
             failures = done.job.failures + 1
             if isinstance(done.error, ActorLostError) and failures < self._settings.attempts:
@@ -142,8 +143,10 @@ class Workers:
             else:
                 (position,) = done.job.positions
                 yield position, done.value if done.error is None else done.error
+                ended[position] += 1
                 if (item := next_item(position)) is not None:
-                    queue.waiting.append(Job(partial(function, item), (position,)))
+                    job = Job(partial(function, item), (position,))
+                    insort(queue.waiting, job, key=lambda job: ended[job.positions[0]])
 
     def run_all(self, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
         """Their results in order. The first failure is raised."""

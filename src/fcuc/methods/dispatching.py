@@ -23,7 +23,7 @@ _STEPS = 50
 _STRIKES = 3  # steps in which a period both lacks a dispatch and fails, before it is given up
 # The price of moving one MW, over the holding price. It grows from step to step, so that the
 # dispatch cannot swing between two corners, and a period that passes stays where it is.
-_FIRST_MOVE_PRICE, _MOVE_PRICE_GROWTH = 0.002 / 30, 1.6
+_FIRST_MOVE_PRICE, _MOVE_PRICE_GROWTH = 0.002 / 30, 3.0
 
 
 @dataclass(frozen=True, eq=False)
