@@ -7,9 +7,10 @@ INSTALLED := .venv/.installed
 run: $(INSTALLED)
 	$(BIN)/fcuc run $(ARGS)
 
-# The tests start many processes, so these may keep their bytecode.
+# The tests start many processes, so these may keep their bytecode. They also wait for those
+# processes, so three test workers keep two cores busy.
 test: $(INSTALLED)
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

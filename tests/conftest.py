@@ -31,6 +31,6 @@ def small_study():
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files first, so that neither of the two test processes is left with a tail."""
+    """The longest files first, so that no test process is left with a tail."""
     items.sort(key=lambda item: item.path.parent.name not in ("tests", "pipeline"))
     gc.freeze()

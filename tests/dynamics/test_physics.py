@@ -129,7 +129,7 @@ def test_plain_andes_reproduces_an_exported_case(ieee39, stock39, compiled39, tm
 def test_the_settled_frequency_is_where_a_long_run_ends(small_study, simulator_of):
     trip = scenario(small_study, [180, 60, 50, 30, 30], [40], 2)  # Coal runs out of headroom
     estimated, short = simulator_of(small_study).trace(trip)
-    measured, long = simulator_of(small_study, until_settled=True).trace(trip)
+    measured, long = simulator_of(small_study, until_settled=True, step_s=0.1).trace(trip)
     assert long.time_s[-1] > short.time_s[-1]
     assert measured.settled_hz == pytest.approx(long.frequency_hz[-1].mean(), abs=0.001)
     assert estimated.settled_hz == pytest.approx(measured.settled_hz, abs=0.01)

@@ -167,7 +167,8 @@ def test_a_temperature_limit_that_acts_late_is_waited_for(tmp_path, simulator_of
     path = island_copy(tmp_path, gas_turbines)
     with_column(tmp_path, "overload_mw", overload_mw)
     study = load_study(path)
-    outcome, run = simulator_of(study).trace(point(study, [162, 102, 0, 0, 50], 10, 321.7, 4))
+    trip = point(study, [162, 102, 0, 0, 50], 10, 321.7, 4)
+    outcome, run = simulator_of(study, step_s=0.1).trace(trip)
     assert outcome.status is Status.FREQUENCY_COLLAPSE
     if overload_mw:
         assert run.frequency_hz[(run.time_s > 0.4) & (run.time_s < 10)].min() > 49.5

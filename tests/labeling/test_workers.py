@@ -183,6 +183,23 @@ def test_map_retries_a_lost_call_and_reports_the_failed_ones(workers, tmp_path):
     assert isinstance(results[3], ActorLostError)
 
 
+def test_a_position_that_has_fallen_behind_goes_first(workers, tmp_path):
+    """Position 0 holds one actor until position 1 holds the other. Then the order is certain."""
+
+    def take_turn(item):
+        opens, waits_for = {(0, 0): ("", "a"), (1, 3): ("a", "b"), (0, 2): ("b", "")}.get(
+            item, ("", "")
+        )
+        (tmp_path / opens).touch()
+        while not (tmp_path / waits_for).exists():
+            time.sleep(0.01)
+
+    turns = [iter([(position, turn) for turn in range(5)]) for position in range(4)]
+    results = workers.map(take_turn, map(next, turns), next_item=lambda k: next(turns[k], None))
+    order = [position for position, _ in results]
+    assert order[:12] == [1, 2, 3] * 3 + [0, 2, 0] and len(order) == 20
+
+
 def test_labelling_can_go_on_while_a_map_is_being_read(workers, labeler):
     label = labeler()
     labels = {index: label(SCENARIOS[row]) for index, row in workers.map(abs, [-1, -2, -3])}

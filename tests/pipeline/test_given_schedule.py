@@ -19,7 +19,7 @@ WASTE = 4  # the unit with no governor; at its minimum, a surplus leaves its los
 
 @pytest.fixture(scope="module")
 def reference(small_study):
-    stock = StockSimulator(small_study, SimulationSettings(horizon_s=5))
+    stock = StockSimulator(small_study, SimulationSettings(horizon_s=5, step_s=0.1))
     return lambda scenarios: [stock.trace(scenarios[row])[0] for row in range(len(scenarios))]
 
 

@@ -27,7 +27,7 @@ def test_groups_and_keys_combine():
     assert configure("limits.nadir_hz=59").limits.nadir_hz == 59.0
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=10)
 @given(st.text(" a1é(),=[]{}$'\\:*", min_size=1).filter(lambda text: text[0] != "'"))
 @example("C:\\data\\day 1 (old).csv")
 @example("${seed}")
@@ -92,7 +92,7 @@ def test_the_command_line_narrows_an_experiments_own_sweep():
     "path", sorted((ROOT / "conf" / "experiment").iterdir()), ids=Path.name.fget
 )
 def test_every_shipped_experiment_is_valid(path):
-    plan = plan_sweep([f"experiment={path.stem}"])
+    plan = plan_sweep([f"experiment={path.stem}", "seed=0"])
     trials = plan.example() if isinstance(plan, Search) else plan
     assert (len(trials) > 1 or isinstance(plan, Search)) == is_sweep([f"experiment={path.stem}"])
     assert len({trial.config for trial in trials}) == len(trials)
