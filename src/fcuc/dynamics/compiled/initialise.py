@@ -4,6 +4,7 @@ It calls the functions that ANDES generated, in ANDES's order, on arrays with a 
 """
 
 import functools
+import inspect
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,9 @@ class Initialiser:
     def _ask(self, service: Any, values: Values) -> Floats:
         """A service written in Python reads the model itself, so load each sample into it."""
         shown = [(variable.v, values[name]) for name, variable in self.model.cache.vars_ext.items()]
-        inputs, answers = self.model.get_inputs(), np.empty(values["u"].shape)
+        named = inspect.signature(service.v_numeric).parameters  # passing all inputs is slow
+        inputs = {name: value for name, value in self.model.get_inputs().items() if name in named}
+        answers = np.empty(values["u"].shape)
         for sample in range(len(answers)):
             for own, of_samples in shown:
                 own[:] = of_samples[sample]

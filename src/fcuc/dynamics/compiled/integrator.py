@@ -110,8 +110,7 @@ def _call(_typing: Any, address: Any, pointers: Any, counts: Any) -> Any:
 def run_kernels(
     devices: Devices, which: int, state: State, clock: Floats, old: Floats, out: Floats
 ) -> None:
-    for k in range(len(out)):
-        store(out, k, 0.0)
+    """Adds to `out`."""
     pointers = (
         devices.offsets.ctypes.data,
         devices.addresses.ctypes.data,
@@ -130,11 +129,18 @@ def run_kernels(
 
 
 @jit
+def _clear(values: Floats) -> None:
+    for k in range(len(values)):
+        store(values, k, 0.0)
+
+
+@jit
 def _refactorise(equations: Equations, state: State, work: Work, stale: Lanes) -> None:
     """The other lanes get the factors that they had. A held variable's row has only its pivot."""
     plan, entries, held = equations.plan, work.entries, state.held
     states, half_step_s = len(state.f), load(work.clock, STEP) * -0.5
     store(work.clock, ACTIVE, stale)
+    _clear(entries)
     run_kernels(equations.devices, np.int64(JACOBIAN), state, work.clock, state.xy, entries)
     for k in range(states):
         at = equations.diagonal_entry[k]
@@ -174,7 +180,8 @@ def _newton(
         store(clock, ITERATION, iteration)
         store(clock, UNSURE, 0.0)
         run_kernels(equations.devices, np.int64(RESIDUAL), state, clock, old, right)
-        switched = spread(iteration >= _REFACTOR_FROM_ITERATION or (is_due and iteration == 0))
+        is_late = iteration >= _REFACTOR_FROM_ITERATION
+        switched = spread(is_late or (is_due and iteration == 0))
         for k in range(len(f)):
             error = equations.time_constant[k] * (load(xy, k) - load(old, k))
             error -= half_step_s * (load(right, k) + load(f, k))
@@ -185,17 +192,19 @@ def _newton(
             _refactorise(equations, state, work, stale)
         solve(work.factors, right)
 
+        signed = _largest_with_its_sign(right) if is_late else spread(0.0)
         largest, total = spread(0.0), spread(0.0)
         for k in range(len(xy)):
-            change = where(active, load(right, work.factors.row_of_column[k]), 0.0)
+            row = work.factors.row_of_column[k]
+            change = where(active, load(right, row), 0.0)
+            store(right, row, 0.0)  # for the next residuals, while it is in the cache
             store(xy, k, load(xy, k) - change)
             largest, total = max(largest, magnitude(change) * equations.judged[k]), total + change
         hopeful = magnitude(total) < np.inf
         shrinks_enough = largest * largest < _NEXT_CORRECTION * tolerance * last_largest
         converged = ((largest <= tolerance) | shrinks_enough) & (load(clock, UNSURE) < 1)
         last_largest = largest
-        if iteration >= _REFACTOR_FROM_ITERATION:
-            signed = _largest_with_its_sign(right)
+        if is_late:
             hopeful = hopeful & (converged | (magnitude(signed) < 1e6))
             # A limiter may chatter between two points, and ANDES accepts that.
             converged = converged | ((magnitude(signed + last_signed) < 1e-6) & (iteration > 4))
@@ -237,6 +246,7 @@ def advance(
         progress[_RUNNING, lane], progress[_SHARE, lane] = rows[lane] == 0, 1.0
         progress[_NOW, lane], progress[STOPPED_SHORT, lane] = grid_s[0], 0.0
         progress[_WHOLE, lane] = progress[_TO_GO, lane] = grid_s[1] - grid_s[0]
+    _clear(work.right)
     factored_step_s, even_steps, steps = spread(0.0), spread(0.0), 0
     while any_lane(load(progress, _RUNNING)):
         running, share = load(progress, _RUNNING), load(progress, _SHARE)

@@ -42,13 +42,14 @@ exit:
 
 def kernel_source(program: Program) -> str:
     residual, jacobian = _Kernel(program), _Kernel(program)
-    for target, expression in program.residual:
+    # A result is stored as soon as it is final, or it would crowd the registers until the end.
+    last_assigned = {target: k for k, (target, _) in enumerate(program.residual)}
+    for k, (target, expression) in enumerate(program.residual):
         residual[target] = residual.evaluate(expression)
-    for target in dict.fromkeys(assign.target for assign in program.residual):
-        residual.write_back(target)
-    values = [jacobian.evaluate(expression) for _, _, expression in program.jacobian]
-    for position, value in enumerate(values):
-        jacobian.add_derivative(position, value)
+        if last_assigned[target] == k:
+            residual.write_back(target)
+    for position, (_, _, expression) in enumerate(program.jacobian):
+        jacobian.add_derivative(position, jacobian.evaluate(expression))
     declarations = sorted(residual.code.declarations | jacobian.code.declarations)
     return "\n".join([*declarations, *map(_Kernel.source, (residual, jacobian), KERNELS)])
 

@@ -43,6 +43,7 @@ class Stepper:
         clock[ACTIVE], clock[ITERATION], clock[TIME], clock[STEP] = 1.0, -1.0, 0.0, 1.0
         errors = np.zeros(right.shape)
         for _ in range(2):  # the first pass clips states to their limits; the second sees it
+            right[:] = 0.0
             integrator.run_kernels(
                 self._equations.devices, integrator.RESIDUAL, state, clock, state.xy, right
             )
