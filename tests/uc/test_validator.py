@@ -65,3 +65,9 @@ def test_each_unit_rule_is_checked(changes, expected):
 )
 def test_each_system_rule_is_checked(changes, expected):
     assert any(expected in text for text in complaints(**changes))
+
+
+def test_the_bus_furthest_outside_its_limits_is_named_first():
+    """The hub is the last bus, and sags most since it holds the load."""
+    found = [text for text in complaints(v_min_pu=1.05) if text.startswith("period 2: bus")]
+    assert len(found) == 3 and "bus hub" in found[0]

@@ -110,13 +110,13 @@ def _network_violations(
             yield f"{unit.name} gives {q_mvar:.1f} Mvar, outside its reactive limits"
         if apparent_mva > machine.max_mva + _MVAR:
             yield f"{unit.name} gives {apparent_mva:.1f} MVA, above its rating"
-    limits_pu, voltages_pu = (
-        grid.voltage_limits_pu(settings.v_min_pu, settings.v_max_pu),
-        abs(flow.voltage_pu),
-    )
-    for bus, voltage_pu, low_pu, high_pu in zip(grid.buses, voltages_pu, *limits_pu, strict=True):
-        if not low_pu - _PU <= voltage_pu <= high_pu + overvoltage_pu + _PU:
-            yield f"bus {bus} is at {voltage_pu:.3f} pu, outside the voltage limits"
+    low_pu, high_pu = grid.voltage_limits_pu(settings.v_min_pu, settings.v_max_pu)
+    voltage_pu = abs(flow.voltage_pu)
+    beyond_pu = np.maximum(low_pu - voltage_pu, voltage_pu - high_pu - overvoltage_pu)
+    for bus in np.argsort(-beyond_pu, kind="stable"):  # a report may quote only the first
+        if not beyond_pu[bus] <= _PU:
+            name = grid.buses[bus]
+            yield f"bus {name} is at {voltage_pu[bus]:.3f} pu, outside the voltage limits"
     for branch in grid.branches if settings.line_limits else ():
         start, end = flow.voltage_pu[branch.from_bus], flow.voltage_pu[branch.to_bus]
         sent = abs(start * (branch.y_ff_pu * start + branch.y_ft_pu * end))
