@@ -86,6 +86,13 @@ def test_ray_listens_on_loopback_only_and_has_a_home_of_its_own(workers):
     assert (home / "ray_bootstrap_config.yaml").exists()
 
 
+def test_ray_runs_no_monitor_and_no_statistics_server(workers):
+    (raylet,) = (p for p in psutil.Process().children() if p.name() == "raylet")
+    logs = {path.name for path in Path(raylet.environ()["HOME"]).glob("session_*/logs/*")}
+    assert "raylet.out" in logs
+    assert not logs & {"monitor.log", "log_monitor.log", "dashboard.log"}
+
+
 def test_actors_keep_the_users_cache_and_use_one_thread(workers):
     assert in_actor(workers, cache_folder) == cache_folder()
     assert {pool["num_threads"] for pool in in_actor(workers, threadpoolctl.threadpool_info)} == {1}

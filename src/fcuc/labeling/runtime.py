@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from fcuc.errors import InputError, SimulationError, StorageError
 from fcuc.files import cache_folder
@@ -32,7 +33,7 @@ def embedded_ray(cpus: int | None) -> Iterator[None]:
             variables = private_environment(folder)
         except OSError as error:
             raise StorageError(f"cannot set up a temporary folder for Ray: {error}") from error
-        with _environment(variables):
+        with _environment(variables), _without_monitors():
             _init(
                 stack,
                 loopback=True,
@@ -115,6 +116,19 @@ def _init(stack: contextlib.ExitStack, loopback: bool, **options: Any) -> None:
     finally:
         if on_terminate is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)
+
+
+@contextlib.contextmanager
+def _without_monitors() -> Iterator[None]:
+    """Leave out the autoscaler, the log reader and the statistics server, which only cost time.
+
+    `ray.init` has no option for these.
+    """
+    from ray._private.node import Node
+
+    unwanted = ("start_monitor", "start_log_monitor", "start_api_server")
+    with mock.patch.multiple(Node, **dict.fromkeys(unwanted, mock.DEFAULT)):
+        yield
 
 
 @contextlib.contextmanager
