@@ -10,7 +10,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 for variable in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID"):
     os.environ.pop(f"MLFLOW_{variable}", None)
 
-gc.set_threshold(20_000)  # as the command does
+gc.set_threshold(100_000)  # as the command does
 
 ROOT = Path(__file__).parents[1]
 ISLAND = ROOT / "examples" / "island"

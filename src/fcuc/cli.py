@@ -1,6 +1,7 @@
 """The `fcuc` command. It imports no library until there is work to do."""
 
 import argparse
+import atexit
 import gc
 import logging
 import os
@@ -70,7 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognised arguments: {' '.join(flags)}")
     _log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(20_000)  # the default spends a fifth of the start-up on the libraries' objects
+    # The libraries' objects are many and all live: searching them takes seconds at start and exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # The actors have the cores; thread pools here would only fight them.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
