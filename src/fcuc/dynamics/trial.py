@@ -215,10 +215,12 @@ def _widen_ieesgo_limits(case: Case, base_mva: float) -> None:
 
     ANDES then raises the limit to that point, but for IEESGO too late to start from it.
     """
+    if not case.get("IEESGO"):
+        return
     buses = {bus["idx"]: with_defaults("Bus", bus) for bus in case["Bus"]}
     machines = {r["idx"]: with_defaults(model, r) for model, r in in_group(case, "SynGen")}
     generators = {record["idx"]: record for _, record in in_group(case, "StaticGen")}
-    for governor in case.get("IEESGO", []):
+    for governor in case["IEESGO"]:
         machine = machines[governor["syn"]]
         point, bus = generators[machine["gen"]], buses[machine["bus"]]
         ra_pu = machine["ra"] * base_mva / machine["Sn"] * (machine["Vn"] / bus["Vn"]) ** 2

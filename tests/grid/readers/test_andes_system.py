@@ -1,8 +1,11 @@
 import shutil
+from unittest import mock
 
+import andes
 import pytest
 
 from fcuc.errors import StorageError
+from fcuc.grid.case import copy_case
 from fcuc.grid.models import OWN_MODELS
 from fcuc.grid.readers import andes_system
 from fcuc.grid.readers.andes_system import new_system, pycode_folder
@@ -50,3 +53,24 @@ def test_each_model_of_ours_has_its_own_code_which_is_made_again_if_damaged(tmp_
     assert path.name == f"SCRX_{digest}.py"
     path.write_text("def (")
     assert andes_system._own_code.__wrapped__("SCRX").md5 == digest
+
+
+@pytest.mark.parametrize("off", [None, "Bus", "Line", "PV", "GENROU"])
+def test_devices_are_off_just_where_andes_itself_finds_them_so(small_study, off):
+    case = copy_case(small_study.case)
+    if off:
+        case[off][0]["u"] = 0
+
+    def statuses():
+        system = new_system()
+        for model, records in case.items():
+            for record in records:
+                system.add(model, dict(record))
+        system.setup()
+        return {name: system.models[name].ue.v.tolist() for name in case}
+
+    ours = statuses()
+    plain = andes.System.propagate_init_status
+    with mock.patch.object(andes_system.System, "propagate_init_status", plain):
+        assert ours == statuses()
+    assert any(0 in status for status in ours.values()) == bool(off)

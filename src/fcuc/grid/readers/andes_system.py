@@ -13,6 +13,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import andes
+import numpy as np
 from filelock import FileLock
 
 from fcuc.errors import StorageError
@@ -46,6 +47,12 @@ class System(andes.System):  # ANDES finds a system's settings by its class's na
         meters.find_idx = find_idx
         super().find_devices()
         del meters.find_idx
+
+    def propagate_init_status(self) -> None:
+        """ANDES would visit every device's dependants even when none is off."""
+        used = [model for model in self.models.values() if model.n and hasattr(model, "ue")]
+        if not all(np.all(model.u.v) and np.all(model.ue.v) for model in used):
+            super().propagate_init_status()
 
     def include(self, name: str) -> None:
         if name in self.models or name not in OWN_MODELS:
