@@ -163,14 +163,18 @@ class Grid:
 
         `weights`, by row and load, change the case's proportions.
         """
-        p_mw = np.array([load.p_mw for load in self.loads])
-        q_mvar = np.array([load.q_mvar for load in self.loads])
-        fixed = np.array([load.fixed for load in self.loads], bool)
+        p_mw, q_mvar, fixed = self._load_columns
         shared_mw = np.asarray(system_load_mw, float)[:, None] - p_mw[fixed].sum()
         weights = np.ones((1, len(p_mw))) if weights is None else weights
         whole_mw = (weights * p_mw)[:, ~fixed].sum(axis=1, keepdims=True)
         scale = np.where(fixed, 1.0, weights * shared_mw / whole_mw)
         return scale * p_mw, scale * q_mvar
+
+    @cached_property
+    def _load_columns(self) -> tuple[Floats, Floats, Bools]:
+        p_mw = np.array([load.p_mw for load in self.loads])
+        q_mvar = np.array([load.q_mvar for load in self.loads])
+        return p_mw, q_mvar, np.array([load.fixed for load in self.loads], bool)
 
     def _positions(self, devices: tuple[Unit | Farm | Battery | Load, ...]) -> Ints:
         position = {bus: index for index, bus in enumerate(self.buses)}

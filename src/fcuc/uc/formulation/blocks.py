@@ -122,11 +122,9 @@ class Blocks:
 
 def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats) -> Program:
     """`x[columns] = from_mw + up - down`, with a price on both."""
-    chosen = sparse.eye_array(len(program.cost), format="csr")[columns]
-    step = sparse.eye_array(len(columns))
     return Program(
         cost=np.concatenate([program.cost, prices, prices]),
-        matrix=sparse.block_array([[program.matrix, None], [chosen, sparse.hstack([-step, step])]]),
+        matrix=_extended(program.matrix, columns, signs=(-1.0, 1.0)),
         row_bounds=np.hstack([program.row_bounds, [from_mw, from_mw]]),
         bounds=np.hstack([program.bounds, np.tile([[0.0], [np.inf]], 2 * len(columns))]),
     )
@@ -134,10 +132,10 @@ def _with_moves(program: Program, columns: Ints, from_mw: Floats, prices: Floats
 
 def _with_kinks(program: Program, columns: Ints, at_mw: Floats, prices: Floats) -> Program:
     """`x[columns] - beyond <= at_mw`, with a price on what is beyond."""
-    chosen, count = sparse.eye_array(len(program.cost), format="csr")[columns], len(columns)
+    count = len(columns)
     return Program(
         cost=np.append(program.cost, prices),
-        matrix=sparse.block_array([[program.matrix, None], [chosen, -sparse.eye_array(count)]]),
+        matrix=_extended(program.matrix, columns, signs=(-1.0,)),
         row_bounds=np.hstack([program.row_bounds, [np.full(count, -np.inf), at_mw]]),
         bounds=np.hstack([program.bounds, np.tile([[0.0], [np.inf]], count)]),
     )
@@ -169,3 +167,15 @@ def _reserve_rows(problem: Problem, points: Points) -> list[tuple[np.ndarray, ..
         spare_mw = (points.on * by_on[points.period]).sum(axis=1) + constant_mw[points.period]
         rows.append((each, np.outer(weight, by_mw), weight * spare_mw))
     return rows
+
+
+def _extended(matrix: sparse.sparray, columns: Ints, signs: tuple[float, ...]) -> sparse.coo_array:
+    """With a row for each of `columns`: that variable, plus a new one of its own for each sign.
+
+    `sparse.block_array` does the same, several times more slowly.
+    """
+    old, (height, width), count = sparse.coo_array(matrix), matrix.shape, len(columns)
+    rows = np.append(old.row, np.tile(height + np.arange(count), 1 + len(signs)))
+    columns = np.concatenate([old.col, columns, width + np.arange(count * len(signs))])
+    values = np.append(old.data, np.repeat([1.0, *signs], count))
+    return sparse.coo_array((values, (rows, columns)), (height + count, width + count * len(signs)))
