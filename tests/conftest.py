@@ -31,6 +31,10 @@ def small_study():
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files first, so that no test process is left with a tail."""
+    """The longest files first, so that no test process is left with a tail.
+
+    `test_overrides.py` needs no simulator, and so fills the wait while their code is compiled.
+    """
     items.sort(key=lambda item: item.path.parent.name not in ("tests", "pipeline"))
+    items.sort(key=lambda item: item.path.stem not in ("test_overrides", "test_workflow"))
     gc.freeze()

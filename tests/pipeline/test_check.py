@@ -8,7 +8,8 @@ from tests.studies import island_copy
 
 
 def checked(path, tmp_path):
-    return fcuc.check(fcuc.configure(f"study={path}", f"workspace={tmp_path}"))
+    keys = f"study={path}", f"workspace={tmp_path}", "simulator.horizon_s=5"
+    return fcuc.check(fcuc.configure(*keys))
 
 
 def test_check_says_what_it_understood(tmp_path):

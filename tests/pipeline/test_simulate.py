@@ -23,11 +23,10 @@ needs_line_trips = pytest.mark.skipif(
 
 
 @pytest.mark.skipif(not PSSE.is_dir(), reason="the public PSS/E case is not in ../shared/data")
-def test_simulate_agrees_with_psse_on_the_untouched_public_files(command, tmp_path):
+def test_simulate_agrees_with_psse_on_the_untouched_public_files(tmp_path):
     files = [f"case={PSSE / 'FourBusMulti.raw'}", f"dyr={PSSE / 'FourBus_multigen.dyr'}"]
-    done = command("simulate", *files, "trip=102:SW", "load_model=impedance", "out=here")
-    assert done.returncode == 0
-    header, *rows = csv.reader((tmp_path / "here" / "trajectory.csv").open())
+    fcuc.simulate(fcuc.configure(*files, "trip=102:SW", "load_model=impedance", f"out={tmp_path}"))
+    header, *rows = csv.reader((tmp_path / "trajectory.csv").open())
     assert header == ["time_s", "101_hz", "102_hz", "103_hz", "104_hz"]
     assert min(float(value) for row in rows for value in row[1:]) == pytest.approx(59.28, abs=0.03)
 
