@@ -1,6 +1,7 @@
 import gc
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -28,6 +29,16 @@ def small_study():
     from fcuc.grid.readers.study import load_study
 
     return load_study(ISLAND / "study.yaml")
+
+
+@pytest.fixture(scope="module")
+def blank_images():
+    """Figures are made but not rendered, which would take most of a small command's time.
+
+    The tests of reporting, of the command line and of the wheel render them.
+    """
+    with mock.patch("fcuc.reporting.figures.canvas._render", return_value=b""):
+        yield
 
 
 def pytest_collection_modifyitems(items):

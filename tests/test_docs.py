@@ -75,7 +75,7 @@ def checkout(tmp_path_factory):
 
 
 @pytest.fixture
-def in_checkout(checkout, monkeypatch, workers):
+def in_checkout(checkout, monkeypatch, workers, blank_images):
     """A folder like the checkout. The tests share it, in order, and one Ray, to repeat no work."""
 
     class Kept:

@@ -62,6 +62,7 @@ def test_its_labels_are_read_whole_but_never_stand_in_for_new_ones(workspace, se
     assert count == 296
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_its_champion_gives_a_secure_schedule_and_a_warning(session, config):
     summary = schedules.schedule(session, config, Place()).summary
     assert summary["secure"]

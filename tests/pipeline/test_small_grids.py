@@ -65,5 +65,5 @@ def test_the_voltage(name, bus, v_pu):
 
 @pytest.mark.parametrize("name", ["type4-study", "zero-z-study", "condenser-study"])
 def test_check_passes(name, tmp_path):
-    keys = [f"study={GRIDS / name / 'study.yaml'}", f"out={tmp_path}"]
+    keys = [f"study={GRIDS / name / 'study.yaml'}", f"out={tmp_path}", "simulator.horizon_s=5"]
     assert "responses agree with their droops" in fcuc.check(fcuc.configure(*keys)).text

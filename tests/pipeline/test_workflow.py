@@ -22,6 +22,8 @@ from tests.conftest import ISLAND
 from tests.labeling.fakes import count_tagged
 from tests.pipeline.conftest import MINIATURE
 
+pytestmark = pytest.mark.usefixtures("blank_images")
+
 # Versions 1 and 2 are barely trained. A limit above nominal fails.
 SWEEP = ["network.epochs=1,20", "seed=0,1", "limits.nadir_hz=49,50.5"]
 

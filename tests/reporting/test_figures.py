@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.errors import InputError
+from fcuc.grid.plants import Battery
 from fcuc.reporting.content import Sampling
 from fcuc.reporting.figures import accuracy, dispatch, maps, sampling, security, sweeps
 from fcuc.reporting.figures.canvas import _render, literal, save_figure, svg_bytes
@@ -18,6 +19,7 @@ from fcuc.reporting.figures.trajectories import Response, bus_frequencies, model
 from tests.reporting.made_up import (
     full_content,
     make_forecast,
+    make_schedule,
     make_trajectory,
     small_content,
     stable,
@@ -173,3 +175,13 @@ def test_the_best_setting_is_on_top_and_a_failed_one_last():
 
 def test_a_long_name_keeps_both_ends():
     assert literal("Riverside_combined_cycle_12", 12) == "Rivers…le_12"
+
+
+def test_a_battery_is_drawn_with_the_energy_that_its_outputs_leave():
+    content = small_content()
+    grid = replace(content.grid, batteries=(Battery("B", "1", 40, 80, 10, 10, 0.9, 0.8),))
+    schedule = make_schedule(content.grid, content.forecast, 0.5, 0.4)
+    schedule = replace(schedule, battery_mw=np.array([[-40.0], [0.0], [20.0]]))
+    figure = dispatch.battery(grid, content.forecast, schedule, 0)
+    assert figure.axes[1].lines[0].get_ydata() == pytest.approx([10, 46, 46, 21])
+    assert b"Stored (MWh)" in svg_bytes(figure)
