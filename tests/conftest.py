@@ -33,7 +33,7 @@ def small_study():
 
 @pytest.fixture(scope="module")
 def blank_images():
-    """Figures are made but not rendered, which would take most of a small command's time.
+    """Figures are made but not rendered, which would take seconds for each report.
 
     The tests of reporting, of the command line and of the wheel render them.
     """

@@ -25,7 +25,8 @@ needs_line_trips = pytest.mark.skipif(
 @pytest.mark.skipif(not PSSE.is_dir(), reason="the public PSS/E case is not in ../shared/data")
 def test_simulate_agrees_with_psse_on_the_untouched_public_files(tmp_path):
     files = [f"case={PSSE / 'FourBusMulti.raw'}", f"dyr={PSSE / 'FourBus_multigen.dyr'}"]
-    fcuc.simulate(fcuc.configure(*files, "trip=102:SW", "load_model=impedance", f"out={tmp_path}"))
+    config = fcuc.configure(*files, "trip=102:SW", "load_model=impedance", f"out={tmp_path}")
+    assert fcuc.simulate(config).exit_status == 0
     header, *rows = csv.reader((tmp_path / "trajectory.csv").open())
     assert header == ["time_s", "101_hz", "102_hz", "103_hz", "104_hz"]
     assert min(float(value) for row in rows for value in row[1:]) == pytest.approx(59.28, abs=0.03)
