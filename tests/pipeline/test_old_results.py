@@ -17,7 +17,8 @@ from fcuc.pipeline.result import finish
 from fcuc.pipeline.session import output_folder
 from fcuc.reporting.figures.canvas import new_figure, save_figure
 from fcuc.reporting.page import write_report
-from fcuc.reporting.tables import write_schedule, write_trajectory, write_verification
+from fcuc.reporting.schedule_table import write_schedule
+from fcuc.reporting.tables import write_trajectory, write_verification
 from tests.conftest import ISLAND
 from tests.reporting.made_up import make_trajectory, small_content
 from tests.studies import island_copy

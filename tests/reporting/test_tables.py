@@ -11,7 +11,8 @@ from fcuc.grid.plants import Battery
 from fcuc.grid.readers.schedule import read_commitment, read_schedule
 from fcuc.grid.schedule import Schedule
 from fcuc.reporting.costs import cost_of_security
-from fcuc.reporting.tables import write_schedule, write_trajectory, write_verification
+from fcuc.reporting.schedule_table import write_schedule
+from fcuc.reporting.tables import write_trajectory, write_verification
 from fcuc.uc.validator import operating_cost
 from tests import toys
 from tests.reporting.made_up import (

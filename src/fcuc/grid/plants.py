@@ -39,6 +39,8 @@ class Unit:
     startup_limit_mw: float | None = None  # the most that it gives in its first period on
     shutdown_limit_mw: float | None = None  # and in its last
     energy_mwh_per_day: float | None = None
+    kind: str | None = None  # the technology, which chooses typical dynamics
+    co2_t_per_mwh: float | None = None
     unread: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # heading and cell
 
 
@@ -80,6 +82,7 @@ class Farm:
     solar: bool = False
     response: FastResponse | None = None  # from what it is curtailed by
     supports_voltage: bool = False
+    power_factor: float = 1.0  # that it can reach at full output, either way
 
     @property
     def rating_mw(self) -> float:
@@ -103,6 +106,7 @@ class Battery:
     sustain_h: float = 0.25  # how long the energy held back must keep the response up
     grid_forming: bool = False
     supports_voltage: bool = False
+    power_factor: float = 1.0  # that it can reach at full output, either way
 
     @property
     def rating_mw(self) -> float:

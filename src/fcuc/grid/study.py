@@ -34,6 +34,7 @@ class Study:
     notes: tuple[str, ...] = ()  # what was corrected or left out on reading
     warnings: tuple[str, ...] = ()  # what the tables hold that was not read, or was inferred
     battery_generators: tuple[DeviceId, ...] = ()
+    typical_dynamics: tuple[str, ...] = ()  # the units whose dynamic data are not their own
 
     @property
     def generators(self) -> tuple[DeviceId, ...]:

@@ -1,5 +1,6 @@
 """The predictors propose, simulation corrects them, and the reference has the last word."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
+from fcuc.grid.schedule import Schedule
 from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.methods.dispatching import Dispatch, settle_dispatch
 from fcuc.methods.explanation import failure, need_words
@@ -39,6 +41,7 @@ class Simulators:
     fast: Labeler
     reference: Labeler
     fast_is_slow: bool = False  # then slopes are predicted, not simulated
+    before_verifying: Callable[[Schedule], None] = lambda _: None  # gets each candidate
 
 
 def schedule_verified(
@@ -75,6 +78,7 @@ def schedule_verified(
     found = search.run(fast)
     if found is None or (not found.passes and not search.was_cut_short):
         raise failure(search, found, fast, criteria)
+    simulators.before_verifying(found.schedule)
     if found.passes:
         found = _confirmed(search, found, reference)
 

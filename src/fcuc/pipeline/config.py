@@ -25,6 +25,7 @@ _COMMANDS_OF_KEY = {
     **dict.fromkeys(("case", "dyr"), ("simulate", "init")),
     **dict.fromkeys(("trip", "load_model"), ("simulate",)),
     **dict.fromkeys(("force", "rollback"), ("promote",)),
+    "source": ("init",),
     "schedule": ("verify",),
     "commitment": ("schedule",),
     "actual": ("backtest",),
@@ -105,6 +106,7 @@ class SimulatorSettings:
     step_s: float = SimulationSettings.step_s
     tolerance: float = SimulationSettings.tolerance
     side_by_side: bool = True  # whether stock ANDES may check a schedule's trips as islands
+    reference: Literal["auto", "all", "closest"] = "auto"  # the trips that stock ANDES repeats
 
     def __post_init__(self) -> None:
         _require("simulator.horizon_s", self.horizon_s, 5, 120)
@@ -199,6 +201,8 @@ class Config:
     rank_by: str | None = None  # a figure of summary.json; the lowest wins a sweep
     notes: str | None = None  # for the MLflow run
     tags: dict[str, str | int | float | bool] = field(default_factory=Options)
+    source: str | None = None  # init
+    start: str | None = None  # the date, time or period at which to enter the forecast
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trainer", trainer_options(self.trainer))

@@ -21,7 +21,8 @@ from fcuc.reporting.figures.canvas import save_figure
 from fcuc.reporting.figures.security import overview
 from fcuc.reporting.page import write_report
 from fcuc.reporting.periods import period_text
-from fcuc.reporting.tables import write_prices, write_schedule, write_verification
+from fcuc.reporting.schedule_table import write_schedule
+from fcuc.reporting.tables import write_prices, write_verification
 from fcuc.reporting.verdict import verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words
 from fcuc.reporting.worst import worst_row_by_period

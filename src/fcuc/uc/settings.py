@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from fcuc.errors import InputError
 from fcuc.targets import Options, named_targets
@@ -31,6 +31,8 @@ class ScheduleSettings:
     window_periods: int = 24  # a horizon of over twice as many is scheduled this many at a time
     look_ahead_h: float = 8.0  # beyond each window
     constraints: dict[str, Any] = field(default_factory=Options)  # by name, each a `_target_`
+    network: Literal["ac", "dc", "none"] = "ac"
+    voltage_control: bool = True
 
     def __post_init__(self) -> None:
         own = named_targets("scheduling.constraints", self.constraints)

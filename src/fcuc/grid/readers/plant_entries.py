@@ -52,6 +52,7 @@ class FarmEntry(Strict):
     id: str | None = None
     response: _Response = None
     supports_voltage: bool = False
+    power_factor: float = Field(default=1.0, ge=0.9, le=1)
 
     @model_validator(mode="after")
     def _keeps_its_own_controls(self) -> Self:
@@ -64,7 +65,8 @@ class FarmEntry(Strict):
 
     def farm(self, solar: bool) -> Farm:
         response = self.response.over(_OF_SOLAR if solar else _OF_WIND) if self.response else None
-        return Farm(self.name, self.bus, self.capacity_mw, solar, response, self.supports_voltage)
+        controls = response, self.supports_voltage, self.power_factor
+        return Farm(self.name, self.bus, self.capacity_mw, solar, *controls)
 
 
 class BatteryEntry(Strict):
@@ -82,6 +84,7 @@ class BatteryEntry(Strict):
     sustain_h: float = Field(default=Battery.sustain_h, ge=0.025, le=24)
     grid_forming: bool = False
     supports_voltage: bool = False
+    power_factor: float = Field(default=1.0, ge=0.9, le=1)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

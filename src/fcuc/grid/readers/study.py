@@ -24,6 +24,7 @@ from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
 from fcuc.grid.readers.study_file import BusEntry, StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
 from fcuc.grid.readers.units import read_units, with_stored_energy
+from fcuc.grid.readers.voltage_controls import with_voltage_controls
 from fcuc.grid.study import Study
 
 _PLAUSIBLE_SHARE_OF_RATING = (0.01, 100)  # wide: some cases give machines on the system base
@@ -109,6 +110,9 @@ def load_study(
     grid = replace(with_case_details(grid, loaded, claims), batteries=batteries)
     own_limits = tuple(_bus_limits(entry, grid, path) for entry in spec.voltage_limits)
     grid = replace(grid, pv_to_pq=spec.pv_to_pq, own_voltage_limits=own_limits)
+    grid = with_voltage_controls(
+        grid, case, loaded.case, spec.switched_shunts, spec.tap_changers, path
+    )
     events = with_dc_lines_spelt_out(spec.contingencies, loaded)
     grid = replace(grid, events=read_events(events, grid, path))
     max_mw = [unit.p_max_mw + unit.overload_mw for unit in fleet]

@@ -15,6 +15,7 @@ from fcuc.grid.readers.plant_entries import (
     Positive,
     Strict,
 )
+from fcuc.grid.readers.voltage_controls import ShuntEntry, TapEntry
 
 _MAX_BYTES = 1_000_000
 
@@ -97,6 +98,8 @@ class StudyFile(Strict):
     load_model: Literal["impedance", "current", "power"] = "current"
     pv_to_pq: bool = False
     voltage_limits: tuple[BusEntry, ...] = ()
+    switched_shunts: tuple[ShuntEntry, ...] = ()
+    tap_changers: tuple[TapEntry, ...] = ()
     psse_torque: bool | None = None
     load_range_mw: tuple[Positive, Positive] | None = None
     min_online_share: float = Field(default=0.0, ge=0, le=1)
