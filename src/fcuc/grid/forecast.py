@@ -1,7 +1,9 @@
 """Load, available wind and sun, and the state of the fleet, period by period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, time
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -12,7 +14,7 @@ from fcuc.grid.network import Grid
 
 _OPTIONAL = (
     *("commitment", "derating_mw", "outage", "must_run", "budget_mwh"),
-    *("reserve_mw", "load_weights", "overvoltage_pu"),
+    *("reserve_mw", "load_weights", "overvoltage_pu", "rooftop_mw"),
 )
 
 
@@ -38,6 +40,7 @@ class Forecast:
     overvoltage_pu: Floats | None = None  # by period: how far voltages may pass their upper limit
     skipped: int = 0  # periods before this part of a longer forecast
     kept: int | None = None  # in a backtest: the periods that will be run, before the look-ahead
+    rooftop_mw: Floats | None = None  # by period and load: generation that `load_mw` is net of
 
     @property
     def periods(self) -> int:
@@ -75,9 +78,16 @@ class Forecast:
         )
 
     def loads(self, grid: Grid, periods: Ints, served_mw: Floats) -> tuple[Floats, Floats]:
-        """Each load's MW and Mvar, where they add up to `served_mw` in those periods."""
+        """Each load's MW and Mvar, where they add up to `served_mw` in those periods.
+
+        Both are affine in `served_mw`. Rooftop generation stays as it is, and changes no Mvar.
+        """
         weights = None if self.load_weights is None else self.load_weights[periods]
-        return grid.share_load(served_mw, weights)
+        if self.rooftop_mw is None:
+            return grid.share_load(served_mw, weights)
+        rooftop_mw = self.rooftop_mw[periods]
+        gross_mw, q_mvar = grid.share_load(served_mw + rooftop_mw.sum(axis=1), weights)
+        return gross_mw - rooftop_mw, q_mvar
 
     def part(self, periods: slice) -> Self:
         given = {name: rows for name in _OPTIONAL if (rows := getattr(self, name)) is not None}
@@ -90,3 +100,17 @@ class Forecast:
             skipped=self.skipped + periods.indices(self.periods)[0],
             **{name: rows[periods] for name, rows in given.items()},
         )
+
+
+@dataclass(frozen=True, eq=False)
+class LazyForecast:
+    """Read when first asked for, and pickled without what was read."""
+
+    read: Callable[[], Forecast]
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return self.read()
+
+    def __reduce__(self) -> tuple[type, tuple[Callable[[], Forecast]]]:
+        return type(self), (self.read,)

@@ -6,7 +6,7 @@ from functools import cached_property
 from fcuc.arrays import fingerprint
 from fcuc.grid.case import Case, DeviceId
 from fcuc.grid.contingency import Contingency
-from fcuc.grid.forecast import Forecast
+from fcuc.grid.forecast import Forecast, LazyForecast
 from fcuc.grid.network import Grid
 
 PLANT_LIMITS = "plant limits"  # a model without this part let turbines pass p_max_mw
@@ -35,6 +35,12 @@ class Study:
     warnings: tuple[str, ...] = ()  # what the tables hold that was not read, or was inferred
     battery_generators: tuple[DeviceId, ...] = ()
     typical_dynamics: tuple[str, ...] = ()  # the units whose dynamic data are not their own
+    lazy_history: LazyForecast | None = None
+
+    @property
+    def history(self) -> Forecast | None:
+        """The study's long series, if it names one. The file is read when first asked for."""
+        return self.lazy_history.forecast if self.lazy_history else None
 
     @property
     def generators(self) -> tuple[DeviceId, ...]:

@@ -1,4 +1,4 @@
-"""The `init` command: write a study, a units table and a forecast for a case."""
+"""The `init` command: write a study, a units table and a forecast for a case or a source."""
 
 import json
 import os
@@ -17,6 +17,8 @@ from fcuc.grid.readers.study_bases import locate
 from fcuc.grid.readers.study_draft import Draft, draft_study, lacking_models
 from fcuc.grid.readers.study_file import Edit
 from fcuc.grid.readers.units import write_units
+from fcuc.importers import import_source
+from fcuc.importers.writing import HISTORY_FILE, STUDY_FILE, file_names, write_study
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import output_folder
@@ -48,17 +50,20 @@ _PREFACE = """\
 
 
 def init(config: Config) -> Result:
+    if config.source is not None:
+        return _import(config, Path(config.source))
     if config.case is None:
-        raise InputError("give a case: fcuc init case=FILE [dyr=FILE] out=FOLDER")
+        raise InputError(
+            "give a case: fcuc init case=FILE [dyr=FILE] out=FOLDER, "
+            "or data to import: fcuc init source=PATH out=FOLDER"
+        )
     path = locate(config.case, Path())
     dyr = locate(config.dyr, Path()) if config.dyr else None
     lacking = lacking_models(dyr) if dyr else {}
     # Unsupported models are removed only to draft the tables. The study leaves that to the user.
     loaded = read_case(path, dyr, [Edit(model=model, remove=True) for model in lacking])
     draft = draft_study(loaded.generators(loaded.case, path), loaded.base_mva)
-    out = output_folder(config, "init")
-    if taken := [name for name in (_STUDY, _UNITS, _FORECAST) if os.path.lexists(out / name)]:
-        raise InputError(f"{out} already has {', '.join(taken)}; give another `out`, or move them")
+    out = _folder_without(config, (_STUDY, _UNITS, _FORECAST))
 
     write_units(out / _UNITS, draft.units)
     write_csv(
@@ -81,6 +86,38 @@ def init(config: Config) -> Result:
     ]
     summary = {"study": str(out / _STUDY), **counts, "warnings": warnings}
     return finish(out, summary, "\n".join(lines))
+
+
+def _import(config: Config, source: Path) -> Result:
+    if config.case or config.dyr:
+        raise InputError(f"{source}: it has its own network, so give no `case` or `dyr` with it")
+    imported = import_source(source)
+    out = _folder_without(config, file_names(imported))
+    write_study(imported, out)
+    path, starts = out / STUDY_FILE, imported.expected.starts
+    warnings = _still_to_mend(path)
+    lines = [
+        *(f"Note: {assumption}" for assumption in imported.assumptions),
+        f"Wrote a study of {len(imported.case['Bus'])} buses and {len(imported.units)} units, from "
+        f"{imported.credit}. Its forecast is the first day of {HISTORY_FILE}, which runs from "
+        f"{starts[0].date()} to {starts[-1].date()}.",
+        *(f"Warning: {warning}" for warning in warnings),
+        f"Next: fcuc check study={path}",
+    ]
+    summary = {
+        "study": str(path),
+        "units": len(imported.units),
+        "assumptions": list(imported.assumptions),
+        "warnings": warnings,
+    }
+    return finish(out, summary, "\n".join(lines))
+
+
+def _folder_without(config: Config, names: Iterable[str]) -> Path:
+    out = output_folder(config, "init")
+    if taken := [name for name in names if os.path.lexists(out / name)]:
+        raise InputError(f"{out} already has {', '.join(taken)}; give another `out`, or move them")
+    return out
 
 
 def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:

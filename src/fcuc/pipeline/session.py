@@ -5,7 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -71,7 +71,7 @@ class Session:
 
     def study(self, config: Config) -> Study:
         files = (config.study, config.forecast, config.units, config.battery_scale)
-        study = self.once(("study", *files, config.periods), lambda: study_of(config))
+        study = self.once(("study", *files, config.start, config.periods), lambda: study_of(config))
         self.once(("notes", config.study), lambda: _mention_notes(study))
         for warning in study.warnings:
             self.once(("warning", warning), partial(logger.warning, warning))
@@ -109,15 +109,15 @@ def annotate(run: Run, config: Config) -> None:
 def study_of(config: Config) -> Study:
     """The study, with the forecast that the config asks for."""
     study = load_study(
-        config.study, config.forecast, config.units, battery_scale=config.battery_scale
+        config.study,
+        config.forecast,
+        config.units,
+        battery_scale=config.battery_scale,
+        start=config.start,
+        periods=config.periods,
     )
     config.limits.on_grid(study.grid)
-    day, periods = study.forecast, config.periods
-    if periods is None:
-        return study
-    if periods > day.periods:
-        raise InputError(f"periods={periods}, but the forecast has only {day.periods}")
-    return replace(study, forecast=day.part(slice(periods)))
+    return study
 
 
 def output_folder(config: Config, command: str) -> Path:

@@ -24,13 +24,25 @@ class Series(NamedTuple):
     def filled(self) -> Iterator[tuple[int, Row]]:
         return ((period, row) for period, row in enumerate(self.rows) if row.has(self.column))
 
-    def all_mw(self) -> Floats:
-        return np.array([row.number(self.column, at_least=0) for row in self.rows])
+    def all_mw(self, at_least: float | None = 0) -> Floats:
+        return np.array([row.number(self.column, at_least) for row in self.rows])
+
+
+class SharedLoads(NamedTuple):
+    """As in `Forecast`."""
+
+    load_mw: Floats
+    weights: Floats | None = None
+    rooftop_mw: Floats | None = None
+
+
+def rooftop_name(bus: str) -> str:
+    return f"rooftop_bus_{bus}_mw"
 
 
 def optional_names(grid: Grid) -> list[str]:
     of_units = [f"{unit.name}_{what}" for unit in grid.units for what in _OF_UNIT]
-    return [RESERVE, *of_units, *load_groups(grid)]
+    return [RESERVE, *of_units, *load_groups(grid), *_rooftops(grid)]
 
 
 def load_groups(grid: Grid) -> dict[str, Bools]:
@@ -41,6 +53,12 @@ def load_groups(grid: Grid) -> dict[str, Bools]:
         for place in dict.fromkeys(places[varies & (places != "")].tolist()):
             groups[f"load_{kind}_{place}_mw"] = varies & (places == place)
     return groups
+
+
+def _rooftops(grid: Grid) -> dict[str, int]:
+    """By the name of its series, the first load at each bus."""
+    varying = [(k, load) for k, load in enumerate(grid.loads) if not load.fixed]
+    return {rooftop_name(load.bus): k for k, load in reversed(varying)}
 
 
 def with_fleet(forecast: Forecast, grid: Grid, found: Mapping[str, Series]) -> Forecast:
@@ -84,16 +102,37 @@ def with_fleet(forecast: Forecast, grid: Grid, found: Mapping[str, Series]) -> F
 
 def shared_loads(
     grid: Grid, found: Mapping[str, Series], load_mw: Floats | None, rows: Sequence[Row]
-) -> tuple[Floats, Floats]:
-    """The system load, which the parts can stand in for, and `Forecast.load_weights`.
+) -> SharedLoads:
+    """The file's loads are gross of its rooftop series, and the result's `load_mw` is net."""
+    shared = SharedLoads(load_mw) if load_mw is not None else None
+    if shared is None or found.keys() & load_groups(grid).keys():
+        shared = _from_parts(grid, found, load_mw, rows)
+    rooftop_mw = np.zeros((len(rows), len(grid.loads)))
+    for name, load in _rooftops(grid).items():
+        if name in found:
+            rooftop_mw[:, load] = found[name].all_mw()
+    net_mw = shared.load_mw - rooftop_mw.sum(axis=1)
+    for t in np.flatnonzero((net_mw <= 0) & rooftop_mw.any(axis=1)).tolist():
+        raise rows[t].error(
+            f"rooftops give {rooftop_mw[t].sum():g} MW, but the load is {shared.load_mw[t]:g} MW"
+        )
+    rooftop_mw += 0.0 if shared.rooftop_mw is None else shared.rooftop_mw
+    return SharedLoads(net_mw, shared.weights, rooftop_mw if rooftop_mw.any() else None)
 
-    A bus takes its load first, then an area what is left of its own, and then the system.
+
+def _from_parts(
+    grid: Grid, found: Mapping[str, Series], load_mw: Floats | None, rows: Sequence[Row]
+) -> SharedLoads:
+    """A bus takes its load first, then an area what is left of its own, and then the system.
+
+    A bus whose load is negative has none, and exports that much as a rooftop would.
     """
     case_mw = np.array([load.p_mw for load in grid.loads])
     fixed = np.array([load.fixed for load in grid.loads])
     weights, free = np.ones((len(rows), len(case_mw))), ~fixed
+    export_mw = np.zeros(weights.shape)
     totals = [
-        (name, group, found[name].all_mw(), found[name].rows)
+        (name, group, found[name].all_mw(None if _is_of_bus(name) else 0), found[name].rows)
         for name, group in load_groups(grid).items()
         if name in found
     ]
@@ -101,6 +140,10 @@ def shared_loads(
         totals.append(("load_mw", np.ones(len(fixed), bool), load_mw, rows))
     for name, group, total_mw, own_rows in totals:
         taken_mw, rest = weights @ (case_mw * (group & ~free)), group & free
+        taken_mw -= export_mw @ group
+        if _is_of_bus(name):
+            export_mw[:, group.argmax()] = (-total_mw).clip(min=0.0)
+            total_mw = total_mw.clip(min=0.0)
         left_mw, rest_mw = total_mw - taken_mw, case_mw[rest].sum()
         wrong_mw = -left_mw if rest_mw > 0 else np.abs(left_mw)
         for t in np.flatnonzero(wrong_mw > _AGREEMENT * total_mw + _ROUNDING_MW).tolist():
@@ -115,4 +158,9 @@ def shared_loads(
         raise rows[0].error(f"nothing gives the load at bus {bus}; add it, its area, or load_mw")
     for t in np.flatnonzero(weights @ (case_mw * ~fixed) <= 0).tolist():
         raise rows[t].error("the loads add up to nothing")
-    return weights @ case_mw if load_mw is None else load_mw, weights
+    parts_mw = weights @ case_mw - export_mw.sum(axis=1)
+    return SharedLoads(parts_mw if load_mw is None else load_mw, weights, export_mw)
+
+
+def _is_of_bus(name: str) -> bool:
+    return name.startswith("load_bus_")

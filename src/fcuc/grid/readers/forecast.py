@@ -12,7 +12,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.plants import Farm
 from fcuc.grid.readers.by_period import (
     Series,
-    load_groups,
+    SharedLoads,
     optional_names,
     shared_loads,
     with_fleet,
@@ -21,11 +21,13 @@ from fcuc.grid.readers.numerals import readings
 from fcuc.grid.readers.periods.columns import find_roles, role_by_name
 from fcuc.grid.readers.periods.order import in_order
 from fcuc.grid.readers.periods.timeline import HOUR, Timeline, in_minutes
+from fcuc.grid.readers.periods.window import Window
 from fcuc.grid.readers.series import VALUE_COLUMNS, Layout, find_series, spellings
 from fcuc.grid.readers.table import Headings, Row, Table, Warn, column_key, log_warning, read_table
 
 MAX_PERIODS = 2016  # twelve weeks of hours, or one of five-minute periods
 YEAR_OF_QUARTER_HOURS = 366 * 96
+WHOLE = Window()
 
 _LOAD = "load_mw"
 # Words by which to know the header of a long table, which names no series.
@@ -40,12 +42,14 @@ def read_forecast(
     typical_load_mw: float,
     headings: Headings | None = None,
     warn: Warn = log_warning,
-    max_periods: int = MAX_PERIODS,
+    max_periods: int | None = MAX_PERIODS,
     grid: Grid | None = None,
+    window: Window = WHOLE,
 ) -> Forecast:
     """`typical_load_mw`, the case's total load, serves to catch GW or kW given for MW.
 
-    With a `grid`, the series of its units, buses and areas are read too, and the reserve.
+    With a `grid`, the series of its units, buses and areas are read too, and the reserve. Only the
+    values within `window` are read, and its first period is then the forecast's first.
     """
     names, headings = [_LOAD, *(farm.name for farm in farms)], headings or {}
     optional = optional_names(grid) if grid else []
@@ -53,8 +57,10 @@ def read_forecast(
     _check_headings(path, headings, names, optional)
     table = read_table(path, ["period", "time", *names], names, headings, hints)
     layout = find_series(table, names, headings, optional)
-    timelines, read = _timelines(table, layout, max_periods)
+    timelines, read = _timelines(table, layout, max_periods if window == WHOLE else None)
+    timelines = {name: window.of(timeline, path) for name, timeline in timelines.items()}
     timeline = next(iter(timelines.values()))
+    _check_length(path, len(timeline.rows), max_periods)
     found = {
         name: Series(timelines.get(name, timeline).rows, column)
         for name, column in layout.columns.items()
@@ -62,18 +68,25 @@ def read_forecast(
 
     load_rows = found[_LOAD].rows if _LOAD in found else timeline.rows
     load_mw = found[_LOAD].all_mw() if _LOAD in found else None
-    load_weights = None
-    if grid and found.keys() & load_groups(grid).keys():
-        load_mw, load_weights = shared_loads(grid, found, load_mw, load_rows)
-    assert load_mw is not None
-    for row, mw in zip(load_rows, load_mw.tolist(), strict=True):
+    if grid:
+        loads = shared_loads(grid, found, load_mw, load_rows)
+    else:
+        assert load_mw is not None
+        loads = SharedLoads(load_mw)
+    gross_mw = loads.load_mw + (0.0 if loads.rooftop_mw is None else loads.rooftop_mw.sum(axis=1))
+    for row, mw in zip(load_rows, gross_mw.tolist(), strict=True):
         _check_scale(row, mw, typical_load_mw)
-    wind_mw = np.zeros((len(load_mw), len(farms)))
+    wind_mw = np.zeros((len(load_rows), len(farms)))
     for place, farm in enumerate(farms):
         wind_mw[:, place] = _wind_mw(*found[farm.name], farm)
     period_h = timeline.step / HOUR
     forecast = Forecast(
-        load_mw, wind_mw, period_h, timeline.given_starts, load_weights=load_weights
+        loads.load_mw,
+        wind_mw,
+        period_h,
+        timeline.given_starts,
+        load_weights=loads.weights,
+        rooftop_mw=loads.rooftop_mw,
     )
     forecast = with_fleet(forecast, grid, found) if grid else forecast
 
@@ -99,14 +112,13 @@ def _check_headings(
 
 
 def _timelines(
-    table: Table, layout: Layout, max_periods: int
+    table: Table, layout: Layout, max_periods: int | None
 ) -> tuple[dict[str, Timeline], set[str]]:
     """One for each series that has rows of its own, all alike, and the columns that they took."""
     timelines: dict[str, Timeline] = {}
     read: set[str] = set()
     for name, rows in (layout.rows or {next(iter(layout.columns)): table.rows}).items():
-        if len(rows) > max_periods:
-            raise InputError(f"{table.path}: {len(rows)} periods, above the limit of {max_periods}")
+        _check_length(table.path, len(rows), max_periods)
         if not timelines:
             roles = find_roles(rows, table.other_columns(layout.read))
         timelines[name], read = in_order(replace(table, rows=rows), roles, layout.columns[name])
@@ -120,6 +132,14 @@ def _timelines(
                 if _differ(row, other, key):
                     raise row.error(f"{key} differs from row {other.position}, of the same period")
     return timelines, read
+
+
+def _check_length(path: Path, periods: int, max_periods: int | None) -> None:
+    if max_periods is not None and periods > max_periods:
+        raise InputError(
+            f"{path}: {periods} periods, above the limit of {max_periods}; "
+            "pick some with start= and periods="
+        )
 
 
 def _differ(row: Row, other: Row, key: str) -> bool:

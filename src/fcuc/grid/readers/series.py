@@ -21,6 +21,7 @@ from fcuc.grid.readers.table import (
 
 VALUE_COLUMNS = ("value", "value_mw", "mw", "forecast_mw", "forecast", "p_mw", "quantity")
 _PART_OF_LOAD = re.compile("load_(bus|area)_.+_mw")
+_AT_A_LOAD = re.compile("(?:load|rooftop)_(bus|area)_.+_mw")
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def _refuse_unknown_elements(table: Table, unread: dict[str, str], optional: Seq
     """An outage or a load must not be dropped for a slip in the number of its unit or bus."""
     shapes = {_shape(column_key(name)) for name in optional}
     for key, text in unread.items() if optional else ():
-        if part := _PART_OF_LOAD.fullmatch(key):
+        if part := _AT_A_LOAD.fullmatch(key):
             cause = f"no {part[1]} of that name has a load in the case"
         elif _shape(key) in shapes:
             cause = "the study has no such unit"

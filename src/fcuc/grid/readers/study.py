@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId
+from fcuc.grid.forecast import LazyForecast
 from fcuc.grid.network import BusLimits, Grid
 from fcuc.grid.plants import Unit
 from fcuc.grid.readers.case import read_case
@@ -13,16 +14,18 @@ from fcuc.grid.readers.claims import claim_generators, with_case_details, with_d
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.devices import sources_on
 from fcuc.grid.readers.events import read_events
-from fcuc.grid.readers.faults import Faults
+from fcuc.grid.readers.faults import Faults, listing
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
-from fcuc.grid.readers.forecast import MAX_PERIODS, read_forecast
+from fcuc.grid.readers.forecast import MAX_PERIODS, WHOLE, read_forecast
 from fcuc.grid.readers.new_plants import NewPlants
+from fcuc.grid.readers.periods.window import Window
 from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
 from fcuc.grid.readers.study_file import BusEntry, StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
+from fcuc.grid.readers.typical_dynamics import with_typical_dynamics
 from fcuc.grid.readers.units import read_units, with_stored_energy
 from fcuc.grid.readers.voltage_controls import with_voltage_controls
 from fcuc.grid.study import Study
@@ -39,10 +42,13 @@ def load_study(
     *,
     battery_scale: float = 1.0,
     max_periods: int = MAX_PERIODS,
+    start: str | None = None,
+    periods: int | None = None,
 ) -> Study:
     """A bundled study by name, or a study file. `forecast` and `units` replace its own.
 
     `battery_scale` multiplies each battery's power and energy, and goes into the study's name.
+    `start` and `periods` pick part of the forecast, to which alone `max_periods` applies.
     """
     path = study_path(study)
     spec = read_with_bases(path)
@@ -66,6 +72,9 @@ def load_study(
     fleet = tuple(unit for unit in fleet if unit.name not in carried)
     _check_names(fleet, spec, path)
     farm_entries = (*spec.wind_farms, *spec.solar_farms)
+    case, typical = with_typical_dynamics(
+        loaded.generators(case, case_path), fleet, spec.typical_dynamics, loaded.frequency_hz, path
+    )
     generators = loaded.generators(case, case_path)
     claims = claim_generators(
         generators, loaded, fleet, farm_entries, spec.constant_power, units_path, path
@@ -124,11 +133,18 @@ def load_study(
         typical_load_mw=case_load_mw,
         headings=spec.headings.forecast,
         grid=grid,
-        max_periods=max_periods,
+        max_periods=None,
     )
-    # Once replaced, the study's own day only sets the load range, so its warnings are dropped.
-    own_day = read_day(path.parent / spec.forecast, warn=([] if forecast else warnings).append)
-    day = read_day(Path(forecast), warn=warnings.append) if forecast else own_day
+    own_path, window = path.parent / spec.forecast, Window(start, periods)
+    day = read_day(
+        Path(forecast or own_path), warn=warnings.append, max_periods=max_periods, window=window
+    )
+    # The study's own day, whole, sets the load range. Its warnings would be of no use.
+    is_own = not forecast and window == WHOLE
+    own_day = day if is_own or spec.load_range_mw else read_day(own_path, warn=lambda _: None)
+    history_path = (path.parent / spec.history).absolute() if spec.history else None
+    if history_path and not history_path.is_file():
+        raise InputError(f"{path}: history: no such file: {history_path}")
     low, high = _LOAD_RANGE_OF_FORECAST
     load_range_mw = spec.load_range_mw or (low * min(own_day.load_mw), high * max(own_day.load_mw))
     if load_range_mw[0] > load_range_mw[1]:
@@ -145,7 +161,7 @@ def load_study(
         min_online_share=spec.min_online_share,
         psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
         notes=(
-            *loaded.notes,
+            *_with_typical_noted(loaded.notes, typical),
             *edit_notes,
             *meter_notes,
             *network_notes,
@@ -155,7 +171,17 @@ def load_study(
         ),
         warnings=tuple(warnings),
         battery_generators=battery_generators,
+        typical_dynamics=typical,
+        lazy_history=LazyForecast(partial(read_day, history_path)) if history_path else None,
     )
+
+
+def _with_typical_noted(notes: tuple[str, ...], typical: tuple[str, ...]) -> list[str]:
+    """A machine that still has no model is held at constant power, which has a note of its own."""
+    if not typical:
+        return list(notes)
+    kept = [note for note in notes if not note.startswith("no dynamic model")]
+    return [*kept, f"typical dynamics, not their own, for unit(s) {listing(typical)}"]
 
 
 def _check_names(units: tuple[Unit, ...], spec: StudyFile, path: Path) -> None:

@@ -14,7 +14,7 @@ BUNDLED = Path(__file__).parents[2] / "studies"
 _ANDES_PREFIX = "andes:"
 _REQUIRED = ("case", "units", "forecast")
 _BY_NAME = ("wind_farms", "solar_farms", "batteries", "condensers", "contingencies")
-_APPENDED = ("constant_power", "edits", "voltage_limits")
+_APPENDED = ("constant_power", "edits", "voltage_limits", "typical_dynamics")
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -76,7 +76,7 @@ def _own_name(file: Path, layer: StudyFile, taken: list[str]) -> str:
 
 
 def _with_full_paths(layer: StudyFile, file: Path) -> StudyFile:
-    paths = {key: getattr(layer, key) for key in (*_REQUIRED, "dyr")}
+    paths = {key: getattr(layer, key) for key in (*_REQUIRED, "dyr", "history")}
     folder = file.parent.absolute()
     return layer.model_copy(
         update={key: str(locate(name, folder)) for key, name in paths.items() if name}

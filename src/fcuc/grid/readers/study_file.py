@@ -70,6 +70,22 @@ class Edit(_Numbered):
     remove: bool = False
 
 
+class TypicalEntry(_Numbered):
+    """What is known of units that get typical dynamics, and which of their own models give way."""
+
+    units: tuple[str, ...] | None = Field(default=None, min_length=1)  # all, if left out
+    kind: str | None = None  # in place of the units table's
+    replace: tuple[Literal["machine", "exciter", "governor"], ...] = ()
+    rating_mva: Positive | None = None
+    inertia_s: float | None = Field(default=None, ge=0.5, le=100)  # this and the rest on the rating
+    transient_reactance_pu: Positive | None = None
+    step_up_pu: float = Field(default=0.0, ge=0, le=0.5)
+
+    @property
+    def describes_machine(self) -> bool:
+        return any((self.rating_mva, self.inertia_s, self.transient_reactance_pu, self.step_up_pu))
+
+
 class Headings(Strict):
     """For each table, the user's headings and the columns that they stand for, if any."""
 
@@ -87,6 +103,7 @@ class StudyFile(Strict):
     dyr: str | None = None
     units: str = ""
     forecast: str = ""
+    history: str | None = None
     headings: Headings = Headings()
     wind_farms: tuple[FarmEntry, ...] = ()
     solar_farms: tuple[FarmEntry, ...] = ()
@@ -95,6 +112,7 @@ class StudyFile(Strict):
     contingencies: tuple[EventEntry, ...] = ()
     constant_power: tuple[HeldEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
+    typical_dynamics: tuple[TypicalEntry, ...] = ()
     load_model: Literal["impedance", "current", "power"] = "current"
     pv_to_pq: bool = False
     voltage_limits: tuple[BusEntry, ...] = ()
@@ -150,7 +168,7 @@ def read_study_file(path: Path) -> StudyFile:
     except ValidationError as error:
         faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
         raise InputError(f"{path}: {'; '.join(faults)}") from error
-    for entries in (spec.constant_power, spec.edits):
+    for entries in (spec.constant_power, spec.edits, spec.typical_dynamics):
         for number, entry in enumerate(entries):
             entry._origin = path, number
     return spec

@@ -21,7 +21,8 @@ PLAIN_COLUMNS = (
 _SEGMENTS = tuple(
     (f"segment_{n}_from_mw", f"segment_{n}_cost_per_mwh") for n in range(2, MAX_SEGMENTS + 1)
 )
-DETAIL_COLUMNS = (*PLAIN_COLUMNS, *(column for pair in _SEGMENTS for column in pair))
+_KIND, _CO2 = LATER_COLUMNS = ("kind", "co2_t_per_mwh")  # written after those of earlier releases
+DETAIL_COLUMNS = (*PLAIN_COLUMNS, *(name for pair in _SEGMENTS for name in pair), *LATER_COLUMNS)
 _NOT_CONVEX = "; only convex costs, whose slope never falls, can be scheduled"
 
 
@@ -32,6 +33,7 @@ def with_details(unit: Unit, row: Row) -> Unit:
     if (row.optional_number("quadratic_cost_per_mw2_h") or 0) < 0:
         raise row.error(f"unit {unit.name}: quadratic_cost_per_mw2_h is negative{_NOT_CONVEX}")
     plain: dict = {name: row.number(name, at_least=0) for name in PLAIN_COLUMNS if row.has(name)}
+    plain |= {_KIND: row.text(_KIND) if row.has(_KIND) else None, _CO2: row.optional_number(_CO2)}
     given = [pair for pair in _SEGMENTS if row.has(pair[0])]
     segments = tuple((row.number(start), row.number(cost)) for start, cost in given)
     unit = replace(unit, segments=segments, **plain)
@@ -40,9 +42,9 @@ def with_details(unit: Unit, row: Row) -> Unit:
     return unit
 
 
-def detail_cells(unit: Unit) -> dict[str, float]:
+def detail_cells(unit: Unit) -> dict[str, float | str]:
     """By column, for those that the unit uses."""
-    cells = {name: vars(unit)[name] for name in PLAIN_COLUMNS}
+    cells = {name: vars(unit)[name] for name in (*PLAIN_COLUMNS, *LATER_COLUMNS)}
     cells = {name: value for name, value in cells.items() if value != getattr(Unit, name)}
     for columns, segment in zip(_SEGMENTS, unit.segments, strict=False):
         cells.update(zip(columns, segment, strict=True))

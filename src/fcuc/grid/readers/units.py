@@ -21,7 +21,13 @@ from fcuc.grid.readers.table import (
     name_key,
     read_table,
 )
-from fcuc.grid.readers.unit_details import DETAIL_COLUMNS, PLAIN_COLUMNS, detail_cells, with_details
+from fcuc.grid.readers.unit_details import (
+    DETAIL_COLUMNS,
+    LATER_COLUMNS,
+    PLAIN_COLUMNS,
+    detail_cells,
+    with_details,
+)
 from fcuc.spreadsheet import write_csv
 
 MAX_UNITS = 500
@@ -104,6 +110,7 @@ def write_units(path: Path, units: Sequence[Unit], batteries: Sequence[Battery] 
     """Write a CSV file that `read_units` reads back as the same units, unread cells included."""
     used = {column for unit in units for column in detail_cells(unit)}
     columns = [*_COLUMNS, *filter(used.__contains__, DETAIL_COLUMNS), *[_STORED] * bool(batteries)]
+    columns.sort(key=LATER_COLUMNS.__contains__)
     unread = list(dict.fromkeys(heading for unit in units for heading, _ in unit.unread))
     rows = [[*map(_cells(unit).get, columns), *_unread_cells(unit, unread)] for unit in units]
     for battery in batteries:
@@ -140,7 +147,8 @@ def _table(path: Path, headings: Headings) -> Table:
             raise InputError(
                 f"{path}: the study's headings map {theirs!r} to {ours!r}, "
                 f"but the columns of a units table are {', '.join(_COLUMNS + PLAIN_COLUMNS)}, "
-                f"segment_2_from_mw, segment_2_cost_per_mwh and so on, and {_STORED}"
+                f"segment_2_from_mw, segment_2_cost_per_mwh and so on, "
+                f"{', '.join(LATER_COLUMNS)} and {_STORED}"
             )
     table = read_table(path, _REQUIRED, headings=headings)
     # A table that fcuc wrote has our headings, whatever the user's own tables mean by them.

@@ -1,0 +1,41 @@
+"""The Reliability Test System of the Grid Modernization Laboratory Consortium, as published."""
+
+from pathlib import Path
+
+from fcuc.importers.imported import ImportedStudy
+from fcuc.importers.rts_gmlc import fleet, network
+from fcuc.importers.rts_gmlc.series import read_series
+from fcuc.importers.rts_gmlc.source import Source, find
+
+DESCRIPTION = "RTS-GMLC's data folder, the one that holds SourceData"
+_CREDIT = "RTS-GMLC, whose data are DOE/NREL/Alliance's, on the terms of its own notice"
+_LOAD_MARGIN = 0.02  # beyond the series' lowest and highest
+
+
+def recognises(path: Path) -> bool:
+    return find(path, "SourceData") is not None
+
+
+def read(path: Path) -> ImportedStudy:
+    source = Source.read(path)
+    units = fleet.units(source)
+    series = read_series(source)
+    low_mw, high_mw = series.net_load_range_mw
+    keys = {
+        "load_model": "current",
+        "load_range_mw": [round((1 - _LOAD_MARGIN) * low_mw), round((1 + _LOAD_MARGIN) * high_mw)],
+        "pv_to_pq": True,
+        "defaults": {"scheduling.line_limits": True},
+        **fleet.study_keys(source),
+        **network.study_keys(source),
+    }
+    return ImportedStudy(
+        name="rts-gmlc",
+        credit=_CREDIT,
+        case=network.case(source),
+        units=units,
+        keys=keys,
+        expected=series.expected,
+        actual=series.actual,
+        assumptions=(*fleet.assumptions(source), *network.assumptions(source), *series.assumptions),
+    )
