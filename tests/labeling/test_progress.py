@@ -1,6 +1,7 @@
 import io
 import logging
 import sys
+import threading
 
 from fcuc.labeling import progress as module
 from fcuc.labeling.progress import progress
@@ -24,6 +25,15 @@ def test_long_work_shows_a_bar_on_a_terminal(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     with progress(10):
         assert "0/10" in sys.stderr.getvalue()
+
+
+def test_a_long_batch_is_said_to_be_running(monkeypatch):
+    lines, said = [], threading.Event()
+    monkeypatch.setattr(module, "LINE_INTERVAL_S", 0.01)
+    monkeypatch.setattr(module.logger, "info", lambda f, *a: (lines.append(f % a), said.set()))
+    with progress(60):
+        assert said.wait(60)
+    assert lines[0] == "Labelling: 0 of 60, still running"
 
 
 def test_elsewhere_rounds_share_plain_lines_with_the_time_left(monkeypatch, caplog, capsys):

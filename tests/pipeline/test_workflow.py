@@ -14,7 +14,7 @@ from fcuc.pipeline.backtest.command import backtest
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.overrides import expand
 from fcuc.pipeline.session import Place, Session
-from fcuc.pipeline.simulators import simulators
+from fcuc.pipeline.simulators import Simulators, simulators
 from fcuc.tracking.versions import Versions
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.validator import find_violations, operating_cost
@@ -168,6 +168,33 @@ def test_verify_repeats_the_verdict_and_fails_a_tighter_limit(do, scheduled):
         given,
         "infeeds",
     )
+
+
+def test_under_closest_stock_andes_repeats_a_few_and_only_they_are_exported(do, scheduled):
+    given = f"schedule={scheduled.out / 'schedule.csv'}"
+    done = do(schedules.verify, given, "simulator.reference=closest")
+    checked = rows(done.out / "verification.csv")
+    repeated = {f"{r['period']}_{r['tripped_unit']}" for r in checked if r["simulator"] == "andes"}
+    assert done.summary["secure"] and 4 <= len(repeated) < len(checked)
+    assert done.summary["reference_trips"] == len(repeated)
+    assert {path.stem for path in (done.out / "cases").iterdir()} == repeated
+    assert scheduled.summary["reference_trips"] == len(checked)
+
+
+@pytest.mark.parametrize("mode", ["verified", "none"])
+def test_a_stop_during_verification_leaves_the_schedule_and_no_verdict(
+    do, scheduled, mode, tmp_path, monkeypatch
+):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Simulators, "reference", stop)
+        do(schedules.schedule, f"security={mode}", f"out={tmp_path}")
+    assert {path.name for path in tmp_path.iterdir()} == {"schedule.csv", "UNVERIFIED.txt"}
+    if mode == "verified":
+        done = do(schedules.verify, f"schedule={tmp_path / 'schedule.csv'}", f"out={tmp_path}")
+        assert done.summary["secure"] and not (tmp_path / "UNVERIFIED.txt").exists()
 
 
 def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path):

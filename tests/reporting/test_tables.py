@@ -59,9 +59,9 @@ def test_verification_rows_follow_the_interface(tmp_path):
     write_verification(tmp_path / "verification.csv", CONTENT.grid, plan.verification)
     lines = (tmp_path / "verification.csv").read_text().splitlines()
     assert len(lines) == 10
-    assert [line.split(",")[-5] for line in lines[:4]] == ["failed", "nadir", "", "stability"]
+    assert [line.split(",")[-7] for line in lines[:4]] == ["failed", "nadir", "", "stability"]
     assert lines[0].split(",")[8:12] == ["scenario", "voltage_pu", "settled_hz", "damping"]
-    assert [line.rsplit(",", 9)[0] for line in lines[:4]] == [  # the released columns come first
+    assert [line.rsplit(",", 11)[0] for line in lines[:4]] == [  # the released columns come first
         "period,tripped_unit,status,nadir_hz,predicted_nadir_hz,rocof_hz_s,secure,format_version",
         "1,'=1+1,stable,58.99999999999999,59.25,0.4,false,1",
         '1,"a,b",stable,59.0,,0.4,true,1',

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -33,6 +34,8 @@ class Progress:
             dynamic_ncols=True,
             smoothing=0.05,
         )
+        self._closed = threading.Event()
+        threading.Thread(target=self._show_life, daemon=True).start()
 
     def skip(self, count: int) -> None:
         """Leave out labels that were stored already: they say nothing about the time left."""
@@ -53,7 +56,17 @@ class Progress:
             logger.info("%s: %d of %d, %s left", self.description, self._done, self._total, left)
             self._last_line = now
 
+    def _show_life(self) -> None:
+        """One batch of stock ANDES can take minutes, with nothing to count meanwhile."""
+        seen = 0
+        while not self._closed.wait(LINE_INTERVAL_S):
+            if seen == self._done:
+                self._bar.clear()
+                logger.info("%s: %d of %d, still running", self.description, seen, self._total)
+            seen = self._done
+
     def close(self) -> None:
+        self._closed.set()
         self._bar.close()
 
 

@@ -15,6 +15,7 @@ from fcuc.errors import InputError, StorageError
 from fcuc.grid.readers.study_bases import read_with_bases
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import SUMMARY_FILE
+from fcuc.pipeline.unverified import MARKER_FILE, MARKER_HEADLINE
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ _MARKS = {
     "verification.csv": rb"\Aperiod,tripped_unit,.*,format_version[,\n]",
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version[,\n]",
+    MARKER_FILE: re.escape(MARKER_HEADLINE.encode()),
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
     "days.csv": rb"\Adate,cost,.*,format_version[,\n]",
     "prices.csv": rb"\Aperiod,energy_per_mwh,.*,format_version[,\n]",
@@ -38,6 +40,7 @@ _MARKS = {
     **dict.fromkeys(("learning_curves.png", "cost_of_security.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
 }
+_WITH_A_SCHEDULE = ("units_next.csv", MARKER_FILE)
 _FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "actual", "case", "dyr")
 
 
@@ -58,8 +61,9 @@ def set_aside(out: str | Path | None, inputs: Collection[Path], trials: int = 0)
     for number in range(trials, _trial_count(folder)):
         files += _our_files(folder / str(number))
     staying = {path for path in files if _real(path) in inputs}
-    # The end state belongs to the schedule, and `verify` does not write it again.
-    staying |= {path.with_name("units_next.csv") for path in staying if path.name == "schedule.csv"}
+    # These belong to the schedule, and `verify` does not write them again.
+    schedules = [path for path in staying if path.name == "schedule.csv"]
+    staying |= {path.with_name(name) for path in schedules for name in _WITH_A_SCHEDULE}
     if staying.issuperset(files):
         return
     try:

@@ -1,6 +1,7 @@
 """Make a schedule by the method that the settings name, and have it verified."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -24,10 +25,18 @@ from fcuc.pipeline.session import Session
 from fcuc.pipeline.simulators import SCORING, simulators
 from fcuc.reporting.content import Plan
 from fcuc.security.prediction import Predictors
-from fcuc.security.verification import Verification, counted_contingencies, verify_schedule
+from fcuc.security.verification import (
+    FEW_TRIPS,
+    Verification,
+    counted_contingencies,
+    screened_only,
+    verify_schedule,
+)
 from fcuc.tracking.registry import Registered
 
 logger = logging.getLogger(__name__)
+
+_LARGEST_LOSSES = 6  # of each period, in the ordinary UC of a large fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +81,7 @@ def make_plan(
     ordinary_on: Bools | None = None,
     *,
     to_score: bool = False,
+    before_verifying: Callable[[Schedule], None] = lambda _: None,
 ) -> Planned:
     """`model` is needed unless security is `none` or a baseline predicts.
 
@@ -85,9 +95,12 @@ def make_plan(
         given = read_commitment(Path(config.commitment), grid, forecast.periods)
         forecast = replace(forecast, commitment=given)
     method, criteria = Method.of(session, config, model), config.limits.on_grid(grid)
-    predictors, judges = method.predictors, Simulators(bench.for_search(), reference, bench.is_slow)
+    predictors = method.predictors
+    judges = Simulators(bench.for_search(), reference, bench.is_slow, before_verifying)
     logger.info("Scheduling %d periods (security=%s)", forecast.periods, mode)
     solution = method.solve(grid, forecast, judges, ordinary_on)
+    if solution.verification is None:
+        before_verifying(solution.schedule)
     first_cost = solution.first_cost if mode == "verified" else solution.cost
     if predictors and method.aimed != criteria and not to_score:
         bare = Method(config, replace(predictors, stability=None), criteria)
@@ -114,9 +127,10 @@ def ordinary_plan(session: Session, config: Config, solution: Solution) -> Plan:
     quickest = replace(bench, purpose=SCORING).for_search()
     found = _verify_largest_first(study, solution.schedule, criteria, counted, quickest)
     if found.is_secure:
-        found = replace(found, outcomes=tuple(bench.reference(found.scenarios)))
+        day = study.grid, study.forecast, solution.schedule
+        found = verify_schedule(*day, criteria, counted, bench.reference)
     elif not bench.is_slow:
-        return replace(_plan("none", solution, found, counted), is_by_stock=False)
+        found = screened_only(found)
     return _plan("none", solution, found, counted)
 
 
@@ -128,13 +142,21 @@ def _plan(mode: str, solution: Solution, verification: Verification, counted: st
 def _verify_largest_first(
     study: Study, schedule: Schedule, criteria: Criteria, counted: str, reference: Labeler
 ) -> Verification:
-    """Other losses are simulated only in the periods that survive the largest unit's."""
+    """Other losses are simulated only in the periods that survive the largest unit's.
+
+    Where those are many, only the largest few are.
+    """
     grid, forecast = study.grid, study.forecast
     largest = verify_schedule(grid, forecast, schedule, criteria, "largest", reference)
     if counted == "largest":
         return largest
     wanted = counted_contingencies(grid, schedule, counted)
     wanted[largest.insecure_periods] = False
+    if wanted.sum() > FEW_TRIPS:
+        output_mw = np.hstack([schedule.p_mw, schedule.converter_mw])
+        of_resources = wanted[:, : output_mw.shape[1]]
+        order = np.argsort(-output_mw * of_resources, axis=1, kind="stable")
+        np.put_along_axis(of_resources, order[:, _LARGEST_LOSSES:], False, axis=1)
     wanted[largest.period, largest.scenarios.lost] = True
     periods, lost = np.nonzero(wanted)
     scenarios = schedule.scenarios(grid, forecast, periods, lost)

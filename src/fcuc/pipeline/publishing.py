@@ -15,6 +15,7 @@ from fcuc.grid.readers.units import write_units
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.unverified import remove_marker
 from fcuc.reporting.content import Plan, Provenance, ReportContent
 from fcuc.reporting.costs import cost_of_security
 from fcuc.reporting.figures.canvas import save_figure
@@ -23,7 +24,7 @@ from fcuc.reporting.page import write_report
 from fcuc.reporting.periods import period_text
 from fcuc.reporting.schedule_table import write_schedule
 from fcuc.reporting.tables import write_prices, write_verification
-from fcuc.reporting.verdict import verdict_text
+from fcuc.reporting.verdict import covered_losses, verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words
 from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.verification import Verification, largest_dispatch_mismatch
@@ -50,7 +51,8 @@ def report_content(
         run_id=run.id,
         details=details,
     )
-    return ReportContent(study.grid, study.forecast, plan, provenance)
+    day = study.grid, study.forecast
+    return ReportContent(*day, plan, provenance, typical_dynamics=study.typical_dynamics)
 
 
 def publish(
@@ -93,7 +95,10 @@ def publish(
     failed = plan.security in ("verified", None) and not verification.is_secure
     more = {"secure": verification.is_secure, "warnings": content.warnings, "mlflow_run_id": run.id}
     more |= {"period_h": study.forecast.period_h, "start": study.forecast.start}
-    return finish(out, figures | more, text, INSECURE if failed else 0)
+    more |= {"typical_dynamics": list(study.typical_dynamics)}
+    result = finish(out, figures | more, text, INSECURE if failed else 0)
+    remove_marker(out)
+    return result
 
 
 def _shedding(content: ReportContent) -> Iterator[str]:
@@ -119,18 +124,23 @@ def _figures(plan: Plan) -> dict[str, Any]:
         "secure_periods": verification.secure_periods,
         "lowest_stable_nadir_hz": min(nadirs_hz, default=None),
         "dispatch_mismatch": largest_dispatch_mismatch(verification),
+        "trips": len(verification.outcomes),
+        "reference_trips": int(verification.by_reference.sum()),
+        "secure_against": covered_losses(plan),
     }
 
 
 def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in figures.items() if key not in ("models", "metrics")}
-    return {key: value for key, value in kept.items() if isinstance(value, int | float | dict)}
+    numbers = {key: value for key, value in kept.items() if isinstance(value, int | float)}
+    return numbers | {key: _numbers(own) for key, own in kept.items() if isinstance(own, dict)}
 
 
 def _write_cases(
     folder: Path, names: Sequence[str], stock: StockSimulator, verification: Verification
 ) -> None:
-    rows = np.flatnonzero(verification.at_forecast)
+    """Only of the trips that stock ANDES ran, since a case is for repeating that run."""
+    rows = np.flatnonzero(verification.at_forecast & verification.by_reference)
     scenarios, outcomes = verification.scenarios[rows], [verification.outcomes[row] for row in rows]
     for k, text in stock.cases_json(scenarios, outcomes):
         # Only what a file system forbids is escaped, so that most names stay as they are.

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from fcuc.pipeline.result import Result
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
+from fcuc.pipeline.unverified import write_unverified
 from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.worst import worst_row
 from fcuc.security.tolerance import tolerated_load_error
@@ -134,7 +136,11 @@ def _schedule(
                 ordinary = ordinary_solution(session, config)
             except InfeasibleError as error:  # no reason to lose the schedule
                 warnings.append(f"There is no ordinary UC to compare with: {error}")
-        planned = make_plan(session, config, model, ordinary.schedule.on if ordinary else None)
+        ordinary_on, keep = (
+            ordinary.schedule.on if ordinary else None,
+            partial(write_unverified, out, study),
+        )
+        planned = make_plan(session, config, model, ordinary_on, before_verifying=keep)
         solution = planned.solution
         if model and "metrics" in summary:  # with `evaluation.days` they are those days' instead
             scheduled = scheduled_accuracy(config, model, [planned.plan.verification])

@@ -1,6 +1,8 @@
 """The simulators that a command labels, searches and verifies with."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -11,8 +13,10 @@ from fcuc.dynamics.recipe import STOCK, Recipe, choose_recipe
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.labeler import StoredLabeler
 from fcuc.labeling.progress import progress
+from fcuc.pipeline.closest_calls import ClosestCalls, trips_in_full
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.session import Session
+from fcuc.security.verification import FEW_TRIPS
 
 REPAIR, SCORING = "repair", "scoring"  # what a search's labels are stored for
 _CALM_DROP_HZ = 2.0
@@ -24,6 +28,9 @@ class Simulators:
     session: Session
     chosen: Recipe
     side_by_side: bool
+    closest_calls: ClosestCalls
+    repeated: Literal["auto", "all", "closest"]  # the trips that stock ANDES runs for a verdict
+    periods: int
     purpose: str = REPAIR
 
     @property
@@ -61,8 +68,17 @@ class Simulators:
         return self.session.workers.trace(self.chosen, scenario)
 
     def reference(self, scenarios: Scenarios) -> list[Outcome]:
-        """Stock ANDES on every row. The compiled simulator only says which can share a run."""
-        return self._in_stock(scenarios, self.for_search(), "verification", "Verifying")
+        """Stock ANDES on every row, or on the closest calls at each operating point."""
+        fast = self.for_search()
+        stock = partial(self._in_stock, fast=fast, purpose="verification", doing="Verifying")
+        if self._repeats_all(scenarios):
+            return stock(scenarios)
+        return self.closest_calls.judge(scenarios, fast, stock)
+
+    def _repeats_all(self, scenarios: Scenarios) -> bool:
+        if self.is_slow or self.repeated == "all":
+            return True
+        return self.repeated == "auto" and trips_in_full(scenarios, self.periods) <= FEW_TRIPS
 
     def auditor(self, scenarios: Scenarios) -> list[Outcome]:
         return self._in_stock(scenarios, self.fast("audit", "Auditing"), "audit", "Auditing")
@@ -70,6 +86,7 @@ class Simulators:
     def _in_stock(
         self, scenarios: Scenarios, fast: Labeler, purpose: str, doing: str
     ) -> list[Outcome]:
+        """`fast` only says which trips can share a run."""
         horizons = np.full(len(scenarios), int(self.side_by_side))
         if self.side_by_side and not self.is_slow:
             horizons = np.array([self._horizons_if_calm(hint) for hint in fast(scenarios)], int)
@@ -100,4 +117,12 @@ def simulators(session: Session, config: Config) -> Simulators:
         return choose_recipe(study, settings, config.simulator.name)
 
     key = ("recipe", *study.identity.items(), settings, config.simulator.name)
-    return Simulators(session, session.once(key, choose), config.simulator.side_by_side)
+    repeated = config.simulator.reference
+    return Simulators(
+        session,
+        session.once(key, choose),
+        config.simulator.side_by_side,
+        ClosestCalls(config.limits.on_grid(study.grid), config.audit.tolerance_hz, config.seed),
+        "all" if repeated == "auto" and config.schedule else repeated,
+        study.forecast.periods,
+    )

@@ -12,7 +12,7 @@ from fcuc.reporting.figures.days import by_day
 from fcuc.reporting.page import rendered
 from fcuc.reporting.periods import Cell, Table
 from fcuc.reporting.tables import FORMAT_VERSION
-from fcuc.reporting.wording import counted, printable
+from fcuc.reporting.wording import counted, printable, typical_dynamics_words
 from fcuc.spreadsheet import write_csv
 
 _NOTES_PRINTED = 10
@@ -49,6 +49,8 @@ class Backtest:
     on_actuals: bool
     warnings: tuple[str, ...]
     seams: tuple[str, ...] = ()  # the days that start afresh
+    typical_dynamics: tuple[str, ...] = ()
+    units: int = 0
 
     def column(self, name: str) -> list[Any]:
         return [getattr(day, name) for day in self.days]
@@ -81,6 +83,8 @@ class Backtest:
                 f"{total['audited_trips']:,}, the closest calls and a random share, and overruled "
                 f"{total['overruled_trips']:,}."
             )
+        if self.typical_dynamics:
+            judge += f" {typical_dynamics_words(self.typical_dynamics, self.units)}"
         beyond = counted(total["periods_beyond_limits"], "period")
         return [
             f"Secure in {total['secure_periods']:,} of {counted(total['periods'], 'period')} over "

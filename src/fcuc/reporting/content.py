@@ -28,7 +28,6 @@ class Plan:
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by period and unit
     prices: Prices | None = None
     tolerated_load_error: Floats | None = None  # by period; NaN where the forecast fails
-    is_by_stock: bool = True  # only an insecure schedule, given for comparison, may not be
 
     @property
     def label(self) -> str:
@@ -97,6 +96,7 @@ class ReportContent:
     accuracy: Accuracy | None = None
     sampling: Sampling | None = None
     warnings: tuple[str, ...] = ()
+    typical_dynamics: tuple[str, ...] = ()  # the units whose dynamic data are not their own
 
     @property
     def plans(self) -> tuple[Plan, ...]:

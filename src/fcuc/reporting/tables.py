@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fcuc.dynamics.outcome import Trajectory
+from fcuc.dynamics.recipe import COMPILED, STOCK
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.methods.prices import Prices
@@ -32,6 +33,8 @@ _VERIFICATION_HEADER = (
     "headroom_mw",
     "inertia_mws",
     "detail",
+    "simulator",
+    "high_voltage_pu",
 )
 
 
@@ -70,6 +73,8 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             headroom_mw,
             inertia_mws,
             outcome.breach or outcome.detail,
+            STOCK if verification.by_reference[row] else COMPILED,
+            getattr(outcome, "high_voltage_pu", None),
         )
         for row, period, lost, outcome, predicted_hz, headroom_mw, inertia_mws in columns
     ]

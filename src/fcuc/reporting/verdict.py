@@ -19,9 +19,12 @@ from fcuc.reporting.wording import (
     period_noun,
     printable,
     tolerance_words,
+    typical_dynamics_words,
 )
 from fcuc.reporting.worst import worst_row
+from fcuc.security.tolerance import trips_tried
 
+_SOME_LOSSES = "the loss of some units only"
 _NOT_COVERED = (
     "faults; the loss of a line, a load or several plants at once, unless the study lists it; "
     "errors in the dynamic data; protection; anything after the simulated seconds"
@@ -98,7 +101,7 @@ def covered_losses(plan: Plan) -> str:
     largest_is_covered = np.allclose((p_mw * ~missing).max(axis=1), p_mw.max(axis=1))
     if plan.contingencies == "largest" and largest_is_covered:
         return "the loss of the largest unit only"
-    return "the loss of some units only"
+    return _SOME_LOSSES
 
 
 def _headline(content: ReportContent) -> str:
@@ -177,6 +180,8 @@ def _tolerance(content: ReportContent) -> Fact | None:
         return None
     periods = np.flatnonzero(tolerated == tolerated.min()).tolist()
     note = f"{named_periods(period_noun(content.forecast), periods)}; by the compiled simulator"
+    if tried := trips_tried(content.plan.verification):
+        note += f", on each {period_noun(content.forecast)}'s {tried} tightest trips only"
     return Fact("Load error tolerated", tolerance_words(tolerated.min()), note)
 
 
@@ -189,8 +194,10 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
     if (row := worst_row(verification, nadir_only=True)) is not None:
         worst = outcome_words(verification.outcomes[row], verification.limits.nadir_hz)
         note += f"; worst simulated case {worst}"
-    note += "" if content.ordinary.is_by_stock else "; by the compiled simulator"
-    return Fact("Ordinary UC", f"secure in {verification.secure_periods} of {periods}", note)
+    note += "" if verification.by_reference.any() else "; by the compiled simulator"
+    bound = "at most " * (covered_losses(content.ordinary) == _SOME_LOSSES)
+    value = f"secure in {bound}{verification.secure_periods} of {periods}"
+    return Fact("Ordinary UC", value, note)
 
 
 def case_words(content: ReportContent, row: int) -> str:
@@ -224,13 +231,25 @@ def _covers(content: ReportContent) -> str:
             f", with the load off by up to {100 * band.load_share:g} % "
             f"and each farm by up to {100 * band.wind_share:g} %"
         )
-    text = (
-        f"Secure means that the grid {rule}, after {after}. "
-        f"Checked by {counted(len(verification.outcomes), 'trip')} in {provenance.simulator}."
-    )
+    text = f"Secure means that the grid {rule}, after {after}. {_checked_by(content)}"
+    if content.typical_dynamics:
+        text += f" {typical_dynamics_words(content.typical_dynamics, len(content.grid.units))}"
     if failed := verification.insecure_periods:
         text += f" Not met in {named_periods(noun, failed)}."
     return " ".join([text, *_defaults_in_the_way(content)])
+
+
+def _checked_by(content: ReportContent) -> str:
+    verification, reference = content.plan.verification, content.provenance.simulator
+    trips = counted(len(verification.outcomes), "trip")
+    if verification.by_reference.all():
+        return f"Checked by {trips} in {reference}."
+    return (
+        f"Checked by {trips} in the compiled simulator. {reference[0].upper()}{reference[1:]} "
+        f"repeated {verification.by_reference.sum():,} of them, each "
+        f"{period_noun(content.forecast)}'s closest calls and a random share, and has the last "
+        "word on those; only they are exported to cases/."
+    )
 
 
 def _defaults_in_the_way(content: ReportContent) -> Iterator[str]:
@@ -240,6 +259,11 @@ def _defaults_in_the_way(content: ReportContent) -> Iterator[str]:
     fails = np.array(list(map(bool, failed)), bool)
     for cause, key, explained in (
         ("the settled voltage", "limits.voltage_pu", [names == ("voltage",) for names in failed]),
+        (
+            "the highest settled voltage",
+            "limits.high_voltage_pu",
+            [names == ("high_voltage",) for names in failed],
+        ),
         ("the peak frequency", "limits.peak_hz", [names == ("peak",) for names in failed]),
         (
             "the loss of something other than a unit",

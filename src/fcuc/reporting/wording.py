@@ -100,6 +100,14 @@ def named_periods(noun: str, periods: Sequence[int]) -> str:
     return f"{noun}{'s' if len(periods) > 1 else ''} {period_ranges(periods)}"
 
 
+def typical_dynamics_words(typical: Sequence[str], units: int) -> str:
+    whose = f"all {units:,}" if len(typical) >= units else f"{len(typical):,} of the {units:,}"
+    return (
+        f"This rests on typical dynamic data for {whose} units, not on the plants' own: "
+        "real ones may respond worse."
+    )
+
+
 def tolerance_words(share: float) -> str:
     if np.isnan(share):
         return "none"

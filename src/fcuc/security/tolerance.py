@@ -7,21 +7,25 @@ from fcuc.dynamics.protocol import Labeler
 from fcuc.grid.network import Grid
 from fcuc.grid.uncertainty import with_errors
 from fcuc.security.mixtures import least_margins
-from fcuc.security.verification import Verification
+from fcuc.security.verification import FEW_TRIPS, Verification
 
 LOAD_ERRORS = (0.001, 0.005, 0.01, 0.02, 0.03, 0.05)
+_TIGHTEST = 3
+
+
+def trips_tried(verification: Verification) -> int | None:
+    """How many of each period's tightest trips are tried. None if all are."""
+    return None if verification.at_forecast.sum() <= FEW_TRIPS else _TIGHTEST
 
 
 def tolerated_load_error(grid: Grid, verification: Verification, labeler: Labeler) -> Floats:
-    """By period: the last of `LOAD_ERRORS` up to which every trip passes, either way.
+    """By period: the last of `LOAD_ERRORS` up to which the `trips_tried` pass, either way.
 
     It is NaN where the forecast itself fails. Wind and sun stay as forecast.
     """
     limits, period = verification.limits, verification.period
-    rows = np.flatnonzero(verification.at_forecast)
-    margins = least_margins(limits, [verification.outcomes[row] for row in rows])
-    rows = rows[np.argsort(margins, kind="stable")]
-    tightest = rows[np.unique(period[rows], return_index=True)[1]]
+    rows = verification.tightest_rows(trips_tried(verification) or len(period))
+    tightest = verification.tightest_rows(1)
     is_open = np.zeros(verification.periods, bool)
     is_open[period[tightest]] = np.array(verification.row_is_secure, bool)[tightest]
     tolerated = np.where(is_open, 0.0, np.nan)

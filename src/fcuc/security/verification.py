@@ -1,6 +1,7 @@
 """The verdict on a schedule: every contingency that counts, simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -21,6 +22,11 @@ from fcuc.security.mixtures import least_margins, worst_mixtures
 
 DISPATCH_TOLERANCE = 0.01  # above this mismatch, the point simulated is not the one scheduled
 CAN_BIND = 0.05  # with more margin than this, a corner is left to the fast simulator
+FEW_TRIPS = 500  # up to this many, work that takes every trip again is affordable
+
+
+class ScreenedOutcome(Outcome):
+    """The compiled simulator's outcome of a trip that stock ANDES did not repeat."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,24 @@ class Verification:
         names = [*(corner.name for corner in self.band.corners), "worst mixture"]
         return names[FORECAST if self.corner is None else self.corner[row]]
 
-    @property
+    @cached_property
+    def by_reference(self) -> Bools:
+        """The rows that the reference simulator judged."""
+        return np.array([not isinstance(o, ScreenedOutcome) for o in self.outcomes], bool)
+
+    @cached_property
+    def least_margins(self) -> Floats:
+        """Of each row, over all criteria."""
+        return least_margins(self.limits, self.outcomes)
+
+    def tightest_rows(self, count: int) -> Ints:
+        """Each period's `count` rows at the forecast with the least margin, the tightest first."""
+        rows = np.flatnonzero(self.at_forecast)
+        rows = rows[np.argsort(self.least_margins[rows], kind="stable")]
+        own = (rows[self.period[rows] == period][:count] for period in range(self.periods))
+        return np.concatenate([*own])
+
+    @cached_property
     def row_is_secure(self) -> list[bool]:
         return [self.limits.met_by(outcome) for outcome in self.outcomes]
 
@@ -65,6 +88,12 @@ class Verification:
     @property
     def is_secure(self) -> bool:
         return not self.insecure_periods
+
+
+def screened_only(verification: Verification) -> Verification:
+    """For a verification that the compiled simulator made alone."""
+    outcomes = tuple(ScreenedOutcome(**vars(outcome)) for outcome in verification.outcomes)
+    return replace(verification, outcomes=outcomes)
 
 
 def counted_contingencies(grid: Grid, schedule: Schedule, rule: str) -> Bools:

@@ -112,6 +112,8 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
             actual is not None,
             tuple(warnings),
             tuple(seams),
+            study.typical_dynamics,
+            len(study.grid.units),
         )
         write_days(out / "days.csv", found)
         write_backtest_report(out / "report.html", found)
@@ -122,6 +124,8 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
             run.log_file(out / name)
         summary = found.totals | {"secure": found.is_secure, "period_h": forecast.period_h}
         summary |= {"simulator": found.simulator, "warnings": warnings, "mlflow_run_id": run.id}
+        summary |= {"reference_trips": summary["audited_trips"]}
+        summary |= {"typical_dynamics": list(study.typical_dynamics)}
         failed = config.security.mode == "verified" and not found.is_secure
         return finish(out, summary, found.text, INSECURE if failed else 0)
 
