@@ -9,7 +9,8 @@ from fcuc.grid.case import Record
 
 DROOP = 0.05  # on the turbine's MW, not the machine's MVA
 DEAD_BAND_HZ = 0.036
-EXCITER = {"TATB": 0.2, "TB": 10.0, "K": 100.0, "TE": 0.1, "EMIN": -3.0, "EMAX": 5.0}
+# With no stabiliser, a transient gain above 10 leaves the swings between areas poorly damped.
+EXCITER = {"TATB": 0.1, "TB": 10.0, "K": 100.0, "TE": 0.1, "EMIN": -3.0, "EMAX": 5.0}
 
 
 @dataclass(frozen=True)

@@ -39,8 +39,9 @@ def assumptions(source: Source) -> Iterator[str]:
     )
     yield (
         "Units have no initial state: any may be on or off in the first period, at no start-up "
-        "cost. A start time is read as the time off after which a start is of that kind. Forced "
-        "outages, maintenance and emissions other than CO2 are left out."
+        "cost. They start and stop at their minimum output. A start time is read as the time off "
+        "after which a start is of that kind. Forced outages, maintenance and emissions other "
+        "than CO2 are left out."
     )
     if source.of_type("SYNC_COND"):
         yield (

@@ -137,7 +137,6 @@ def _generator(row: Row, kv: dict[int, float]) -> Record:
         "Sn": row.number("Base MVA", at_least=0) or least_mva,
         "v0": row.number("V Setpoint p.u.", at_least=0.5),
         "p0": _pu(row, "MW Inj"),
-        "q0": _pu(row, "MVAR Inj"),
         "pmin": _pu(row, "PMin MW"),
         "pmax": _pu(row, "PMax MW"),
         "qmin": _pu(row, "QMin MVAR"),

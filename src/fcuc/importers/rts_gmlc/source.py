@@ -29,7 +29,7 @@ _BUS = (
 _BRANCH = ("UID", "From Bus", "To Bus", "R", "X", "B", "Cont Rating", "Tr Ratio")
 _DC_BRANCH = ("UID", "From Bus", "To Bus", "Control Mode", "MW Load")
 _GEN = (
-    NAME, "Bus ID", "Gen ID", TYPE, "MW Inj", "MVAR Inj", "V Setpoint p.u.", "PMax MW", "PMin MW",
+    NAME, "Bus ID", "Gen ID", TYPE, "MW Inj", "V Setpoint p.u.", "PMax MW", "PMin MW",
     "QMax MVAR", "QMin MVAR", "Min Down Time Hr", "Min Up Time Hr", "Ramp Rate MW/Min",
     "Start Time Cold Hr", "Start Time Warm Hr", "Start Time Hot Hr", "Start Heat Cold MBTU",
     "Start Heat Warm MBTU", "Start Heat Hot MBTU", "Non Fuel Start Cost $",
