@@ -20,7 +20,7 @@ def test_each_label_is_written_with_its_operating_point(tmp_path):
         first, second = csv.DictReader(stream)
     assert list(first.items())[:3] == [("sample", "0"), ("status", "stable"), ("nadir_hz", "59.12")]
     assert list(second.values())[:4] == ["1", "angle", "", "G3"]
-    assert list(second.items())[-7:-5] == [("round", "1"), ("format_version", "1")]
+    assert list(second.items())[-8:-6] == [("round", "1"), ("format_version", "1")]
     assert first["tripped_unit"] == "'=1+1"
     assert float(first["'=1+1_p_mw"]) == points.p_mw[0, 0]
     assert int(second["G2_on"]) == points.on[1, 2]

@@ -45,6 +45,7 @@ class Criteria:
     damping: float | None = None
     peak_hz: float | None = None
     nominal_hz: float = 60.0
+    high_voltage_pu: float | None = None
 
     @cached_property
     def limited(self) -> tuple[Criterion, ...]:
@@ -57,6 +58,13 @@ class Criteria:
             ("settled", "settled_hz", "settled frequency", "Hz", lambda limit: nominal - limit),
             ("damping", "damping", "damping ratio", "", lambda _: _DAMPING_SCALE),
             ("peak", "peak_hz", "peak frequency", "Hz", lambda limit: nominal - limit),
+            (
+                "high_voltage",
+                "high_voltage_pu",
+                "highest voltage",
+                "pu",
+                lambda _: -VOLTAGE_SCALE_PU,
+            ),
         )
         return tuple(
             Criterion(name, field, words, unit, limit, scale_of(limit))

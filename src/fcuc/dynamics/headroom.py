@@ -1,6 +1,6 @@
 """Hold each plant to what one scenario leaves it: a converter's reserve, and a unit's derating.
 
-Both simulators apply the same changes to the study's records.
+Both simulators apply the same changes to the study's records, and so move shunts and taps too.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from fcuc.dynamics.outcome import ConverterDroop
 from fcuc.grid.case import DeviceId, Record
 from fcuc.grid.contingency import IDLE_FARM_MW
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery
+from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery, reactive_share
 from fcuc.grid.readers.converter_plant import control_model
 from fcuc.grid.readers.turbine_limits import turbine_changes
 from fcuc.grid.scenarios import Scenarios
@@ -69,6 +69,35 @@ def plant_changes(study: Study, scenario: Scenarios) -> Changes:
             covered_mws = reserve_mw * grid.frequency_hz / _COVERED_ROCOF_HZ_S
             gain_mws = min(2 * plant.response.inertia_s * plant.rating_mw, covered_mws)
             changes["REECA1E", idx]["Kdf"] = gain_mws / grid.base_mva
+    for device, record in _voltage_changes(study, scenario).items():
+        changes[device] = changes.get(device, {}) | record
+    return changes
+
+
+def _voltage_changes(study: Study, scenario: Scenarios) -> Changes:
+    """Set-points need none: each exciter takes its reference from the power flow."""
+    if not scenario.settings.size:
+        return {}
+    grid, controls, changes = study.grid, study.grid.controls, Changes()
+    settings = controls.filled(scenario.settings[:1], 1)[0].tolist()
+    for shunt, mvar in zip(grid.switched_shunts, settings[controls.shunts], strict=True):
+        if mvar != shunt.saved_mvar:
+            changes["Shunt", shunt.idx] = {"b": mvar / shunt.base_mvar}
+    for tap, ratio in zip(grid.tap_changers, settings[controls.taps], strict=True):
+        if ratio != tap.saved_ratio:
+            changes["Line", tap.idx] = {"tap": ratio}
+    generators = study.generators[len(grid.units) :]
+    for plant, idx, mvar in zip(
+        grid.converters, generators, settings[controls.converters], strict=True
+    ):
+        # The plant control's limits are on what it adds. A voltage source's are on the whole.
+        if mvar and plant.supports_voltage and control_model(plant) != "GFMVSM":
+            most_mvar = max(reactive_share(plant) * plant.rating_mw, abs(mvar))
+            most_mvar += CONVERTER_ROOM * plant.rating_mw
+            changes["REPCA1", idx] = {
+                "Qmax": (most_mvar - mvar) / grid.base_mva,
+                "Qmin": (-most_mvar - mvar) / grid.base_mva,
+            }
     return changes
 
 

@@ -34,6 +34,8 @@ def measure(run: Trajectory, rocof_window_s: float) -> Outcome:
         settled_hz=settled_hz(run),
         peak_hz=float(frequency_hz.max()),
         damping=damping_ratio(run),
+        high_voltage_pu=float(voltage_pu.max()),
+        high_voltage_bus=run.buses[voltage_pu.argmax()],
     )
 
 

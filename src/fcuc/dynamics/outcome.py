@@ -44,6 +44,8 @@ class Outcome:
     peak_hz: float | None = None  # the highest bus frequency
     damping: float | None = None  # the damping ratio of the rotors' swing; None if there is none
     breach: str | None = None  # what a plant did that it cannot do; such a run is never secure
+    high_voltage_pu: float | None = None  # the highest bus voltage, once settled
+    high_voltage_bus: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

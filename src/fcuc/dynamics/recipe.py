@@ -29,7 +29,11 @@ class Recipe:
     @cached_property
     def fingerprint(self) -> str:
         method = (self.name, self.side_by_side, _METHOD_VERSION, version("andes"))
-        return fingerprint(self.study.identity, self.settings, method)
+        # A scenario's settings do not say which shunts and taps they are for.
+        controls = self.study.grid.controls
+        return fingerprint(
+            self.study.identity, self.settings, method, *controls.names[controls.stepped]
+        )
 
     @property
     def batch_size(self) -> int:

@@ -180,13 +180,14 @@ def _at_operating_point(study: Study, scenario: Scenarios, flow: PowerFlow) -> C
         load.update(p0=s_pu.real, q0=s_pu.imag)
 
     records = {record["idx"]: record for record in case.pop("PV", []) + case.pop("Slack", [])}
-    output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, scenario.converter_mw[0]) / grid.base_mva
+    converter_mva = scenario.converter_mw[0] + 1j * flow.converter_mvar
+    output_pu = np.append(flow.p_mw + 1j * flow.q_mvar, converter_mva) / grid.base_mva
     buses = grid.resource_bus
     static: list[Record] = []
     for plant in np.flatnonzero(running):
         record, s_pu = records[generators[plant]], complex(output_pu[plant])
         record.pop("a0", None)
-        # A converter holds the voltage at which it gives no reactive power: unity power factor.
+        # A converter holds the voltage at which it gives the reactive power asked of it.
         static.append(record | {"p0": s_pu.real, "q0": s_pu.imag, "v0": voltage[buses[plant]]})
     case["Slack"] = [static[0] | {"a0": angle[buses[running.argmax()]]}]
     case["PV"] = static[1:]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.grid.contingency import Contingency
+from fcuc.grid.controls import Controls, SwitchedShunt, TapChanger
 from fcuc.grid.flow_equations import FlowEquations
 from fcuc.grid.plants import Battery, Farm, Machine, Unit
 
@@ -66,6 +67,8 @@ class Grid:
     batteries: tuple[Battery, ...] = ()
     pv_to_pq: bool = False  # units at a reactive limit let their voltage go, before any loss
     own_voltage_limits: tuple[BusLimits, ...] = ()
+    switched_shunts: tuple[SwitchedShunt, ...] = ()  # `shunt_pu` holds them as saved
+    tap_changers: tuple[TapChanger, ...] = ()  # and so do `branches`
 
     def voltage_limits_pu(self, v_min_pu: float, v_max_pu: float) -> Floats:
         """Rows: each bus's lowest and highest, which are these unless it has its own."""
@@ -78,6 +81,48 @@ class Grid:
     @cached_property
     def flow_equations(self) -> FlowEquations:
         return FlowEquations(self.admittance_pu)
+
+    @cached_property
+    def controls(self) -> Controls:
+        stepped = self.switched_shunts, self.tap_changers
+        return Controls(self.units, self.machines, self.converters, *stepped)
+
+    def admittances_pu(self, settings: Floats) -> Complexes:
+        """The entries of `flow_equations`, for each row of full settings."""
+        controls, equations = self.controls, self.flow_equations
+        entries = np.tile(equations.admittance_pu, (len(settings), 1))
+        added_pu = (settings - controls.saved)[:, controls.shunts] / self.base_mva
+        np.add.at(
+            entries.T, equations.entry(controls.shunt_bus, controls.shunt_bus), 1j * added_pu.T
+        )
+        start, end = self.branch_ends[:, controls.tap_branch]
+        y_ff, y_ft, y_tf, _ = self.branch_pu[:, controls.tap_branch, None]
+        turned = (controls.saved[controls.taps] / settings[:, controls.taps]).T
+        np.add.at(entries.T, equations.entry(start, start), y_ff * (turned**2 - 1))
+        np.add.at(entries.T, equations.entry(start, end), y_ft * (turned - 1))
+        np.add.at(entries.T, equations.entry(end, start), y_tf * (turned - 1))
+        return entries
+
+    def loading_mva(self, voltage_pu: Complexes, settings: Floats) -> Floats:
+        """What each branch carries at its busier end, with the taps of these full settings."""
+        controls, (y_ff, y_ft, y_tf, y_tt) = self.controls, self.branch_pu
+        start, end = (voltage_pu[..., bus] for bus in self.branch_ends)
+        start[..., controls.tap_branch] *= (
+            controls.saved[controls.taps] / settings[..., controls.taps]
+        )
+        sent, received = start * (y_ff * start + y_ft * end), end * (y_tf * start + y_tt * end)
+        return np.maximum(np.abs(sent), np.abs(received)) * self.base_mva
+
+    @cached_property
+    def branch_ends(self) -> Ints:
+        """Rows: the from bus and the to bus."""
+        return np.array([(b.from_bus, b.to_bus) for b in self.branches], np.int64).reshape(-1, 2).T
+
+    @cached_property
+    def branch_pu(self) -> Complexes:
+        """Rows: `y_ff`, `y_ft`, `y_tf` and `y_tt`, as saved."""
+        rows = [(b.y_ff_pu, b.y_ft_pu, b.y_tf_pu, b.y_tt_pu) for b in self.branches]
+        return np.array(rows, complex).reshape(-1, 4).T
 
     @cached_property
     def converters(self) -> tuple[Farm | Battery, ...]:

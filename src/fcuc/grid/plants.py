@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 CURRENT_LIMIT_PU = 1.15  # of a new converter's rating: its full power down to 0.87 pu of voltage
+FIELD_USED = 0.97  # of an exciter's ceiling; the machine's own saturation needs the rest
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class FastResponse:
 
 @dataclass(frozen=True)
 class Farm:
-    """A curtailable wind or solar plant, at unity power factor until something is lost."""
+    """A curtailable wind or solar plant."""
 
     name: str
     bus: str
@@ -91,7 +92,7 @@ class Farm:
 
 @dataclass(frozen=True)
 class Battery:
-    """Its output is negative while it charges. It runs at unity power factor, as a farm does."""
+    """Its output is negative while it charges."""
 
     name: str
     bus: str
@@ -115,3 +116,8 @@ class Battery:
     def scaled(self, factor: float) -> "Battery":
         sizes = ("power_mw", "energy_mwh", "initial_mwh", "final_mwh")
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})
+
+
+def reactive_share(plant: Farm | Battery) -> float:
+    """The Mvar that a schedule may ask of it either way, as a share of its rating."""
+    return math.tan(math.acos(plant.power_factor))

@@ -24,7 +24,7 @@ _UNLIMITED_OF_RATING = 10.0
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """A solved point. Converters give no Mvar."""
+    """A solved point. `p_mw` and `q_mvar` are the units'."""
 
     voltage_pu: Complexes
     p_mw: Floats
@@ -32,6 +32,9 @@ class PowerFlow:
     loss_mw: float
     held: Bools  # the buses at their units' set-point
     q_share: Floats  # each unit's part in any further reactive power at its bus
+    converter_mvar: Floats
+    settings: Floats  # in full
+    loading_mva: Floats  # of each branch, at its busier end
 
 
 def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlow | None:
@@ -41,18 +44,30 @@ def solve_power_flow(grid: Grid, scenarios: Scenarios, row: int = 0) -> PowerFlo
 
 def solve_power_flows(grid: Grid, scenarios: Scenarios) -> list[PowerFlow | None]:
     """Rows that differ only in their contingency share a solution."""
-    loads = scenarios.load_p_mw, scenarios.load_q_mvar
-    table = np.hstack([scenarios.on, scenarios.output_mw, scenarios.derating_mw, *loads])
-    first_row: dict[bytes, int] = {}
-    twins = [first_row.setdefault(point.tobytes(), row) for row, point in enumerate(table)]
+    firsts, point = scenarios.distinct_points()
     can_balance = scenarios.on @ grid.p_max_mw > 0  # condensers alone cannot
-    rows = [row for row in first_row.values() if can_balance[row]]
+    rows = firsts[can_balance[firsts]].tolist()
     flows: dict[int, PowerFlow | None] = {}
     count = max(_AT_ONCE // len(grid.buses), 1)
     for batch in (rows[first : first + count] for first in range(0, len(rows), count)):
         with np.errstate(all="ignore"):  # a point that diverges is a result
             flows.update(zip(batch, _Batch(grid, scenarios[batch]).solve(), strict=True))
-    return [flows.get(row) for row in twins]
+    return [flows.get(row) for row in firsts[point].tolist()]
+
+
+def converter_mvar(grid: Grid, scenarios: Scenarios) -> Floats:
+    """What the settings ask of each converter. An idle farm is off, and gives none."""
+    asked_mvar = grid.controls.filled(scenarios.settings, len(scenarios))
+    return np.where(
+        scenarios.running[:, len(grid.units) :], asked_mvar[:, grid.controls.converters], 0.0
+    )
+
+
+def by_bus(grid: Grid, values: np.ndarray, bus: Ints) -> np.ndarray:
+    """Sum the columns of devices into those of their buses."""
+    sums = np.zeros((len(values), len(grid.buses)), values.dtype)
+    np.add.at(sums.T, bus, values.T)
+    return sums
 
 
 class _Batch:
@@ -62,19 +77,21 @@ class _Batch:
         self._grid, on, planned_mw = grid, scenarios.on, scenarios.p_mw
         self._on, self._planned_mw = on, on * planned_mw
         load_mva = scenarios.load_p_mw + 1j * scenarios.load_q_mvar
-        self._fixed_mva = self._by_bus(scenarios.converter_mw, grid.converter_bus) - self._by_bus(
-            load_mva, grid.load_bus
-        )
+        self._settings = grid.controls.filled(scenarios.settings, len(on))
+        self._admittances_pu = grid.admittances_pu(self._settings)
+        self._converter_mvar = converter_mvar(grid, scenarios)
+        converter_mva = scenarios.converter_mw + 1j * self._converter_mvar
+        self._fixed_mva = by_bus(grid, converter_mva, grid.converter_bus)
+        self._fixed_mva -= by_bus(grid, load_mva, grid.load_bus)
         most_mw = grid.p_max_mw - scenarios.derating_mw
         allowance_mw = _OVERLOAD_SHARE * grid.p_max_mw
         self._room_up_mw = on * (np.maximum(most_mw - planned_mw, 0) + allowance_mw)
         self._room_down_mw = on * (np.maximum(planned_mw - grid.p_min_mw, 0) + allowance_mw)
-        self._low_mvar, self._high_mvar = on * _reactive_ranges_mvar(grid)[:, None]
+        self._low_mvar, self._high_mvar = on * reactive_ranges_mvar(grid)[:, None]
 
         self._set_pu = np.full(self._fixed_mva.shape, np.nan)
         rows, units = np.nonzero(on)
-        set_pu = np.array([machine.v_set_pu for machine in grid.machines])
-        self._set_pu[rows, grid.unit_bus[units]] = set_pu[units]
+        self._set_pu[rows, grid.unit_bus[units]] = self._settings[rows, units]
         self._held = np.isfinite(self._set_pu)
         self._limit_mvar = np.zeros(self._held.shape)  # what the units give where they have let go
         start = np.ones(len(grid.buses)) if grid.start_voltage_pu is None else grid.start_voltage_pu
@@ -99,16 +116,16 @@ class _Batch:
         grid, converged = self._grid, np.zeros(len(self._on), bool)
         for _ in range(_MAX_ITERATIONS):
             voltage_pu, held = self._voltage_pu(rows), self._held[rows]
-            p_mw, share = self._outputs(rows)
+            (p_mw, share), entries_pu = self._outputs(rows), self._admittances_pu[rows]
             given_mva = self._fixed_mva[rows] + 1j * self._limit_mvar[rows]
-            given_mva += self._by_bus(p_mw, grid.unit_bus)
-            error_pu = grid.flow_equations.injected_pu(voltage_pu)[0] - given_mva / grid.base_mva
+            given_mva += by_bus(grid, p_mw, grid.unit_bus)
+            error_pu = self._injected_pu(rows, voltage_pu) - given_mva / grid.base_mva
             worst_pu = np.maximum(np.abs(error_pu.real), np.abs(error_pu.imag) * ~held).max(axis=1)
             converged[rows], is_open = worst_pu < _TOLERANCE_PU, worst_pu >= _TOLERANCE_PU
             if not len(rows := rows[is_open]):
                 break
-            at = voltage_pu, held, self._by_bus(share, grid.unit_bus), -error_pu[:, None]
-            step = grid.flow_equations.response(*(part[is_open] for part in at))
+            at = voltage_pu, held, by_bus(grid, share, grid.unit_bus), -error_pu[:, None]
+            step = grid.flow_equations.response(*(part[is_open] for part in (*at, entries_pu)))
             angle, magnitude, shift_pu = (part[:, 0] for part in step)
             # The first online unit's bus is the reference.
             angle -= angle[np.arange(len(rows)), grid.unit_bus[self._on[rows].argmax(axis=1)], None]
@@ -124,10 +141,10 @@ class _Batch:
         """Let go of the voltages that units cannot hold. Gives which rows must be solved again."""
         if not self._grid.pv_to_pq:
             return np.zeros(len(rows), bool)
-        held, unit_bus = self._held[rows], self._grid.unit_bus
+        grid, held, unit_bus = self._grid, self._held[rows], self._grid.unit_bus
         q_mvar = self._generated_mva(rows).imag
-        low_mvar = self._by_bus(self._low_mvar[rows], unit_bus)
-        high_mvar = self._by_bus(self._high_mvar[rows], unit_bus)
+        low_mvar = by_bus(grid, self._low_mvar[rows], unit_bus)
+        high_mvar = by_bus(grid, self._high_mvar[rows], unit_bus)
         released = held & ((q_mvar < low_mvar) | (q_mvar > high_mvar))
         above_pu = self._magnitude[rows] - self._set_pu[rows]
         returned = ~held & (above_pu * (2 * q_mvar - low_mvar - high_mvar) > 0)
@@ -140,19 +157,24 @@ class _Batch:
         """Units at a bus stand equally far along their reactive ranges."""
         grid, generated_mva, low_mvar = self._grid, self._generated_mva(rows), self._low_mvar[rows]
         range_mvar = self._high_mvar[rows] - low_mvar
-        whole_mvar = self._by_bus(range_mvar, grid.unit_bus)[:, grid.unit_bus]
+        whole_mvar = by_bus(grid, range_mvar, grid.unit_bus)[:, grid.unit_bus]
         share = np.divide(range_mvar, whole_mvar, out=0 * range_mvar, where=range_mvar > 0)
-        above_mvar = generated_mva.imag - self._by_bus(low_mvar, grid.unit_bus)
+        above_mvar = generated_mva.imag - by_bus(grid, low_mvar, grid.unit_bus)
         q_mvar = low_mvar + share * above_mvar[:, grid.unit_bus]
         loss_mw = (generated_mva + self._fixed_mva[rows]).real.sum(axis=1).tolist()
-        parts = self._voltage_pu(rows), self._outputs(rows)[0], q_mvar, loss_mw
-        return list(map(PowerFlow, *parts, self._held[rows], share))
+        voltage_pu, settings = self._voltage_pu(rows), self._settings[rows]
+        parts = voltage_pu, self._outputs(rows)[0], q_mvar, loss_mw, self._held[rows], share
+        controlled = self._converter_mvar[rows], settings, grid.loading_mva(voltage_pu, settings)
+        return list(map(PowerFlow, *parts, *controlled))
+
+    def _injected_pu(self, rows: Ints, voltage_pu: Complexes) -> Complexes:
+        return self._grid.flow_equations.injected_pu(voltage_pu, self._admittances_pu[rows])[0]
 
     def _voltage_pu(self, rows: Ints) -> Complexes:
         return self._magnitude[rows] * np.exp(1j * self._angle[rows])
 
     def _generated_mva(self, rows: Ints) -> Complexes:
-        injected_pu = self._grid.flow_equations.injected_pu(self._voltage_pu(rows))[0]
+        injected_pu = self._injected_pu(rows, self._voltage_pu(rows))
         return injected_pu * self._grid.base_mva - self._fixed_mva[rows]
 
     def _room_mw(self, rows: Ints) -> Floats:
@@ -165,13 +187,8 @@ class _Batch:
         share = room_mw / room_mw.sum(axis=1, keepdims=True)
         return self._planned_mw[rows] + self._shift_mw[rows, None] * share, share
 
-    def _by_bus(self, values: np.ndarray, bus: Ints) -> np.ndarray:
-        sums = np.zeros((len(values), len(self._grid.buses)), values.dtype)
-        np.add.at(sums.T, bus, values.T)
-        return sums
 
-
-def _reactive_ranges_mvar(grid: Grid) -> Floats:
+def reactive_ranges_mvar(grid: Grid) -> Floats:
     """Rows: the least and the most that each unit gives before it lets its voltage go."""
     widest_mvar = _UNLIMITED_OF_RATING * np.array([m.rating_mva for m in grid.machines])
     if not grid.pv_to_pq:  # so they share by rating

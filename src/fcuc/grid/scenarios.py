@@ -9,6 +9,7 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.contingency import IDLE_FARM_MW, Contingency
+from fcuc.grid.controls import joined_settings
 
 NO_TRIP = -1
 _BY_ROW = (
@@ -26,7 +27,8 @@ class Scenarios:
     """A batch, one scenario a row. Columns follow the grid's units, farms, batteries and loads.
 
     `running`, `output_mw` and `tripped` have a column for each of the grid's resources. The last
-    three fields may be left out: there are then no batteries, no reserve and no derating.
+    four fields may be left out: there are then no batteries, no reserve and no derating, and the
+    voltage settings are the case's own. So they are where they are NaN.
     """
 
     on: Bools
@@ -39,12 +41,14 @@ class Scenarios:
     battery_mw: Floats = field(default_factory=_none)  # negative while charging
     reserve_mw: Floats = field(default_factory=_none)  # the most that each converter may add
     derating_mw: Floats = field(default_factory=_none)  # what each unit lacks of its `p_max_mw`
+    settings: Floats = field(default_factory=_none)  # as `Grid.controls` lays them out
 
     def __post_init__(self) -> None:
         widths = {
             "battery_mw": self.battery_mw.shape[1],
             "reserve_mw": self.wind_mw.shape[1] + self.battery_mw.shape[1],
             "derating_mw": self.on.shape[1],
+            "settings": self.settings.shape[1],
         }
         for name, width in widths.items():
             if not (given := getattr(self, name)).size and given.shape != (len(self), width):
@@ -58,7 +62,7 @@ class Scenarios:
         chosen = [rows] if isinstance(rows, int | np.integer) else rows
         chosen = chosen if isinstance(chosen, slice) else np.arange(len(self))[chosen]
         arrays = {name: getattr(self, name)[chosen] for name in _BY_ROW}
-        return type(self)(**arrays, events=self.events)
+        return type(self)(**arrays, events=self.events, settings=self.settings[chosen])
 
     @cached_property
     def each(self) -> list[Self]:
@@ -68,7 +72,24 @@ class Scenarios:
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:
         arrays = {name: np.concatenate([getattr(b, name) for b in batches]) for name in _BY_ROW}
-        return cls(**arrays, events=batches[0].events)
+        return cls(
+            **arrays,
+            events=batches[0].events,
+            settings=joined_settings([b.settings for b in batches]),
+        )
+
+    def distinct_points(self, *others: Floats) -> tuple[Ints, Ints]:
+        """The first row at each operating point, whatever is lost, and which of those each row has.
+
+        Rows that differ in `others` are at different points too.
+        """
+        loads = self.load_p_mw, self.load_q_mvar
+        table = np.hstack(
+            [self.on, self.output_mw, self.derating_mw, *loads, self.settings, *others]
+        )
+        seen: dict[bytes, int] = {}
+        point = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in table], np.int64)
+        return np.unique(point, return_index=True)[1], point
 
     @property
     def load_mw(self) -> Floats:

@@ -25,10 +25,13 @@ class Schedule:
     shed_mw: Floats | None = None  # load left unserved in each period, if any
     battery_mw: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # negative: charging
     reserve_mw: Floats | None = None  # each battery's, for fast response; by default all it can
+    settings: Floats | None = None  # as `Grid.controls` lays them out; by default the case's own
 
     def __post_init__(self) -> None:
         if not self.battery_mw.size:
             object.__setattr__(self, "battery_mw", np.zeros((len(self.on), 0)))
+        if self.settings is not None and not self.settings.shape[1]:
+            object.__setattr__(self, "settings", None)
 
     @property
     def converter_mw(self) -> Floats:
@@ -65,4 +68,5 @@ class Schedule:
             self.battery_mw[periods],
             self.held_mw(grid, forecast)[periods],
             self.on[periods] * forecast.deratings_mw(grid, periods),
+            np.zeros((0, 0)) if self.settings is None else self.settings[periods],
         )

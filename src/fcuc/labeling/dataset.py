@@ -1,7 +1,7 @@
 """Scenarios with their simulated outcomes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -59,4 +59,7 @@ class Dataset:
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self.scenarios, [o.status for o in self.outcomes], self.nadir_hz)
+        points = {f.name: getattr(self.scenarios, f.name) for f in fields(self.scenarios)}
+        if np.isnan(self.scenarios.settings).all():
+            del points["settings"]  # so that finished runs still match
+        return fingerprint(points, [o.status for o in self.outcomes], self.nadir_hz)

@@ -27,15 +27,21 @@ def encode_scenarios(scenarios: Scenarios) -> list[bytes]:
     )
     # These columns are left off a row in which all are zero, so that its stored key stays valid.
     optional = np.hstack([scenarios.battery_mw, scenarios.reserve_mw, scenarios.derating_mw])
-    rows = (np.hstack([table, optional]) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
-    widths = np.where(optional.any(axis=1), rows.shape[1], table.shape[1])
+    left_out = np.isnan(scenarios.settings)
+    settings = np.where(left_out, np.nan, scenarios.settings)  # NaN has many spellings
+    rows = (np.hstack([table, optional, settings]) + 0.0).astype("<f8")  # -0.0 becomes 0.0
+    widths = table.shape[1] + optional.shape[1] * optional.any(axis=1)
+    widths = np.where(left_out.all(axis=1), widths, rows.shape[1])
     return [row[:width].tobytes() for row, width in zip(rows, widths, strict=True)]
 
 
 def decode_scenarios(rows: Sequence[bytes], grid: Grid) -> Scenarios:
     units, farms, loads = len(grid.units), len(grid.farms), len(grid.loads)
     widths = [3, 1, units, units, farms, loads, loads, len(grid.batteries), len(grid.converters)]
-    table = np.zeros((len(rows), sum(widths) + units))
+    widths.append(units)
+    has_settings = any(len(row) > 8 * sum(widths) for row in rows)
+    table = np.zeros((len(rows), sum(widths) + has_settings * grid.controls.width))
+    table[:, sum(widths) :] = np.nan
     for own, row in zip(table, rows, strict=True):
         own[: len(row) // 8] = np.frombuffer(row, "<f8")
     blocks = np.hsplit(table, np.cumsum(widths))
@@ -48,6 +54,11 @@ def decode_scenarios(rows: Sequence[bytes], grid: Grid) -> Scenarios:
 
 def encode_outcome(outcome: Outcome) -> str:
     return json.dumps(vars(outcome), default=lambda array: array.tolist())
+
+
+def lacks_measurements(text: bytes) -> bool:
+    """Whether its lowest voltage was measured, by a release that did not measure the highest."""
+    return b'"high_voltage_pu"' not in text and json.loads(text).get("voltage_pu") is not None
 
 
 def decode_outcome(text: str | bytes) -> Outcome:

@@ -34,12 +34,17 @@ def write_labels(path: Path, grid: Grid, dataset: Dataset, rounds: Ints | None =
         *_LATER_FIELDS,
         *(f"{battery.name}_p_mw" for battery in grid.batteries),
         *(f"{plant.name}_reserve_mw" for plant in grid.converters if plant.response),
+        "high_voltage_pu",
+        *(grid.controls.names if dataset.scenarios.settings.size else ()),
     ]
     write_csv(path, header, _rows(grid, dataset, rounds))
 
 
 def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[object]]:
     points, load_mw = dataset.scenarios, dataset.scenarios.load_mw
+    settings = points.settings
+    if settings.size:
+        settings = grid.controls.filled(settings, len(points))
     for row, outcome in enumerate(dataset.outcomes):
         lost = points.lost[row]
         tripped = None if lost == NO_TRIP else grid.contingencies[lost].name
@@ -62,4 +67,6 @@ def _rows(grid: Grid, dataset: Dataset, rounds: Ints | None) -> Iterator[list[ob
             *(getattr(outcome, field) for field in _LATER_FIELDS),
             *points.battery_mw[row],
             *points.reserve_mw[row, grid.responds],
+            outcome.high_voltage_pu,
+            *settings[row],
         ]

@@ -10,7 +10,12 @@ from typing import NamedTuple
 from fcuc.dynamics.outcome import Outcome
 from fcuc.errors import StorageError
 from fcuc.grid.scenarios import Scenarios
-from fcuc.labeling.encoding import decode_outcome, encode_outcome, encode_scenarios
+from fcuc.labeling.encoding import (
+    decode_outcome,
+    encode_outcome,
+    encode_scenarios,
+    lacks_measurements,
+)
 
 FORMAT_VERSION = 1
 
@@ -22,6 +27,11 @@ _TABLES = (
     "outcome TEXT NOT NULL, checksum BLOB NOT NULL)",
     "CREATE TABLE purposes (recipe TEXT NOT NULL, purpose TEXT NOT NULL, key BLOB NOT NULL, "
     "PRIMARY KEY (recipe, purpose, key)) WITHOUT ROWID",
+)
+_ADD = (
+    "INSERT INTO labels VALUES (?, ?, ?, ?, ?) ON CONFLICT (key) DO UPDATE "
+    "SET outcome = excluded.outcome, checksum = excluded.checksum "
+    "WHERE instr(labels.outcome, 'high_voltage_pu') = 0"
 )
 # Cast, so that a damaged value reaches the checksum test whatever type it has become.
 _COLUMNS = "labels.rowid, CAST(scenario AS BLOB), CAST(outcome AS BLOB), CAST(checksum AS BLOB)"
@@ -44,25 +54,26 @@ class LabelStore:
         self.path = Path(workspace).absolute() / "labels" / "labels.sqlite"
 
     def find(self, recipe: str, scenarios: Scenarios) -> list[Outcome | None]:
-        """Each row's outcome, or None where it has not been simulated."""
+        """Each row's outcome, or None where it has not been simulated and measured in full."""
         keys = [_key(recipe, scenario) for scenario in encode_scenarios(scenarios)]
         with self._transaction() as database:
             query = f"SELECT {_COLUMNS} FROM labels WHERE key = ?"
             rows = [database.execute(query, (key,)).fetchone() for key in keys]
         found = {key: _Row(*row) for key, row in zip(keys, rows, strict=True) if row}
         outcomes = self._checked_outcomes(recipe, found)
-        return [outcomes.get(key) for key in keys]
+        whole = {key for key, row in found.items() if not lacks_measurements(row.outcome)}
+        return [outcomes[key] if key in whole else None for key in keys]
 
     def add(
         self, recipe: str, scenarios: Scenarios, outcomes: Sequence[Outcome], purpose: str = ""
     ) -> None:
-        """Commit labels. One that is stored already stays as it is."""
+        """Commit labels. One that is stored already stays, unless it lacks measurements."""
         rows = []
         for scenario, outcome in zip(encode_scenarios(scenarios), outcomes, strict=True):
             key, text = _key(recipe, scenario), encode_outcome(outcome)
             rows.append((key, recipe, scenario, text, _checksum(key, text.encode())))
         with self._transaction(write=True) as database:
-            database.executemany("INSERT OR IGNORE INTO labels VALUES (?, ?, ?, ?, ?)", rows)
+            database.executemany(_ADD, rows)
             if purpose:
                 _tag(database, recipe, purpose, [row[0] for row in rows])
 

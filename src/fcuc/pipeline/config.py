@@ -60,6 +60,7 @@ class LimitSettings:
     settled_hz: float | None = None
     damping: float | None = None
     peak_hz: float | None = None  # 1 Hz above nominal, where the study has events of its own
+    high_voltage_pu: float | None = None
 
     def __post_init__(self) -> None:
         _require("limits.nadir_hz", self.nadir_hz, 1, 1000)
@@ -69,6 +70,7 @@ class LimitSettings:
         _require("limits.settled_hz", self.settled_hz, 1, 1000)
         _require("limits.damping", self.damping, 0, 1)
         _require("limits.peak_hz", self.peak_hz, 1, 1000)
+        _require("limits.high_voltage_pu", self.high_voltage_pu, 1, 1.5)
 
     def on_grid(self, grid: Grid) -> Criteria:
         nominal_hz, peak_hz = grid.frequency_hz, self.peak_hz
@@ -89,6 +91,7 @@ class LimitSettings:
             damping=self.damping,
             peak_hz=peak_hz,
             nominal_hz=nominal_hz,
+            high_voltage_pu=self.high_voltage_pu,
         )
 
     def nadir_on(self, nominal_hz: float) -> float:

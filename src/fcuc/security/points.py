@@ -1,6 +1,6 @@
 """Operating points as the optimiser sees them: a commitment, and one vector of megawatts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple, Self
@@ -60,6 +60,7 @@ class Points:
     """A row for each point, with the `Columns` of `mw`.
 
     `leader` is the unit that counts as the largest, where only that one's loss is guarded.
+    `settings` are those of `Grid.controls`. Left out, they are the case's own.
     """
 
     grid: Grid
@@ -69,13 +70,18 @@ class Points:
     on: Bools
     leader: Ints
     mw: Floats
+    settings: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __post_init__(self) -> None:
+        if self.settings is None or not self.settings.shape[1]:
+            object.__setattr__(self, "settings", np.zeros((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.period)
 
     def __getitem__(self, rows: Ints | Bools | list[int]) -> Self:
         chosen = self.period[rows], self.on[rows], self.leader[rows], self.mw[rows]
-        return type(self)(self.grid, self.forecast, self.may_shed, *chosen)
+        return type(self)(self.grid, self.forecast, self.may_shed, *chosen, self.settings[rows])
 
     def at(self, mw: Floats) -> Self:
         return replace(self, mw=mw)
@@ -145,14 +151,14 @@ class Points:
         curtailed_mw = self.forecast.wind_mw[self.period] - self.wind_mw
         reserve_mw = converter_reserve_mw(self.grid, curtailed_mw, self.battery_reserve_mw)
         outputs = self.on, self.p_mw, self.wind_mw
-        others = self.battery_mw, reserve_mw, self.derating_mw
+        others = self.battery_mw, reserve_mw, self.derating_mw, self.settings
         return Scenarios(*outputs, *loads, lost, self.grid.events, *others)
 
     def schedule(self, q_mvar: Floats) -> Schedule:
         """Of points that are the periods of a horizon."""
         shed_mw = self.mw[:, SHED] if self.mw[:, SHED].any() else None
         storage = self.battery_mw, self.battery_reserve_mw
-        return Schedule(self.on, self.p_mw, q_mvar, self.wind_mw, shed_mw, *storage)
+        return Schedule(self.on, self.p_mw, q_mvar, self.wind_mw, shed_mw, *storage, self.settings)
 
     def room_mw(self, upward: Bools, frozen: Bools) -> Floats:
         """How far each unit and farm can go to make up for a change."""

@@ -8,6 +8,7 @@ import numpy as np
 from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.dynamics.criteria import VOLTAGE_SCALE_PU
 from fcuc.grid.network import Grid
+from fcuc.grid.plants import FIELD_USED
 from fcuc.grid.powerflow import PowerFlow, solve_power_flows
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
@@ -16,7 +17,6 @@ from fcuc.security.points import SHED, Points
 
 POWER_FLOW = "power_flow"
 _AIM = 0.001
-_FIELD_USED = 0.97  # of the ceiling; the machine's own saturation needs the rest
 _PROBE_MW = 1e-3
 _AT_ONCE = 100_000  # points times buses times columns
 _MOST_KEPT = 4000  # solved points
@@ -81,7 +81,7 @@ class SteadyState(Assessor):
         if len(self._flows) > _MOST_KEPT:
             self._flows, self._linearised = {}, {}
         scenarios = points.scenarios(np.full(len(points), NO_TRIP))
-        table = [scenarios.load_p_mw, scenarios.derating_mw, points.on, points.mw]
+        table = [scenarios.load_p_mw, scenarios.derating_mw, points.on, points.mw, points.settings]
         keys = [row.tobytes() for row in np.column_stack(table)]
         if new := {key: row for row, key in enumerate(keys) if key not in self._flows}:
             found = solve_power_flows(self._grid, scenarios[list(new.values())])
@@ -126,11 +126,14 @@ class SteadyState(Assessor):
                     flow.voltage_pu + steps * one.voltage_slopes,
                     flow.p_mw + steps * moved_mw,
                     flow.q_mvar + steps * one.q_slopes,
+                    flow.settings,
                 )
                 by_flow[one] = (ahead - behind).T / (2 * _PROBE_MW)
         return np.array([by_flow[one][check] for one, check in zip(solved, checks, strict=True)])
 
-    def _margins(self, on: Bools, voltage_pu: Complexes, p_mw: Floats, q_mvar: Floats) -> Floats:
+    def _margins(
+        self, on: Bools, voltage_pu: Complexes, p_mw: Floats, q_mvar: Floats, settings: Floats
+    ) -> Floats:
         """Of several states, with `checks` along the last axis."""
         grid, limits, machine, size_pu = self._grid, self._limits, self._machine, np.abs(voltage_pu)
         columns = [
@@ -144,7 +147,7 @@ class SteadyState(Assessor):
             emf_pu = terminal_pu + 1j * machine["xq_pu"] * current_pu
             direct_pu = -(current_pu * np.exp(-1j * np.angle(emf_pu))).imag
             field_pu = np.abs(emf_pu) + (machine["xd_pu"] - machine["xq_pu"]) * direct_pu
-            ceiling_pu = _FIELD_USED * machine["field_ceiling_pu"] * np.minimum(terminal_pu, 1.0)
+            ceiling_pu = FIELD_USED * machine["field_ceiling_pu"] * np.minimum(terminal_pu, 1.0)
             scale_mva = np.maximum(rating_mva, np.abs(grid.p_max_mw) / 9)
             of_units = (
                 (q_mvar - machine["q_min_mvar"]) / scale_mva,
@@ -153,12 +156,11 @@ class SteadyState(Assessor):
                 1 - (machine["xd_pu"] > 0) * field_pu / ceiling_pu,
             )
             columns += [np.where(on, np.minimum(margin, 1.0), 1.0) for margin in of_units]
-        for branch in (grid.branches[k] for k in self._rated):
-            start, end = voltage_pu[..., branch.from_bus], voltage_pu[..., branch.to_bus]
-            sent = start * (branch.y_ff_pu * start + branch.y_ft_pu * end)
-            received = end * (branch.y_tf_pu * start + branch.y_tt_pu * end)
-            loading_mva = np.abs([sent, received]).max(axis=0) * grid.base_mva
-            columns.append(1 - loading_mva[..., None] / branch.rating_mva)
+        if self._rated:
+            rating_mva = np.array([grid.branches[k].rating_mva for k in self._rated])
+            columns.append(
+                1 - grid.loading_mva(voltage_pu, settings)[..., self._rated] / rating_mva
+            )
         return np.concatenate(columns, axis=-1)
 
     def _linearise(self, flows: Sequence[PowerFlow | None], points: Points) -> list[_Solved]:
@@ -173,7 +175,7 @@ class SteadyState(Assessor):
 
 
 def _states(flows: Iterable[PowerFlow]) -> list[np.ndarray]:
-    parts = zip(*((flow.voltage_pu, flow.p_mw, flow.q_mvar) for flow in flows), strict=True)
+    parts = zip(*((f.voltage_pu, f.p_mw, f.q_mvar, f.settings) for f in flows), strict=True)
     return list(map(np.array, parts))
 
 
@@ -188,9 +190,11 @@ def _sensitivities(grid: Grid, flows: list[PowerFlow], points: Points) -> list[_
     capacity_mw = points.on * grid.p_max_mw
     share = capacity_mw / capacity_mw.sum(axis=1, keepdims=True) @ at_bus[grid.unit_bus]
     held = np.array([flow.held for flow in flows])
-    angle, magnitude, shift = grid.flow_equations.response(voltage_pu, held, share, added)
+    equations, entries_pu = grid.flow_equations, grid.admittances_pu(_states(flows)[-1])
+    angle, magnitude, shift = equations.response(voltage_pu, held, share, added, entries_pu)
 
-    voltage_pu, admittance_pu = voltage_pu[:, None], grid.admittance_pu[grid.unit_bus].T
+    voltage_pu = voltage_pu[:, None]
+    admittance_pu = equations.matrix_rows(entries_pu, grid.unit_bus).transpose(0, 2, 1)
     change = voltage_pu * (1j * angle + magnitude / np.abs(voltage_pu))
     rise = change[..., grid.unit_bus] * np.conj(voltage_pu @ admittance_pu)
     rise += voltage_pu[..., grid.unit_bus] * np.conj(change @ admittance_pu)

@@ -110,7 +110,8 @@ class Template:
     ) -> dict[str, Values]:
         study, grid = self.study, self.study.grid
         units_mva = np.array([flow.p_mw + 1j * flow.q_mvar for flow in flows])
-        output_pu = np.hstack([units_mva, scenarios.converter_mw]) / grid.base_mva
+        converters_mva = scenarios.converter_mw + 1j * np.array([f.converter_mvar for f in flows])
+        output_pu = np.hstack([units_mva, converters_mva]) / grid.base_mva
         held_pu = voltage_pu[:, grid.resource_bus]
         values = {}
         for model in (self.system.PV, self.system.Slack):

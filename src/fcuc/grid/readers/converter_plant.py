@@ -5,9 +5,9 @@ operating point are set for each trial, in `dynamics/headroom.py`.
 """
 
 from fcuc.grid.case import Case, Record
-from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery, Farm, FastResponse
+from fcuc.grid.plants import CURRENT_LIMIT_PU, Battery, Farm, FastResponse, reactive_share
 
-_REACTIVE_SHARE = 0.33  # of the rating: a power factor of 0.95 at full output
+_REACTIVE_SHARE = 0.33  # of the rating, where no power factor is stated: 0.95 at full output
 _VOLTAGE_DROOP_PU = 0.05  # the change of voltage that calls for all of that
 _VOLTAGE_DEAD_BAND_PU = 0.005
 _VOLTAGE_DELAY_S = 1.0
@@ -36,7 +36,9 @@ def converter_plant(
     source = {"bus": bus["idx"], "gen": idx, "Sn": plant.rating_mw}
     devices: dict[str, Record] = {"PV": {"bus": bus["idx"], "Vn": bus["Vn"], "Sn": plant.rating_mw}}
     if plant.response and control_model(plant) == "GFMVSM":
-        devices["GFMVSM"] = source | _grid_forming(plant.response, frequency_hz)
+        devices["GFMVSM"] = source | _grid_forming(
+            plant.response, _support_share(plant), frequency_hz
+        )
     else:
         devices |= _grid_following(source, plant, plant.rating_mw / base_mva, frequency_hz)
     return {model: [{"idx": idx, **record}] for model, record in devices.items()}
@@ -64,23 +66,27 @@ def _grid_following(
             "ree": idx,
             **NO_PLANT_CONTROL,
             **(_frequency_droop(response, rating_pu, frequency_hz) if response else {}),
-            **(_voltage_droop(rating_pu) if plant.supports_voltage else {}),
+            **(_voltage_droop(_support_share(plant) * rating_pu) if plant.supports_voltage else {}),
         }
     return devices
 
 
-def _grid_forming(response: FastResponse, frequency_hz: float) -> Record:
+def _support_share(plant: Farm | Battery) -> float:
+    """The most Mvar that it gives after a loss, as a share of its rating."""
+    return reactive_share(plant) or _REACTIVE_SHARE
+
+
+def _grid_forming(response: FastResponse, most_pu: float, frequency_hz: float) -> Record:
     return {
         "fn": frequency_hz, "M": 2 * response.inertia_s, "R": response.droop,
         "db": response.dead_band_hz / frequency_hz, "Tp": response.delay_s,
-        "Rq": _VOLTAGE_DROOP_PU / _REACTIVE_SHARE, "Tv": _VOLTAGE_DELAY_S, "Qmax": _REACTIVE_SHARE,
+        "Rq": _VOLTAGE_DROOP_PU / most_pu, "Tv": _VOLTAGE_DELAY_S, "Qmax": most_pu,
         "Imax": CURRENT_LIMIT_PU,
     }  # fmt: skip
 
 
-def _voltage_droop(rating_pu: float) -> Record:
+def _voltage_droop(most_pu: float) -> Record:
     """REPCA1's settings for reactive power in proportion to the fall from the first voltage."""
-    most_pu = _REACTIVE_SHARE * rating_pu
     return {
         "RefFlag": 1, "Kp": most_pu / _VOLTAGE_DROOP_PU, "Ki": 0.0, "Vfrz": 0.0,
         "dbd1": -_VOLTAGE_DEAD_BAND_PU, "dbd2": _VOLTAGE_DEAD_BAND_PU,
