@@ -29,7 +29,15 @@ def test_a_voltage_that_no_dispatch_keeps_down_is_counted_and_sheds_nothing(smal
     lowest_pu = min(machine.v_set_pu for machine in small_study.grid.machines)
     figures = day_of(small_study, [200, 210], f"scheduling.v_max_pu={lowest_pu - 0.002}").figures
     assert (figures.periods_beyond_limits, figures.shed_mwh) == (2, 0)
+    assert figures.secure_periods == 0 and figures.violations >= 2
     assert "outside the voltage limits" in figures.notes[0]
+
+
+def test_the_audit_does_not_clear_a_period_that_broke_a_limit_before_any_loss(small_study):
+    lowest_pu = min(machine.v_set_pu for machine in small_study.grid.machines)
+    lax = "limits.nadir_hz=46", "scheduling.reserve_mw=150", "contingencies=largest"
+    day = day_of(small_study, [150], *lax, f"scheduling.v_max_pu={lowest_pu - 0.002}")
+    assert day.audit.passed.all() and day.audit.insecure_periods.tolist() == [0]
 
 
 def test_load_beyond_the_fleet_is_shed_only_in_its_period(small_study):

@@ -61,7 +61,7 @@ def test_a_pass_that_holds_as_scheduled_stands_with_a_warning(small_study, refer
 )
 def test_a_period_with_no_power_flow_is_explained(small_study, reference, p_mw, load_mw, cause):
     study, given, found = losing_waste(small_study, reference, p_mw, load_mw)
-    first, _ = steady_state_warnings(study, given, found, ScheduleSettings())
+    [first] = steady_state_warnings(study, given, found, ScheduleSettings())
     assert not found.is_secure
     assert first.startswith("There is no steady state to simulate from in period 1.")
     assert cause in first

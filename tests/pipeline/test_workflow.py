@@ -18,7 +18,7 @@ from fcuc.pipeline.simulators import Simulators, simulators
 from fcuc.tracking.versions import Versions
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.validator import find_violations, operating_cost
-from tests.conftest import ISLAND
+from tests.conftest import ISLAND, ROOT
 from tests.labeling.fakes import count_tagged
 from tests.pipeline.conftest import MINIATURE
 
@@ -195,6 +195,38 @@ def test_a_stop_during_verification_leaves_the_schedule_and_no_verdict(
     if mode == "verified":
         done = do(schedules.verify, f"schedule={tmp_path / 'schedule.csv'}", f"out={tmp_path}")
         assert done.summary["secure"] and not (tmp_path / "UNVERIFIED.txt").exists()
+
+
+def verify_case(do, name):
+    files = [f"{path.stem}={path}" for path in (ROOT / "tests/data/verdicts" / name).iterdir()]
+    return do(schedules.verify, f"study={ROOT / 'examples/island-battery.yaml'}", *files)
+
+
+def test_an_hour_that_counts_on_a_unit_out_of_service_fails(do):
+    done = verify_case(do, "unit-out-of-service")
+    assert (done.exit_status, done.summary["secure_periods"], done.summary["violations"]) == (
+        4,
+        0,
+        2,
+    )
+    assert not (done.summary["secure"] or done.summary["feasible"])
+    for row in rows(done.out / "verification.csv"):
+        assert row["secure"] == "false" and "before_loss" in row["failed"]
+        assert "GasA is out of service" in row["detail"]
+
+
+def test_broken_rules_lead_the_verdict_though_every_trip_passes(do, caplog):
+    done = verify_case(do, "broken-rules")
+    assert (done.exit_status, done.summary["secure_periods"], done.summary["violations"]) == (
+        4,
+        2,
+        3,
+    )
+    assert not (done.summary["secure"] or done.summary["feasible"])
+    _, first, *_ = done.text.partition("Not secure: the schedule cannot be run.")[2].splitlines()
+    for rule in ("Coal ramps up", "GasA breaks its minimum down time", "Waste has given 92.8 MWh"):
+        assert rule in first and rule in caplog.text
+        assert rule in (done.out / "report.html").read_text()
 
 
 def test_verify_refuses_a_schedule_for_another_forecast(do, scheduled, tmp_path):

@@ -19,8 +19,9 @@ from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.schedule import Schedule
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
-from fcuc.reporting.wording import named_periods
+from fcuc.reporting.wording import counted, named_periods
 from fcuc.security.verification import DISPATCH_TOLERANCE, Verification
+from fcuc.security.violations import ViolationKind
 from fcuc.uc.settings import ScheduleSettings
 from fcuc.uc.validator import find_violations
 
@@ -88,7 +89,7 @@ def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference
 def steady_state_warnings(
     study: Study, given: Schedule, found: Verification, settings: ScheduleSettings
 ) -> Iterator[str]:
-    """Why some periods could not be simulated, and which rules of scheduling are broken."""
+    """Why some periods could not be simulated, and where the simulated point is not as given."""
     unsolved = {
         int(found.period[row]): row
         for row, outcome in enumerate(found.outcomes)
@@ -104,11 +105,12 @@ def steady_state_warnings(
             f"There is no steady state to simulate from in {named_periods('period', periods)}. "
             + " ".join(causes)
         )
-    if violations := find_violations(study.grid, study.forecast, given, settings):
-        named = "; ".join(map(str, violations[:_FAULTS_NAMED]))
+    violations = find_violations(study.grid, study.forecast, given, settings)
+    if slack := [violation for violation in violations if violation.kind is ViolationKind.SLACK]:
+        named = "; ".join(map(str, slack[:_FAULTS_NAMED]))
         yield (
-            f"The schedule breaks {len(violations)} steady-state rules, which the verdict on "
-            f"frequency does not cover ({named}). Any imbalance is shared among the online units."
+            f"The schedule does not match its forecast in {counted(len(slack), 'place')} "
+            f"({named}). Any imbalance is shared among the online units."
         )
 
 

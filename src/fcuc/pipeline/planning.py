@@ -33,6 +33,7 @@ from fcuc.security.verification import (
     verify_schedule,
 )
 from fcuc.tracking.registry import Registered
+from fcuc.uc.validator import validated
 
 logger = logging.getLogger(__name__)
 
@@ -109,6 +110,7 @@ def make_plan(
     verification = solution.verification or verify_schedule(
         grid, forecast, solution.schedule, criteria, counted, reference, nadir, band, bench.screen
     )
+    verification = validated(verification, grid, forecast, solution.schedule, config.scheduling)
     margin_hz = config.security.margin_hz or method.aimed.nadir_hz - criteria.nadir_hz
     return Planned(_plan(mode, solution, verification, counted), solution, first_cost, margin_hz)
 
@@ -126,8 +128,9 @@ def ordinary_plan(session: Session, config: Config, solution: Solution) -> Plan:
     criteria, bench = config.limits.on_grid(study.grid), simulators(session, config)
     quickest = replace(bench, purpose=SCORING).for_search()
     found = _verify_largest_first(study, solution.schedule, criteria, counted, quickest)
+    day = study.grid, study.forecast, solution.schedule
+    found = validated(found, *day, config.scheduling)
     if found.is_secure:
-        day = study.grid, study.forecast, solution.schedule
         found = verify_schedule(*day, criteria, counted, bench.reference)
     elif not bench.is_slow:
         found = screened_only(found)

@@ -1,5 +1,6 @@
 """Write a verified schedule's files, log them, and say what was found."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,12 +26,14 @@ from fcuc.reporting.periods import period_text
 from fcuc.reporting.schedule_table import write_schedule
 from fcuc.reporting.tables import write_prices, write_verification
 from fcuc.reporting.verdict import covered_losses, verdict_text
-from fcuc.reporting.wording import lost_name, tightest_words
+from fcuc.reporting.wording import lost_name, tightest_words, violation_words
 from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.verification import Verification, largest_dispatch_mismatch
 from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.run import Run
 from fcuc.uc.horizon import batteries_after, units_after
+
+logger = logging.getLogger(__name__)
 
 INSECURE = 4
 
@@ -61,6 +64,8 @@ def publish(
     """`summary` holds what only the caller knows. The verdict is the verification's alone."""
     grid, plan, verification = study.grid, content.plan, content.plan.verification
     content = replace(content, warnings=(*content.warnings, *_shedding(content)))
+    if verification.violations:  # a sweep prints no trial's text
+        logger.warning("The schedule cannot be run: %s", violation_words(verification.violations))
     stock = StockSimulator(study, content.provenance.simulation)
     names = ["verification.csv", "report.html"]
     if plan.security is not None:  # anyone else's schedule stays as they gave it
@@ -124,6 +129,8 @@ def _figures(plan: Plan) -> dict[str, Any]:
         "secure_periods": verification.secure_periods,
         "lowest_stable_nadir_hz": min(nadirs_hz, default=None),
         "dispatch_mismatch": largest_dispatch_mismatch(verification),
+        "feasible": verification.is_feasible,
+        "violations": len(verification.violations),
         "trips": len(verification.outcomes),
         "reference_trips": int(verification.by_reference.sum()),
         "secure_against": covered_losses(plan),

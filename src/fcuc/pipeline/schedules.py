@@ -34,7 +34,7 @@ from fcuc.security.tolerance import tolerated_load_error
 from fcuc.security.verification import verify_schedule
 from fcuc.tracking.registry import CHAMPION, Registered
 from fcuc.tracking.run import Run
-from fcuc.uc.validator import operating_cost
+from fcuc.uc.validator import operating_cost, validated
 
 logger = logging.getLogger(__name__)
 
@@ -84,6 +84,7 @@ def verify(session: Session, config: Config, place: Place) -> Result:
             config.uncertainty,
             bench.screen,
         )
+        found = validated(found, grid, forecast, given, config.scheduling)
         require_verdict_holds(path, grid, found, bench.reference)
         plan = Plan(
             None,

@@ -20,7 +20,7 @@ _NOTES_PRINTED = 10
 
 @dataclass(frozen=True)
 class DayFigures:
-    """All but the last two are columns of `days.csv`."""
+    """All but `binding` and `notes` are columns of `days.csv`."""
 
     cost: float
     periods: int
@@ -37,6 +37,7 @@ class DayFigures:
     periods_beyond_limits: int  # before any loss
     binding: dict[str, int]  # in how many periods each loss has the least margin
     notes: list[str]
+    violations: int = 0  # of limits and rules, before any loss
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,17 @@ class Backtest:
         ]
         columns = {name: self.column(name) for name in names}
         sums = {name: None if None in own else sum(own) for name, own in columns.items()}
-        return {"days": len(self.days), **sums}
+        violations = sum(self.column("violations"))
+        return {
+            "days": len(self.days),
+            **sums,
+            "violations": violations,
+            "feasible": not violations,
+        }
 
     @property
     def is_secure(self) -> bool:
-        return all(day.secure_periods == day.periods for day in self.days)
+        return all(day.secure_periods == day.periods and not day.violations for day in self.days)
 
     @property
     def lines(self) -> list[str]:
@@ -86,10 +93,13 @@ class Backtest:
         if self.typical_dynamics:
             judge += f" {typical_dynamics_words(self.typical_dynamics, self.units)}"
         beyond = counted(total["periods_beyond_limits"], "period")
+        infeasible = f"Not feasible, with {counted(total['violations'], 'violation')}. "
         return [
+            f"{infeasible if total['violations'] else ''}"
             f"Secure in {total['secure_periods']:,} of {counted(total['periods'], 'period')} over "
             f"{counted(total['days'], 'day')}, {basis}.",
-            *[f"{beyond} broke a limit before any loss."] * bool(total["periods_beyond_limits"]),
+            *[f"{beyond} broke a limit or a rule before any loss."]
+            * bool(total["periods_beyond_limits"]),
             f"Forecast: {self.extent}.",
             f"{cost}. Load shed: {total['shed_mwh']:,.1f} MWh. "
             f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",
@@ -111,12 +121,16 @@ class Backtest:
         return "\n".join([*self.lines, *(f"Warning: {note}" for note in notes)])
 
 
-_COLUMNS = [field.name for field in fields(DayFigures)][:-2]
+_COLUMNS = [field.name for field in fields(DayFigures)][:-3]
 
 
 def write_days(path: Path, found: Backtest) -> None:
-    rows = zip(found.dates, *map(found.column, _COLUMNS), strict=True)
-    write_csv(path, ["date", *_COLUMNS, "format_version"], ((*r, FORMAT_VERSION) for r in rows))
+    columns: dict[str, list[Any]] = {"date": list(found.dates)} | {
+        name: found.column(name) for name in _COLUMNS
+    }
+    columns["format_version"] = [FORMAT_VERSION] * len(found.days)
+    columns["violations"] = found.column("violations")
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def write_backtest_report(path: Path, found: Backtest) -> None:

@@ -11,10 +11,16 @@ from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
 from fcuc.reporting.economics import cost_table, output_table, price_table
-from fcuc.reporting.periods import period_table
+from fcuc.reporting.periods import Cell, Table, period_table
 from fcuc.reporting.trips import extra_unit_table, trip_table
 from fcuc.reporting.verdict import Fact, case_words, verdict_of
-from fcuc.reporting.wording import outcome_words, period_noun, tightest_words
+from fcuc.reporting.wording import (
+    outcome_words,
+    period_heading,
+    period_noun,
+    printable,
+    tightest_words,
+)
 from fcuc.reporting.worst import rows_worst_first, worst_row, worst_row_by_period
 
 _MOST_FAILURES_LISTED = 12
@@ -47,6 +53,7 @@ def render_report(content: ReportContent) -> str:
         blanking_s=BLANKING_S,
         noun=period_noun(content.forecast),
         verdict=verdict_of(content),
+        violations=_violation_table(content),
         failures=trip_table(content, failed[:_MOST_FAILURES_LISTED]),
         binding=trip_table(
             content, [row for row in worst_row_by_period(verification) if row is not None]
@@ -70,6 +77,14 @@ def render_report(content: ReportContent) -> str:
 
 def _figure_or_dash(value: float | None, spec: str) -> str:
     return format(value, spec) if value is not None and math.isfinite(value) else "-"
+
+
+def _violation_table(content: ReportContent) -> Table:
+    rows = (
+        (Cell(str(violation.period)), Cell(printable(violation.message)))
+        for violation in content.plan.verification.violations[:_MOST_TRIPS_LISTED]
+    )
+    return Table((period_heading(content.forecast), "Violation"), tuple(rows))
 
 
 def _worst_case(content: ReportContent) -> str:

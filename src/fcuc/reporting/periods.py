@@ -89,6 +89,7 @@ def _simulated(plan: Plan) -> list[Cell]:
             for other in np.flatnonzero(verification.period == period)
             for name in verification.limits.failed(verification.outcomes[other])
         )
+        missed |= dict.fromkeys(["before any loss"] * (period in verification.broken_limits))
         others = f" ({', '.join(missed)})" if missed and nadir_hz >= limit_hz else ""
         return beside_limit(nadir_hz, limit_hz) + others
 

@@ -45,6 +45,7 @@ def write_prices(path: Path, prices: Prices) -> None:
 
 
 def write_verification(path: Path, grid: Grid, verification: Verification) -> None:
+    limits, broken = verification.limits, verification.broken_limits
     columns = zip(
         range(len(verification.outcomes)),
         verification.period.tolist(),
@@ -62,17 +63,17 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             stable_nadir_hz(outcome),
             predicted_hz,
             outcome.rocof_hz_s,
-            "true" if verification.limits.met_by(outcome) else "false",
+            "true" if limits.met_by(outcome) and period not in broken else "false",
             FORMAT_VERSION,
             verification.scenario_name(row),
             outcome.voltage_pu,
             outcome.settled_hz,
             outcome.damping,
-            " ".join(verification.limits.failed(outcome)),
+            " ".join(limits.failed(outcome) + ("before_loss",) * (period in broken)),
             outcome.peak_hz,
             headroom_mw,
             inertia_mws,
-            outcome.breach or outcome.detail,
+            "; ".join(filter(None, (outcome.breach or outcome.detail, broken.get(period)))),
             STOCK if verification.by_reference[row] else COMPILED,
             getattr(outcome, "high_voltage_pu", None),
         )

@@ -20,6 +20,7 @@ from fcuc.reporting.wording import (
     printable,
     tolerance_words,
     typical_dynamics_words,
+    violation_words,
 )
 from fcuc.reporting.worst import worst_row
 from fcuc.security.tolerance import trips_tried
@@ -49,6 +50,7 @@ class Verdict:
 
 def verdict_of(content: ReportContent) -> Verdict:
     facts = (
+        _violations(content.plan),
         _cost(content.plan),
         _cost_bound(content.plan),
         _cost_of_security(content),
@@ -113,7 +115,15 @@ def _headline(content: ReportContent) -> str:
             f"Secure in {verification.periods} of {periods}, against {covered_losses(content.plan)}"
         )
         return text + (f", by shedding {shed_mwh:,.1f} MWh of load" if shed_mwh else "")
-    return f"Not secure in {len(verification.insecure_periods)} of {periods}"
+    failed = len(verification.insecure_periods)
+    text = f"Not secure in {failed} of {periods}" if failed else "Not secure"
+    return text if verification.is_feasible else f"{text}: the schedule cannot be run"
+
+
+def _violations(plan: Plan) -> Fact | None:
+    if not (violations := plan.verification.violations):
+        return None
+    return Fact("Not feasible", counted(len(violations), "violation"), violation_words(violations))
 
 
 def _cost(plan: Plan) -> Fact | None:
@@ -231,7 +241,8 @@ def _covers(content: ReportContent) -> str:
             f", with the load off by up to {100 * band.load_share:g} % "
             f"and each farm by up to {100 * band.wind_share:g} %"
         )
-    text = f"Secure means that the grid {rule}, after {after}. {_checked_by(content)}"
+    text = f"Secure means that the schedule keeps its limits and rules, and that the grid {rule}"
+    text += f", after {after}. {_checked_by(content)}"
     if content.typical_dynamics:
         text += f" {typical_dynamics_words(content.typical_dynamics, len(content.grid.units))}"
     if failed := verification.insecure_periods:
@@ -271,8 +282,9 @@ def _defaults_in_the_way(content: ReportContent) -> Iterator[str]:
             verification.scenarios.lost >= len(content.grid.units),
         ),
     ):
-        otherwise = verification.period[fails & ~np.array(explained, bool)]
-        if periods := sorted(set(verification.period[fails].tolist()) - set(otherwise.tolist())):
+        otherwise = verification.period[fails & ~np.array(explained, bool)].tolist()
+        otherwise += verification.broken_limits
+        if periods := sorted(set(verification.period[fails].tolist()) - set(otherwise)):
             named = named_periods(noun, periods)
             yield f"In {named}, only {cause} is in the way; {key} relaxes that."
 

@@ -1,5 +1,6 @@
 """How numbers, names and outcomes are put into words, the same in terminal, page and figures."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -13,7 +14,9 @@ from fcuc.grid.scenarios import NO_TRIP
 from fcuc.reporting.worst import stable_nadir_hz
 from fcuc.security.tolerance import LOAD_ERRORS
 from fcuc.security.verification import Verification
+from fcuc.security.violations import Violation, ViolationKind
 
+_VIOLATIONS_NAMED = 5
 _STATUS_WORDS = {
     Status.NO_POWER_FLOW: "no power flow before the trip",
     Status.NO_SOLUTION: "unstable, no network solution",
@@ -98,6 +101,19 @@ def period_ranges(periods: Sequence[int]) -> str:
 def named_periods(noun: str, periods: Sequence[int]) -> str:
     """Such as "hour 3" or "hours 1-3, 7"."""
     return f"{noun}{'s' if len(periods) > 1 else ''} {period_ranges(periods)}"
+
+
+def violation_words(violations: Sequence[Violation]) -> str:
+    """The first few, with broken rules ahead, since no failed period points to those."""
+    periods_of = defaultdict(list)
+    for violation in sorted(violations, key=lambda v: v.kind is not ViolationKind.RULE):
+        periods_of[violation.message].append(violation.period - 1)
+    named = [
+        f"{printable(message)} in {named_periods('period', periods)}"
+        for message, periods in periods_of.items()
+    ]
+    left = len(named[_VIOLATIONS_NAMED:])
+    return "; ".join(named[:_VIOLATIONS_NAMED] + [f"and {left:,} more"] * bool(left))
 
 
 def typical_dynamics_words(typical: Sequence[str], units: int) -> str:

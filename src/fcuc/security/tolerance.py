@@ -28,6 +28,7 @@ def tolerated_load_error(grid: Grid, verification: Verification, labeler: Labele
     tightest = verification.tightest_rows(1)
     is_open = np.zeros(verification.periods, bool)
     is_open[period[tightest]] = np.array(verification.row_is_secure, bool)[tightest]
+    is_open[list(verification.broken_limits)] = False
     tolerated = np.where(is_open, 0.0, np.nan)
 
     def try_error(rows: Ints, error: float) -> None:

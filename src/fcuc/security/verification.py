@@ -19,6 +19,7 @@ from fcuc.grid.schedule import Schedule
 from fcuc.grid.uncertainty import FORECAST, NO_BAND, Uncertainty, with_errors
 from fcuc.learning.network import NadirPredictor
 from fcuc.security.mixtures import least_margins, worst_mixtures
+from fcuc.security.violations import Violation, ViolationKind
 
 DISPATCH_TOLERANCE = 0.01  # above this mismatch, the point simulated is not the one scheduled
 CAN_BIND = 0.05  # with more margin than this, a corner is left to the fast simulator
@@ -44,6 +45,7 @@ class Verification:
     predicted_nadir_hz: tuple[float | None, ...]
     band: Uncertainty = NO_BAND
     corner: Ints | None = None  # positions in `band.corners`, or `band.mixture`
+    violations: tuple[Violation, ...] = ()  # of limits and rules, before any loss
 
     @property
     def at_forecast(self) -> Bools:
@@ -71,14 +73,21 @@ class Verification:
         return np.concatenate([*own])
 
     @cached_property
+    def broken_limits(self) -> dict[int, str]:
+        """The first that each period breaks before any loss, if it breaks one. Counted from 0."""
+        broken = (v for v in reversed(self.violations) if v.kind is ViolationKind.LIMIT)
+        return {violation.period - 1: violation.message for violation in broken}
+
+    @cached_property
     def row_is_secure(self) -> list[bool]:
+        """Whether the trip itself meets the criteria."""
         return [self.limits.met_by(outcome) for outcome in self.outcomes]
 
     @property
     def insecure_periods(self) -> list[int]:
         """Counted from 0. A period with no row was not shown to be secure."""
         rows = list(zip(self.period.tolist(), self.row_is_secure, strict=True))
-        failed = {period for period, secure in rows if not secure}
+        failed = {period for period, secure in rows if not secure} | set(self.broken_limits)
         return sorted(failed | (set(range(self.periods)) - {period for period, _ in rows}))
 
     @property
@@ -86,8 +95,13 @@ class Verification:
         return self.periods - len(self.insecure_periods)
 
     @property
+    def is_feasible(self) -> bool:
+        return not self.violations
+
+    @property
     def is_secure(self) -> bool:
-        return not self.insecure_periods
+        """A schedule that cannot be run is not secure."""
+        return self.is_feasible and not self.insecure_periods
 
 
 def screened_only(verification: Verification) -> Verification:

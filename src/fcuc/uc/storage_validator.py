@@ -5,22 +5,22 @@ from collections.abc import Iterator
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
+from fcuc.security.violations import Violation, ViolationKind
 
 _MW, _MWH = 0.05, 0.05
 
 
-def storage_faults(grid: Grid, forecast: Forecast, schedule: Schedule) -> Iterator[tuple[int, str]]:
-    """Each with its period, counted from 1."""
+def storage_faults(grid: Grid, forecast: Forecast, schedule: Schedule) -> Iterator[Violation]:
     for index, battery in enumerate(grid.batteries):
         energy_mwh = battery.initial_mwh
         for period, p_mw in enumerate(schedule.battery_mw[:, index].tolist(), start=1):
-            faults, before_mwh = [], energy_mwh
+            limits, faults, before_mwh = [], [], energy_mwh
             efficiency = 1 / battery.discharge_efficiency if p_mw > 0 else battery.charge_efficiency
             energy_mwh -= p_mw * efficiency * forecast.period_h
             if abs(p_mw) > battery.power_mw + _MW:
-                faults.append(f"gives {p_mw:.2f} MW, beyond its {battery.power_mw:g} MW")
+                limits.append(f"gives {p_mw:.2f} MW, beyond its {battery.power_mw:g} MW")
             if not -_MWH <= energy_mwh <= battery.energy_mwh + _MWH:
-                faults.append(f"holds {energy_mwh:.2f} MWh, outside 0 to {battery.energy_mwh:g}")
+                limits.append(f"holds {energy_mwh:.2f} MWh, outside 0 to {battery.energy_mwh:g}")
             if period == forecast.periods and energy_mwh < battery.final_mwh - _MWH:
                 faults.append(f"ends with {energy_mwh:.2f} MWh, short of {battery.final_mwh:g}")
             stated = schedule.reserve_mw
@@ -32,4 +32,5 @@ def storage_faults(grid: Grid, forecast: Forecast, schedule: Schedule) -> Iterat
                     faults.append(f"lacks the power for a reserve of {reserve_mw:.1f} MW")
                 if needed_mwh > min(before_mwh, energy_mwh) + _MWH:
                     faults.append(f"lacks the energy for a reserve of {reserve_mw:.1f} MW")
-            yield from ((period, f"{battery.name} {fault}") for fault in faults)
+            for kind, own in ((ViolationKind.LIMIT, limits), (ViolationKind.RULE, faults)):
+                yield from (Violation(period, f"{battery.name} {fault}", kind) for fault in own)

@@ -68,13 +68,22 @@ def unit_cost(unit: Unit, step: Step, period_h: float) -> float:
 
 
 def unit_faults(unit: Unit, step: Step, period_h: float) -> Iterator[str]:
+    yield from limit_faults(unit, step)
+    yield from rule_faults(unit, step, period_h)
+
+
+def limit_faults(unit: Unit, step: Step) -> Iterator[str]:
+    """States that the unit cannot be in, whatever went before."""
     low_mw, high_mw = (unit.p_min_mw, step.most_mw) if step.on else (0, 0)
     if not low_mw - _MW <= step.p_mw <= high_mw + _MW:
         yield f"gives {step.p_mw:.2f} MW, outside {low_mw:g} to {high_mw:g} MW"
-    if step.must_run and not step.on and not step.is_out:
-        yield "must run but is off"
     if step.on and step.is_out:
         yield "is out of service but on"
+
+
+def rule_faults(unit: Unit, step: Step, period_h: float) -> Iterator[str]:
+    if step.must_run and not step.on and not step.is_out:
+        yield "must run but is off"
     if step.starts:
         if step.held_h < unit.min_down_h - _H:
             yield "breaks its minimum down time"

@@ -34,12 +34,13 @@ class DayAudit:
         chosen = rng.random(len(margins)) < settings.audit_share
         chosen[np.argsort(np.abs(margins), kind="stable")[: settings.audit_closest]] = True
         unchecked = np.setdiff1d(range(found.periods), found.period)
+        failed_anyway = np.union1d(unchecked, np.array(list(found.broken_limits), int))
         others = [found.outcomes[row] for row in np.flatnonzero(~chosen)]
         return cls(
             scenarios=found.scenarios[chosen],
             period=found.period[chosen],
             passed=passed[chosen],
-            insecure_periods=np.union1d(unchecked, found.period[~chosen & ~passed]),
+            insecure_periods=np.union1d(failed_anyway, found.period[~chosen & ~passed]),
             least_margin=least_margin(found.limits, others),
             lowest_nadir_hz=lowest_nadir_hz(others),
         )

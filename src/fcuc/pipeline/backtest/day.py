@@ -24,7 +24,7 @@ from fcuc.reporting.backtest import DayFigures
 from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.verification import Verification, verify_schedule
 from fcuc.uc.horizon import batteries_after
-from fcuc.uc.validator import find_violations, operating_cost
+from fcuc.uc.validator import find_violations, operating_cost, validated
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +81,8 @@ def run_day(task: Task) -> Day:
     )
 
     price = config.scheduling.shed_cost_per_mwh or SHED_COST_PER_MWH
-    faults = find_violations(
-        grid, day, schedule, replace(config.scheduling, shed_cost_per_mwh=price)
-    )
+    as_run = _ruled_grid(task), day, schedule, replace(config.scheduling, shed_cost_per_mwh=price)
+    found, faults = validated(found, *as_run), find_violations(*as_run)
     beyond = {fault.period: fault.message for fault in reversed(faults)}
     ordinary = _ordinary(task) if config.compare and config.security.mode != "none" else None
     tightest = [row for row in worst_row_by_period(found) if row is not None]
@@ -108,10 +107,19 @@ def run_day(task: Task) -> Day:
             Counter(grid.contingencies[found.scenarios.lost[row]].name for row in tightest)
         ),
         notes=[*made.notes, *(f"In its period {t}, {beyond[t]}." for t in sorted(beyond))],
+        violations=len(found.violations),
     )
     rng = np.random.default_rng([config.seed, task.number])
     audit = None if is_stock else DayAudit.of(found, config.backtest, rng)
     return Day(schedule, ordinary, figures, audit)
+
+
+def _ruled_grid(task: Task) -> Grid:
+    """The batteries' final energy is due after the look-ahead, not at the end of the day."""
+    if task.forecast.periods == task.periods:
+        return task.grid
+    batteries = tuple(replace(battery, final_mwh=0.0) for battery in task.grid.batteries)
+    return replace(task.grid, batteries=batteries)
 
 
 def _schedule(task: Task, grid: Grid, forecast: Forecast) -> _Made:
