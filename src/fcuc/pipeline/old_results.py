@@ -31,6 +31,7 @@ _MARKS = {
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
     "days.csv": rb"\Adate,cost,.*,format_version[,\n]",
     "prices.csv": rb"\Aperiod,energy_per_mwh,.*,format_version[,\n]",
+    "sensitivity.csv": rb"\Aassumption,secure_periods,.*,format_version[,\n]",
     "labels.csv": rb"\Asample,status,.*,format_version[,\n]",
     "trajectory.csv": rb"\Atime_s(,.*_hz)\n",
     "voltages.csv": rb"\Atime_s(,.*_pu)\n",

@@ -24,6 +24,7 @@ from fcuc.reporting.figures.security import overview
 from fcuc.reporting.page import write_report
 from fcuc.reporting.periods import period_text
 from fcuc.reporting.schedule_table import write_schedule
+from fcuc.reporting.sensitivity import write_sensitivity
 from fcuc.reporting.tables import write_prices, write_verification
 from fcuc.reporting.verdict import covered_losses, verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words, violation_words
@@ -77,6 +78,9 @@ def publish(
     if plan.prices is not None:
         names.append("prices.csv")
         write_prices(out / "prices.csv", plan.prices)
+    if plan.sensitivities:
+        names.append("sensitivity.csv")
+        write_sensitivity(out / "sensitivity.csv", plan.sensitivities)
     write_verification(out / "verification.csv", grid, verification)
     _write_cases(out / "cases", [lost.name for lost in grid.contingencies], stock, verification)
     write_report(out / "report.html", content)

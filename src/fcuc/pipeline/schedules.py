@@ -24,6 +24,7 @@ from fcuc.pipeline.predictors import forecast_warnings, model_warnings
 from fcuc.pipeline.pricing import build_probes_ahead, schedule_prices
 from fcuc.pipeline.publishing import publish, report_content
 from fcuc.pipeline.result import Result
+from fcuc.pipeline.sensitivity import sensitivities
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
@@ -105,6 +106,7 @@ def _content(
     study, bench, found = session.study(config), simulators(session, config), plan.verification
     if fast := bench.screen:  # it takes too many trips for stock ANDES
         plan = replace(plan, tolerated_load_error=tolerated_load_error(study.grid, found, fast))
+    plan = replace(plan, sensitivities=sensitivities(bench, found))
     content = report_content(config, study, plan, record, models)
     if (worst := worst_row(found)) is None:
         return content

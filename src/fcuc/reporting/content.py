@@ -11,6 +11,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.schedule import Schedule
 from fcuc.methods.prices import Prices
 from fcuc.methods.solution import CostBound
+from fcuc.security.sensitivity import Sensitivity
 from fcuc.security.verification import Verification
 
 
@@ -28,6 +29,7 @@ class Plan:
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by period and unit
     prices: Prices | None = None
     tolerated_load_error: Floats | None = None  # by period; NaN where the forecast fails
+    sensitivities: tuple[Sensitivity, ...] = ()
 
     @property
     def label(self) -> str:

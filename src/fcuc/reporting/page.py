@@ -12,6 +12,7 @@ from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
 from fcuc.reporting.economics import cost_table, output_table, price_table
 from fcuc.reporting.periods import Cell, Table, period_table
+from fcuc.reporting.sensitivity import sensitivity_table, tried_words
 from fcuc.reporting.trips import extra_unit_table, trip_table
 from fcuc.reporting.verdict import Fact, case_words, verdict_of
 from fcuc.reporting.wording import (
@@ -60,6 +61,8 @@ def render_report(content: ReportContent) -> str:
         ),
         trips=trip_table(content, range(min(len(secure), _MOST_TRIPS_LISTED))),
         extra_units=extra_unit_table(content),
+        sensitivity=sensitivity_table(content),
+        sensitivity_trips=tried_words(content),
         outputs=output_table(content),
         costs=cost_table(content),
         prices=price_table(content),

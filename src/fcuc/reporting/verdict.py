@@ -58,6 +58,7 @@ def verdict_of(content: ReportContent) -> Verdict:
         *(_closest(content, c) for c in content.plan.verification.limits.limited[1:]),
         _breach(content),
         _tolerance(content),
+        _sensitivity(content),
         _ordinary_uc(content),
     )
     return Verdict(
@@ -193,6 +194,16 @@ def _tolerance(content: ReportContent) -> Fact | None:
     if tried := trips_tried(content.plan.verification):
         note += f", on each {period_noun(content.forecast)}'s {tried} tightest trips only"
     return Fact("Load error tolerated", tolerance_words(tolerated.min()), note)
+
+
+def _sensitivity(content: ReportContent) -> Fact | None:
+    tried = [each for each in content.plan.sensitivities if each.secure_periods is not None]
+    if not (tried and content.plan.verification.is_secure):
+        return None
+    worst = min(tried, key=lambda each: (each.secure_periods, each.lowest_nadir_hz or 0))
+    periods = counted(content.plan.verification.periods, period_noun(content.forecast))
+    note = f"{worst.assumption}, the worst of {len(tried)} tried on the binding trips"
+    return Fact("With other assumptions", f"secure in at most {worst.secure_periods} of {periods}", note)
 
 
 def _ordinary_uc(content: ReportContent) -> Fact | None:
