@@ -61,19 +61,30 @@ def test_a_blocked_governor_is_as_one_taken_out_of_the_case(recipe, found):
 def test_weaker_governors_have_a_fifth_less_droop_response(request, name):
     def responses(study):
         machines = (machine for _, machine in in_group(study.case, "SynGen"))
-        return np.array([governor_response(study.case, m, 60, 100).droop_mw_per_hz for m in machines])
+        return np.array(
+            [governor_response(study.case, m, 60, 100).droop_mw_per_hz for m in machines]
+        )
 
     study = request.getfixturevalue(name)
     weaker = assumptions.with_weaker_governors(study, 0.2)
     assert responses(study).any() and responses(weaker) == pytest.approx(0.8 * responses(study))
 
 
+def test_the_largest_loss_is_tried_though_it_does_not_bind():
+    plan = small_content(periods=1, names="ABCDEFGH").plan
+    found = with_outcomes(plan, {row: stable(59.9 - row / 10) for row in range(8)}).verification
+    assert binding_rows(found).tolist() == [0, 3, 4, 5, 6, 7]
+
+
 def test_the_margin_is_the_fall_of_a_trip_that_ends_below_the_limit():
     before = dict(enumerate(map(stable, [59.0, 59.9, 59.9, 59.3, 59.9, 59.9, 59.9, 59.9, 59.9])))
     found, rows = with_outcomes(small_content().plan, before).verification, np.array([0, 3, 6])
-    assert {0, 3} < set(binding_rows(found)) and len(binding_rows(found)) == 6
     result = Sensitivity.of("", found, rows, list(map(stable, [58.9, 58.95, 59.1])), "")
     assert (result.secure_periods, result.lowest_nadir_hz) == (1, 58.9)
     assert result.nadir_margin_hz == pytest.approx(0.35)
     result = Sensitivity.of("", found, rows, [stable(59), stable(59), Outcome(Status.ANGLE)], "")
-    assert (result.secure_periods, result.nadir_margin_hz, result.trips_without_nadir) == (2, None, 1)
+    assert (result.secure_periods, result.nadir_margin_hz, result.trips_without_nadir) == (
+        2,
+        None,
+        1,
+    )

@@ -2,8 +2,7 @@
 
 import hashlib
 import logging
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from fcuc.arrays import Bools, Floats, Ints
 from fcuc.dynamics.criteria import Criteria
 from fcuc.dynamics.outcome import Outcome
 from fcuc.dynamics.protocol import Labeler
-from fcuc.grid.scenarios import NO_TRIP, Scenarios
+from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.audit import Comparison
 from fcuc.labeling.encoding import encode_scenarios
 from fcuc.security.verification import ScreenedOutcome
@@ -89,11 +88,8 @@ class ClosestCalls:
 
 
 def rows_by_operating_point(scenarios: Scenarios) -> list[Ints]:
-    undisturbed = replace(scenarios, lost=np.full(len(scenarios), NO_TRIP))
-    rows = defaultdict(list)
-    for row, point in enumerate(encode_scenarios(undisturbed)):
-        rows[point].append(row)
-    return [np.array(own) for own in rows.values()]
+    firsts, point = scenarios.distinct_points()
+    return [np.flatnonzero(point == number) for number in range(len(firsts))]
 
 
 def trips_in_full(scenarios: Scenarios, periods: int) -> float:

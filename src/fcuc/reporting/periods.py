@@ -14,7 +14,7 @@ from fcuc.reporting.wording import (
 )
 from fcuc.reporting.worst import stable_nadir_hz, worst_row_by_period
 
-_SHORT_WORDS = {"rocof": "RoCoF", "plant_limit": "a plant's limit"}
+_SHORT_WORDS = {"rocof": "RoCoF", "plant_limit": "a plant's limit", "high_voltage": "high voltage"}
 
 
 @dataclass(frozen=True)

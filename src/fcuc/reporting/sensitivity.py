@@ -6,7 +6,7 @@ from fcuc.reporting.content import ReportContent
 from fcuc.reporting.periods import Cell, Table
 from fcuc.reporting.tables import FORMAT_VERSION
 from fcuc.reporting.wording import beside_limit, counted, period_noun, printable
-from fcuc.security.sensitivity import TIGHTEST_TRIPS, Sensitivity
+from fcuc.security.sensitivity import Sensitivity, tightest_tried
 from fcuc.spreadsheet import write_csv
 
 
@@ -44,6 +44,6 @@ def tried_words(content: ReportContent) -> str:
     return (
         f"{tried:,} of the {counted(len(content.plan.verification.outcomes), 'trip')} were run "
         f"again in the compiled simulator: each {period_noun(content.forecast)}'s "
-        f"{TIGHTEST_TRIPS} with the least margin, and its lowest nadir and voltage, at the forecast. "
-        "The others were not tried, and may fail too."
+        f"{tightest_tried(content.plan.verification)} with the least margin, its lowest nadir and "
+        "its largest loss, at the forecast. The others were not tried, and may fail too."
     )

@@ -75,7 +75,7 @@ def write_verification(path: Path, grid: Grid, verification: Verification) -> No
             inertia_mws,
             "; ".join(filter(None, (outcome.breach or outcome.detail, broken.get(period)))),
             STOCK if verification.by_reference[row] else COMPILED,
-            getattr(outcome, "high_voltage_pu", None),
+            outcome.high_voltage_pu,
         )
         for row, period, lost, outcome, predicted_hz, headroom_mw, inertia_mws in columns
     ]

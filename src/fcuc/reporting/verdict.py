@@ -167,7 +167,8 @@ def _closest(content: ReportContent, criterion: Criterion) -> Fact | None:
     if np.isnan(values).all():
         return None
     row = int(np.nanargmin(criterion.margin(values)))
-    name = f"{'Lowest' if criterion.scale > 0 else 'Highest'} {criterion.words}"
+    words = criterion.words.replace("highest", "settled")
+    name = f"{'Lowest' if criterion.scale > 0 else 'Highest'} {words}"
     value = f"{beside_limit(float(values[row]), criterion.limit)} {criterion.unit}".strip()
     return Fact(name, value, f"{case_words(content, row)}; limit {_limit_words(criterion)}")
 
@@ -203,7 +204,9 @@ def _sensitivity(content: ReportContent) -> Fact | None:
     worst = min(tried, key=lambda each: (each.secure_periods, each.lowest_nadir_hz or 0))
     periods = counted(content.plan.verification.periods, period_noun(content.forecast))
     note = f"{worst.assumption}, the worst of {len(tried)} tried on the binding trips"
-    return Fact("With other assumptions", f"secure in at most {worst.secure_periods} of {periods}", note)
+    return Fact(
+        "With other assumptions", f"secure in at most {worst.secure_periods} of {periods}", note
+    )
 
 
 def _ordinary_uc(content: ReportContent) -> Fact | None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from fcuc.arrays import Ints
 from fcuc.dynamics.outcome import Outcome, Status
-from fcuc.security.verification import Verification
+from fcuc.security.verification import FEW_TRIPS, Verification
 
-TIGHTEST_TRIPS = 2  # of each period, beside those with the lowest nadir and voltage
+_TIGHTEST_OF_FEW, _TIGHTEST_OF_MANY = 5, 2
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,16 @@ class Sensitivity:
         )
 
 
-def binding_rows(found: Verification) -> Ints:
-    """Each period's tightest trips at the forecast, and its lowest nadir and voltage there.
+def tightest_tried(found: Verification) -> int:
+    """How many of each period's trips with the least margin are tried."""
+    return _TIGHTEST_OF_FEW if found.at_forecast.sum() <= FEW_TRIPS else _TIGHTEST_OF_MANY
 
-    The trip with the lowest voltage owes the most to the load that the sag relieves.
-    """
-    chosen, rows = found.tightest_rows(TIGHTEST_TRIPS), np.flatnonzero(found.at_forecast)
-    for field in ("nadir_hz", "voltage_pu"):
-        values = np.array([getattr(found.outcomes[row], field) for row in rows], float)
-        rising = rows[np.argsort(values, kind="stable")]
+
+def binding_rows(found: Verification) -> Ints:
+    """At the forecast: each period's tightest trips, its lowest nadir and its largest loss."""
+    chosen, rows = found.tightest_rows(tightest_tried(found)), np.flatnonzero(found.at_forecast)
+    for values in (np.array(list(map(_nadir_hz, found.outcomes))), -found.scenarios.lost_mw):
+        rising = rows[np.argsort(values[rows], kind="stable")]
         chosen = np.union1d(chosen, rising[np.unique(found.period[rising], return_index=True)[1]])
     return chosen
 

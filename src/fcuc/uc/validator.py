@@ -144,10 +144,7 @@ def _network_violations(
         if not beyond_pu[bus] <= _PU:
             name = grid.buses[bus]
             yield f"bus {name} is at {voltage_pu[bus]:.3f} pu, outside the voltage limits"
-    for branch in grid.branches if settings.line_limits else ():
-        start, end = flow.voltage_pu[branch.from_bus], flow.voltage_pu[branch.to_bus]
-        sent = abs(start * (branch.y_ff_pu * start + branch.y_ft_pu * end))
-        received = abs(end * (branch.y_tf_pu * start + branch.y_tt_pu * end))
-        loading_mva = max(sent, received) * grid.base_mva
+    loadings = zip(grid.branches, flow.loading_mva, strict=True)
+    for branch, loading_mva in loadings if settings.line_limits else ():
         if branch.rating_mva and loading_mva > branch.rating_mva * (1 + _SHARE):
             yield f"branch {branch.name} carries {loading_mva:.0f} MVA, above its rating"
