@@ -1,5 +1,6 @@
 """Have Hydra compose the settings, and honour or refuse each of its own."""
 
+import copy
 import functools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +11,6 @@ from typing import Any
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
 from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
@@ -52,6 +52,13 @@ def composed(overrides: Sequence[str], base: Mapping[str, Any], primary: str) ->
     return found
 
 
+def group_options(group: str, search_path: Sequence[str]) -> list[str]:
+    """What `group=` may choose, also in the folders that the overrides `search_path` add."""
+    with _own_hydra({}):
+        loader = GlobalHydra.instance().config_loader()
+        return loader.get_group_options(group, config_name="repeat", overrides=list(search_path))
+
+
 def folder_of(found: DictConfig, sweeping: bool) -> str | None:
     """`hydra.sweep.dir` or `hydra.run.dir`, if set. Given both, a sweep takes the former."""
     own = _hydra_keys(found)
@@ -89,10 +96,8 @@ def _hydra_defaults() -> dict[str, Any]:
 
 
 def _compose(overrides: Sequence[str], base: Mapping[str, Any], primary: str) -> DictConfig:
-    ConfigStore.instance().store("fcuc_base", dict(base))
-    with _own_hydra(), warnings.catch_warnings():
+    with _own_hydra(base), warnings.catch_warnings():
         warnings.filterwarnings("error", "provider=.* is not available")
-        initialize_config_dir(str(CONF), job_name="fcuc", version_base=None)
         try:
             return compose(primary, list(overrides), return_hydra_config=True)
         except UserWarning as missing:
@@ -101,15 +106,18 @@ def _compose(overrides: Sequence[str], base: Mapping[str, Any], primary: str) ->
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
+def _own_hydra(base: Mapping[str, Any]) -> Iterator[None]:
     """The caller may be a Hydra app itself. Its state is set aside, and comes back as it was."""
-    instances, kinds = Singleton._instances, (GlobalHydra, JobRuntime, VersionBase)
-    theirs: dict[type, Singleton] = {
-        kind: instances.pop(kind) for kind in kinds if kind in instances
-    }
+    ConfigStore.instance().store("fcuc_base", dict(base))
+    their_hydra, their_version = GlobalHydra.instance(), VersionBase.instance()
+    their_job = JobRuntime().get("name")
     try:
+        GlobalHydra.set_instance(copy.copy(their_hydra))
+        VersionBase.set_instance(copy.copy(their_version))
+        GlobalHydra.instance().clear()
+        initialize_config_dir(str(CONF), job_name="fcuc", version_base=None)
         yield
     finally:
-        for kind in kinds:
-            instances.pop(kind, None)
-        instances.update(theirs)
+        GlobalHydra.set_instance(their_hydra)
+        VersionBase.set_instance(their_version)
+        JobRuntime().set("name", their_job)

@@ -1,47 +1,45 @@
 """Turn Hydra overrides into checked settings: one `Config`, or one for each trial of a sweep."""
 
 import dataclasses
-import difflib
-import itertools
 import json
-import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import TypeAdapter, ValidationError
 
 from fcuc.errors import InputError
 from fcuc.pipeline.composition import composed, folder_of, is_adaptive
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.keys import OPEN_KEYS, holds_whole_numbers, in_declared_types, unknown_key
 from fcuc.pipeline.logged_config import read_logged_config
-from fcuc.pipeline.search_space import MAX_TRIALS, Dimension, choices_of, dimension_of, ends_of
+from fcuc.pipeline.override_grammar import (
+    combinations,
+    for_hydra,
+    key_of,
+    last_of_each_key,
+    literal,
+    opened,
+    parsed,
+    require_trial_count,
+)
+from fcuc.pipeline.search_space import Dimension, Interval, dimension_of, ends_of
 
-# Taken as typed: file names are full of characters that mean something to Hydra.
-_TEXT_KEYS = {
-    "workspace", "out", "study", "forecast", "units", "schedule", "case", "dyr", "trip", "model",
-    "ray.address", "config", "notes", "evaluation.days", "commitment", "actual",
-}  # fmt: skip
-_NEVER_SWEPT = ("workspace", "out", "notes")
-# The keys within these are the user's own, and need no +.
-_OPEN_KEYS = (
-    "trainer", "callbacks", "tags", "network.model", "network.optimiser", "network.extra_features",
-    "sampling.selector", "scheduling.constraints",
-)  # fmt: skip
-_GROUPS = ("experiment", "sampling", "network", "simulator", "security")
 _SECTIONS_OF_A_STUDY = ("limits", "sampling", "audit", "network", "evaluation", "scheduling")
 _KEY_OF_GROUP = {"sampling": "sampling.method", "network": "network.hidden"}
+_TAG_LIST = "tag_list"  # holds `tags=[a,b]`, since OmegaConf merges no list into a mapping
+
+# What OmegaConf's resolvers gave. A sweep's trials share it, so that `${now:...}` is one time.
+ResolverCache = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -61,36 +59,55 @@ class Search:
     at_once: int
     sampler_seed: int
     random_settings: int
+    cache: ResolverCache = field(default_factory=dict, compare=False, repr=False)
 
     def trials(self, chosen: Mapping[str, str]) -> list[Trial]:
         picked = [f"{key}={value}" for key, value in chosen.items()]
         with _explained():
             return [
-                _trial([*self.fixed, *varied], varied)
+                _trial([*self.fixed, *varied], varied, self.cache)
                 for varied in [[*picked, f"seed={seed}"] for seed in self.seeds] or [picked]
             ]
 
     def example(self) -> list[Trial]:
         """The trials at the space's lowest corner, or at its highest if those are refused."""
-        lowest, highest = zip(*map(ends_of, self.dimensions.values()), strict=True)
-        try:
-            return self.trials(dict(zip(self.dimensions, lowest, strict=True)))
-        except InputError:
-            return self.trials(dict(zip(self.dimensions, highest, strict=True)))
+        return self.corners()[0]
+
+    def corners(self) -> list[list[Trial]]:
+        """The trials at the space's lowest and highest corners, but for one that is refused."""
+        found, refusals = [], []
+        for corner in zip(*map(ends_of, self.dimensions.values()), strict=True):
+            try:
+                found.append(self.trials(dict(zip(self.dimensions, corner, strict=True))))
+            except InputError as refusal:
+                refusals.append(refusal)
+        if not found:
+            raise refusals[-1]
+        return found
 
 
 def configure(*overrides: str) -> Config:
-    """The settings that these command-line overrides give, such as `"sampling.budget=2000"`."""
+    """The settings that these command-line overrides give.
+
+    Args:
+        overrides: Each as on the command line, such as `"sampling.budget=2000"`.
+
+    Returns:
+        Every setting, checked. Keys that are not given have their defaults.
+
+    Raises:
+        InputError: A key is unknown, a value is refused, or an override is a sweep.
+    """
     with _explained():
-        return _checked(_compose([_quoted(override) for override in overrides]), sweeping=False)
+        return _checked(_compose(for_hydra(overrides)), sweeping=False)
 
 
 def is_sweep(overrides: Sequence[str]) -> bool:
     """Whether the overrides choose a sweeper, or an experiment that sweeps."""
-    if not (chosen := _for_hydra(overrides)):
+    if not (chosen := _steering_hydra(overrides)):
         return False
     with _explained():
-        found = _compose([_quoted(override) for override in chosen])
+        found = _compose(for_hydra(chosen))
     hydra = found.hydra
     return bool(hydra.sweeper.params) or hydra.mode == RunMode.MULTIRUN or is_adaptive(found)
 
@@ -98,24 +115,32 @@ def is_sweep(overrides: Sequence[str]) -> bool:
 def plan_sweep(overrides: Sequence[str]) -> list[Trial] | Search:
     """A search under `hydra/sweeper=optuna`, and otherwise every combination."""
     with _explained():
-        given = [_quoted(override, many=True) for override in overrides]
-        if chosen := _for_hydra(given):
-            found = _compose(_product(chosen)[0])
+        given = for_hydra(overrides, sweeping=True)
+        if chosen := _steering_hydra(given):
+            found = _compose(combinations(chosen)[0])
             if is_adaptive(found):
-                return _search(given, found.hydra.sweeper)
+                search = _search(given, found.hydra.sweeper)
+                search.example()  # refuses a space that is wrong at both corners
+                return search
     return expand(overrides)
 
 
 def expand(overrides: Sequence[str]) -> list[Trial]:
     """Every combination of the overrides' choices and of their experiment's own."""
     with _explained():
-        combinations = []
-        for given in _product([_quoted(override, many=True) for override in overrides]):
-            own = _experiments_own(given, _compose(given).hydra.sweeper)
-            combinations += [given + more for more in _product(own)]
-        _limit(len(combinations))
-        common = set.intersection(*map(set, combinations))
-        return [_trial(chosen, [o for o in chosen if o not in common]) for chosen in combinations]
+        given = for_hydra(overrides, sweeping=True)
+        first, experiments = combinations(given)[0], combinations(_steering_hydra(given))
+        sweepers = [_compose(last_of_each_key(first + each)).hydra.sweeper for each in experiments]
+        owns = [_experiments_own(given, sweeper) for sweeper in sweepers]
+        if all(own == owns[0] for own in owns):
+            trials = combinations(owns[0] + given)
+        else:  # each of several experiments sweeps keys of its own
+            pairs = zip(owns, experiments, strict=True)
+            trials = [trial for own, each in pairs for trial in combinations(own + given + each)]
+        require_trial_count(len(trials))
+        common = set.intersection(*map(set, trials))
+        cache: ResolverCache = {}
+        return [_trial(each, [o for o in each if o not in common], cache) for each in trials]
 
 
 def as_plain(settings: Any) -> dict[str, Any]:
@@ -126,31 +151,37 @@ def as_yaml(config: Config) -> str:
     return yaml.safe_dump(as_plain(config), sort_keys=False, allow_unicode=True)
 
 
-def _for_hydra(overrides: Sequence[str]) -> list[str]:
-    return [o for o in overrides if re.match(r"experiment$|hydra[./]", _key(o))]
+def _steering_hydra(overrides: Sequence[str]) -> list[str]:
+    return [o for o in overrides if re.match(r"experiment$|hydra[./]", key_of(o))]
 
 
 def _experiments_own(given: Sequence[str], sweeper: DictConfig) -> list[str]:
-    """What the experiment sweeps, less the keys that the command line sets."""
-    fixed = {_key(override) for override in given}
-    fixed |= {_KEY_OF_GROUP[key] for key in fixed & _KEY_OF_GROUP.keys()}
+    """What the experiment sweeps, less the keys that a group on the command line sets."""
+    replaced = {_KEY_OF_GROUP.get(key_of(override)) for override in given}
     own = [f"{key}={values}" for key, values in (sweeper.params or {}).items()]
-    return [_opened(override) for override in own if _key(override) not in fixed]
+    return [opened(override) for override in own if key_of(override) not in replaced]
 
 
 def _search(given: Sequence[str], sweeper: DictConfig) -> Search:
     fixed, dimensions = [], {}
     seeds: tuple[str, ...] = ()
-    for override in _parsed([*given, *_experiments_own(given, sweeper)]):
+    given_keys = set(map(key_of, given))
+    own = [each for each in _experiments_own(given, sweeper) if key_of(each) not in given_keys]
+    for override in parsed(last_of_each_key([*given, *own])):
         key = override.get_key_element()
         if not override.is_sweep_override():
             fixed.append(str(override.input_line))
         elif key == "seed":  # the luckiest seed is no finding
             seeds = tuple(
-                seed.partition("=")[2] for (seed,) in _product([str(override.input_line)])
+                seed.partition("=")[2] for (seed,) in combinations([str(override.input_line)])
             )
         else:
-            dimensions[key] = dimension_of(override)
+            dimensions[key] = dimension = dimension_of(override)
+            is_real = isinstance(dimension, Interval) and not (dimension.step or dimension.points)
+            if is_real and holds_whole_numbers(key_of(key)):
+                raise InputError(
+                    f"{override.input_line}: for whole numbers, use int(interval(a,b))"
+                )
     if not dimensions:
         raise InputError("hydra/sweeper=optuna needs a key to search, such as key=interval(0,1)")
     counts = []
@@ -165,27 +196,45 @@ def _search(given: Sequence[str], sweeper: DictConfig) -> Search:
             raise InputError(
                 f"hydra.sweeper.{key} must be a whole number from {least}, not {value}"
             )
-    _limit(counts[0] * max(len(seeds), 1))
+    require_trial_count(counts[0] * max(len(seeds), 1))
     return Search(tuple(fixed), dimensions, seeds, *counts)
 
 
-def _trial(overrides: Sequence[str], varied: Sequence[str]) -> Trial:
-    named = {_key(override): override.partition("=")[2].strip("'") for override in varied}
-    return Trial(named, _checked(_compose(overrides), sweeping=True))
+def _trial(overrides: Sequence[str], varied: Sequence[str], cache: ResolverCache) -> Trial:
+    named = {key_of(override): override.partition("=")[2].strip("'") for override in varied}
+    found = _compose(overrides)
+    OmegaConf.set_cache(found, OmegaConf.get_cache(found) | cache)
+    config = _checked(found, sweeping=True)
+    cache |= OmegaConf.get_cache(found)
+    return Trial(named, config)
 
 
 def _compose(overrides: Sequence[str]) -> DictConfig:
-    base = as_plain(Config())
-    wanted = [o for o in overrides if _key(o) in ("config", "workspace")]
-    texts = {o.key_or_group: _resolved(o.value()) for o in _parsed(wanted)}
-    overrides = [override for override in overrides if _key(override) != "config"]
-    if not (source := texts.get("config")):
+    base = as_plain(Config()) | {"tags": None}  # an experiment may give a list or a mapping
+    source = _text_of("config", overrides)
+    overrides = [
+        re.sub(r"^\+*tags=(?=\[)", f"++{_TAG_LIST}=", override)
+        for override in overrides
+        if key_of(override) != "config"
+    ]
+    if not source:
         found = composed(overrides, base, "config")
         own = _study_defaults(str(found.study), base)
         return composed(overrides, own, "config") if own else found
-    logged = _literal(read_logged_config(source, texts.get("workspace") or "."))
+    logged = literal(read_logged_config(source, _text_of("workspace", overrides) or "."))
     merged: Any = OmegaConf.to_container(OmegaConf.merge(base, logged))
     return composed(overrides, merged, "repeat")
+
+
+def _text_of(key: str, overrides: Sequence[str]) -> str | None:
+    """The value of a key that is needed before the settings can be composed."""
+    given = parsed([override for override in overrides if key_of(override) == key])
+    if not given:
+        return None
+    if given[-1].is_sweep_override():
+        raise InputError(f"{given[-1].input_line}: add -m to sweep over several values")
+    value = OmegaConf.create({"value": given[-1].value()}).value
+    return None if value is None else str(value)
 
 
 def _study_defaults(study: str, base: dict[str, Any]) -> dict[str, Any] | None:
@@ -200,123 +249,56 @@ def _study_defaults(study: str, base: dict[str, Any]) -> dict[str, Any] | None:
         return None
     for key, value in defaults.items():
         section, _, name = key.partition(".")
-        if section not in _SECTIONS_OF_A_STUDY or name not in base[section] or key in _OPEN_KEYS:
+        if section not in _SECTIONS_OF_A_STUDY or name not in base[section] or key in OPEN_KEYS:
             raise InputError(
                 f"{study}: defaults: {key} is no key of {', '.join(_SECTIONS_OF_A_STUDY)}"
             )
         base[section][name] = value
     try:
-        _validated(base)
+        _validated(base | {"tags": {}})
     except InputError as error:
         raise InputError(f"{study}: defaults: {error}") from error
     return base if defaults else None
 
 
-def _resolved(value: Any) -> Any:
-    return OmegaConf.create({"value": value}).value
-
-
-def _literal(value: Any) -> Any:
-    """Escape `${` in every text, so that OmegaConf does not interpolate it."""
-    if isinstance(value, dict):
-        return {key: _literal(inner) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [_literal(inner) for inner in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
-
-
 def _checked(found: DictConfig, sweeping: bool) -> Config:
-    values = OmegaConf.masked_copy(found, [str(key) for key in found if key != "hydra"])
-    plain: Any = OmegaConf.to_container(values, resolve=True)
-    plain["out"] = plain["out"] or folder_of(found, sweeping)
+    folder = folder_of(found, sweeping)
+    with open_dict(found):
+        del found["hydra"]
+    plain: Any = OmegaConf.to_container(found, resolve=True)
+    plain["out"] = folder if plain["out"] in (None, "") else plain["out"]
+    plain["tags"] = _tags(plain["tags"], plain.pop(_TAG_LIST, None))
     for key in sorted(set(_dotted(plain)) - set(_dotted(as_plain(Config())))):
-        raise _unknown_key(key)
+        raise unknown_key(key)
     return _validated(plain)
+
+
+def _tags(tags: Any, listed: list[Any] | None) -> Any:
+    """Each name in a list becomes a tag that is true. The command line's list replaces a file's."""
+    if isinstance(tags, list):
+        tags, listed = None, tags if listed is None else listed
+    if not isinstance(tags, dict | None):
+        raise InputError(f"tags={tags}: give a list, as in tags=[a,b], or tags.NAME=VALUE")
+    if any(name in (None, "") or isinstance(name, list | dict) for name in listed or ()):
+        raise InputError(f"tags={listed}: each entry of the list must be a name")
+    return dict.fromkeys(map(str, listed or ()), True) | (tags or {})
 
 
 def _validated(plain: dict[str, Any]) -> Config:
     try:  # as JSON, strict validation still takes a list for a tuple, but not true for 1
-        return TypeAdapter(Config).validate_json(json.dumps(plain), strict=True)
+        return TypeAdapter(Config).validate_json(json.dumps(in_declared_types(plain)), strict=True)
     except ValidationError as error:
         [first, *_] = error.errors()
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"{place}={first['input']}: {first['msg']}") from error
 
 
-def _product(overrides: Sequence[str]) -> list[list[str]]:
-    choices = []
-    for override in _parsed(overrides):
-        if not override.is_sweep_override():
-            choices.append([str(override.input_line)])
-        elif override.is_discrete_sweep():
-            values = choices_of(override)
-            choices.append([f"{override.get_key_element()}={value}" for value in values])
-        else:
-            raise InputError(
-                f"{override.input_line}: sweep over a list or a range, or add hydra/sweeper=optuna"
-            )
-    _limit(math.prod(map(len, choices)))
-    return [list(chosen) for chosen in itertools.product(*choices)]
-
-
-def _parsed(overrides: Sequence[str]) -> list[Override]:
-    return OverridesParser.create().parse_overrides(list(overrides)) if overrides else []
-
-
-def _limit(trials: int) -> None:
-    if not 1 <= trials <= MAX_TRIALS:
-        raise InputError(f"a sweep must have from 1 to {MAX_TRIALS:,} trials")
-
-
-def _key(override: str) -> str:
-    return override.partition("=")[0].lstrip("+")
-
-
-def _quoted(override: str, many: bool = False) -> str:
-    key, equals, text = override.partition("=")
-    if not equals:
-        raise InputError(f"{override}: expected key=value")
-    is_text = _key(key) in _TEXT_KEYS or _key(key).startswith("tags.")
-    if not is_text or text == "null" or text.startswith(("'", '"')):
-        return _opened(override)
-    if not text:
-        raise InputError(f"{key} has no value")
-    parts = text.split(",") if many and key not in _NEVER_SWEPT else [text]
-    escaped = (re.sub(r"(\\*)('|$)", _escape, _literal(part)) for part in parts)
-    return _opened(f"{key}=" + ",".join(f"'{part}'" for part in escaped))
-
-
-def _opened(override: str) -> str:
-    """Take a + where Hydra would refuse it, and supply it where Hydra would demand it."""
-    key, _, text = override.partition("=")
-    if _key(key) in _GROUPS and not text.startswith("{"):
-        return override.lstrip("+")
-    within = _key(key).startswith(tuple(f"{section}." for section in _OPEN_KEYS))
-    if within or (_key(key) in _OPEN_KEYS and text.startswith("{")):
-        return f"++{override.lstrip('+')}"
-    return override
-
-
-def _escape(match: re.Match[str]) -> str:
-    """Within Hydra's quotes, backslashes are special only before a quote."""
-    return match[1] * 2 + ("\\'" if match[2] else "")
-
-
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in values.items():
-        if isinstance(value, dict) and f"{prefix}{key}" not in _OPEN_KEYS:
+        if isinstance(value, dict) and f"{prefix}{key}" not in OPEN_KEYS:
             yield from _dotted(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}"
-
-
-def _unknown_key(key: str) -> InputError:
-    if key.startswith(("hydra.", "hydra/")):
-        return InputError(f"fcuc does not honour {key}, or not with this sweeper")
-    known = [*_dotted(as_plain(Config())), *_GROUPS, "config"]
-    close = difflib.get_close_matches(key, known, n=1)
-    hint = f"did you mean {close[0]}?" if close else "`fcuc run --cfg` lists them"
-    return InputError(f"there is no key {key}; {hint}")
 
 
 @contextmanager
@@ -329,8 +311,10 @@ def _explained() -> Iterator[None]:
         raise InputError(f"there is no {error.missing_cfg_file}; choose from {options}") from error
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.search(r"Could not override '([^']+)'", str(error)):
-            raise _unknown_key(unknown[1]) from error
-        if ambiguous := re.search(r"Ambiguous value for argument '(.+)'", str(error)):
+            raise unknown_key(unknown[1]) from error
+        if ambiguous := re.search(
+            r"(?:Ambiguous value for argument|Sweep parameters) '(.+)'", str(error)
+        ):
             raise InputError(f"{ambiguous[1]}: add -m to sweep over several values") from error
         cause = " ".join(str(error.__cause__ or error).splitlines()[:2]).partition("See http")[0]
         given = getattr(error, "override", None)

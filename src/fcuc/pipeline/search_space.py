@@ -1,14 +1,15 @@
 """What an adaptive sweep may choose from, read from Hydra's sweep syntax."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
 
 from fcuc.errors import InputError
 
 MAX_TRIALS = 1000
-_DIGITS = 3  # of a number drawn from an interval, which then makes a short name
+_DIGITS = 3  # of a drawn number, or of its interval's width if that is less: names stay short
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,24 @@ class Choice:
 
 @dataclass(frozen=True)
 class Interval:
-    """Both ends count. With a `step` it holds whole numbers."""
+    """Both ends count. With a `step` it holds whole numbers, and with `points` only those."""
 
     low: float
     high: float
     logarithmic: bool
     step: int | None
+    points: tuple[float, ...] = field(default=(), repr=False)
 
     def text(self, value: float) -> str:
         if self.step:
             return str(int(value))
-        return str(min(max(float(f"{value:.{_DIGITS}g}"), self.low), self.high))
+        if self.points:
+            return str(min(self.points, key=lambda point: abs(math.log(point / value))))
+        if value in (self.low, self.high, 0):
+            return str(float(value))
+        scale = min(abs(value), self.high - self.low)
+        rounded = round(value, _DIGITS - 1 - math.floor(math.log10(scale)))
+        return str(min(max(rounded, self.low), self.high))
 
 
 Dimension = Choice | Interval
@@ -48,12 +56,25 @@ def dimension_of(override: Override) -> Dimension:
                 f"{override.input_line}: an interval must rise, and under tag(log) start above 0"
             )
         return found
+    is_logarithmic = isinstance(sweep, RangeSweep) and "log" in sweep.tags
     if isinstance(sweep, RangeSweep) and isinstance(steps := sweep.range(), range) and steps:
         low, high = sorted((steps[0], steps[-1]))
-        return Interval(low, high, False, abs(steps.step))
+        if not is_logarithmic or (abs(steps.step) == 1 and low > 0):
+            return Interval(low, high, is_logarithmic, abs(steps.step))
+        if low <= 0:
+            raise _not_positive(override)
     if not 1 <= len(values := choices_of(override)) <= MAX_TRIALS:
         raise InputError(f"{override.input_line}: give from 1 to {MAX_TRIALS:,} choices")
+    if isinstance(sweep, RangeSweep) and is_logarithmic:  # Optuna's log scale takes no step
+        points = tuple(sorted(sweep.range()))
+        if points[0] <= 0:
+            raise _not_positive(override)
+        return Interval(points[0], points[-1], True, None, points)
     return Choice(tuple(dict.fromkeys(values)))
+
+
+def _not_positive(override: Override) -> InputError:
+    return InputError(f"{override.input_line}: under tag(log), a range must lie above 0")
 
 
 def ends_of(dimension: Dimension) -> tuple[str, str]:

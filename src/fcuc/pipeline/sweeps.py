@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import InputError
@@ -16,6 +17,7 @@ from fcuc.pipeline.ranking import Ranking, Score, rank
 from fcuc.pipeline.ranking_report import headline, publish_ranking
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import Session, annotate, output_folder
+from fcuc.pipeline.sweep_folders import SweepFolders, common_folder
 from fcuc.pipeline.trials import COMMANDS, TRAINING_COMMANDS, Trials, deciding
 from fcuc.tracking.descriptions import Verdict
 from fcuc.tracking.run import Run
@@ -29,11 +31,13 @@ def sweep(session: Session, command: str, plan: Sequence[Trial] | Search) -> Res
     known = plan.example() if isinstance(plan, Search) else plan
     count = plan.settings_tried * len(known) if isinstance(plan, Search) else len(plan)
     first, inputs = known[0].config, inputs_of(trial.config for trial in known)
-    set_aside(first.out, inputs, count)
+    shared_out = common_folder(plan)
+    set_aside(shared_out, inputs, count)
     _require_sweepable(command, known)
-    score, out = Score.of(command, first), output_folder(first, "sweep")
+    score, out = Score.of(command, first), output_folder(replace(first, out=shared_out), "sweep")
+    folders = SweepFolders.of_plan(plan, out)
     with _parent(session, command, plan, known) as parent, session.registry.keeping_aliases():
-        trials = Trials(session, command, parent.id, out, inputs)
+        trials = Trials(session, command, parent.id, folders, inputs)
         if isinstance(plan, Search):
             search_with_optuna(plan, trials, score)
         else:
@@ -45,15 +49,18 @@ def sweep(session: Session, command: str, plan: Sequence[Trial] | Search) -> Res
         plot_cost_of_security(trials.finished, parent, out)
         if command == "train":
             plot_error_against_labels(session, trials.finished, parent, out)
+    statuses = [trial.exit_status for trial in trials.finished]
+    # A setting that cannot be trained is a finding. A schedule that was not verified is a fault.
+    status = min(statuses) if command in ("label", "train") else max(statuses)
+    text = "\n".join(lines)
     summary = {
         "trials": [trial.as_plain() for trial in trials.finished],
         "winner": ranking.winner_as_plain(),
         "mlflow_run_id": parent.id,
+        "text": text,
+        "exit_status": status,
     }
-    statuses = [trial.exit_status for trial in trials.finished]
-    # A setting that cannot be trained is a finding. A schedule that was not verified is a fault.
-    status = min(statuses) if command in ("label", "train") else max(statuses)
-    return finish(out, summary, "\n".join(lines), status)
+    return finish(out, summary, text, status)
 
 
 def _require_sweepable(command: str, trials: Sequence[Trial]) -> None:
@@ -66,6 +73,8 @@ def _require_sweepable(command: str, trials: Sequence[Trial]) -> None:
             raise InputError(
                 "rank_by cannot be swept: run the sweep again with each, which is quick"
             )
+    if len({trial.config.workspace for trial in trials}) > 1:
+        raise InputError("workspace cannot differ between trials: they share its labels and runs")
     for trial in trials:
         trial.config.require_keys_of(command)
 

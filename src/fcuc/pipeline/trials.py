@@ -22,6 +22,7 @@ from fcuc.pipeline.overrides import Trial, as_plain
 from fcuc.pipeline.ranking import Finished, short_name
 from fcuc.pipeline.result import SUMMARY_FILE
 from fcuc.pipeline.session import Place, Session
+from fcuc.pipeline.sweep_folders import SweepFolders
 from fcuc.targets import source_digest
 from fcuc.tracking.registry import CHAMPION
 
@@ -38,22 +39,28 @@ TRAINING_COMMANDS = ("train", "run")
 
 
 class Trials:
-    """A sweep's trials. Each gets its number, which names its folder, in the order given."""
+    """A sweep's trials. Each gets its number in the order given."""
 
     def __init__(
-        self, session: Session, command: str, parent: str, out: Path, inputs: Collection[Path]
+        self,
+        session: Session,
+        command: str,
+        parent: str,
+        folders: SweepFolders,
+        inputs: Collection[Path],
     ) -> None:
         self.session, self.command, self.parent = session, command, parent
-        self._out, self._inputs = out, inputs
+        self._folders, self._inputs = folders, inputs
         self.finished: list[Finished] = []
 
     def run(self, trials: Sequence[Trial], total: int) -> list[Finished]:
         """Run the unfinished ones. Their networks train in waves, one trial to an actor."""
         numbered = dict(enumerate(trials, len(self.finished)))
         done = {number: self._stored(trial) for number, trial in numbered.items()}
+        folders = {number: self._folders.of(trial, number) for number, trial in numbered.items()}
         for number, stored in done.items():
-            if stored is None or stored.out != str(self._out / str(number)):
-                set_aside(self._out / str(number), self._inputs)
+            if stored is None or stored.out != str(folders[number]):
+                set_aside(folders[number], self._inputs)
         wanted = [number for number, stored in done.items() if stored is None]
         while wanted:
             with ExitStack() as running:  # an interruption ends the whole wave's runs
@@ -62,7 +69,7 @@ class Trials:
                     number = wanted.pop(0)
                     trial = numbered[number]
                     logger.info("Trial %d of %d: %s", number + 1, total, short_name(trial.varied))
-                    started = _Running(self, trial, self._out / str(number), running)
+                    started = _Running(self, trial, folders[number], running)
                     if started.prepare():
                         wave[number] = started
                     else:
