@@ -25,13 +25,14 @@ if TYPE_CHECKING:
     )
     from fcuc.grid.readers.study import load_study
     from fcuc.pipeline.config import Config
+    from fcuc.pipeline.finished_sweep import load_sweep
     from fcuc.pipeline.overrides import configure
     from fcuc.pipeline.result import Result
 
 __all__ = [
     "Config", "FcucError", "InfeasibleError", "InputError", "Result", "backtest", "check",
-    "configure", "init", "label", "load_study", "promote", "run", "schedule", "simulate", "sweep",
-    "train", "ui", "verify",
+    "configure", "init", "label", "load_study", "load_sweep", "promote", "run", "schedule",
+    "simulate", "sweep", "train", "ui", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -39,6 +40,7 @@ _HOMES = {
     "Result": "fcuc.pipeline.result",
     "configure": "fcuc.pipeline.overrides",
     "load_study": "fcuc.grid.readers.study",
+    "load_sweep": "fcuc.pipeline.finished_sweep",
 }
 
 
