@@ -1,10 +1,11 @@
 import contextlib
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from fcuc.errors import InputError, StorageError
-from fcuc.tracking.descriptions import Verdict
+from fcuc.tracking.descriptions import Verdict, with_schedule
 from fcuc.tracking.model_files import Role, encode
 from fcuc.tracking.registry import Registry
 from fcuc.tracking.tracker import Tracker
@@ -59,6 +60,79 @@ def test_the_first_pair_is_champion_and_later_ones_challenge(tracker, registry, 
     assert aliases(client) == {"champion": 1, "challenger": 2}
 
 
+def test_each_model_shows_its_own_scores(tracker, registry, client):
+    with tracker.run("train") as run:
+        registry.register(run.id, make_pair(), {"roi.mea_e": 0.0123, "stability.accuracy": 0.987})
+        registry.promote(STUDY, 1, Verdict("Good.", {"candidate.score_hz": 0.0123}, run_id=run.id))
+    nadir, stability = (client.get_model_version(name, "1").description for name in NAMES)
+    assert "0.0123" in nadir and "0.987" not in nadir
+    assert "0.987" in stability and "0.0123" not in stability
+
+
+def test_only_the_latest_ranking_of_a_sweep_has_a_winner(tracker, registry, client):
+    def pages():
+        return [client.get_model_version(NAMES[0], number).description for number in "12"]
+
+    with tracker.run("sweep") as sweep, registry.keeping_aliases():
+        register(tracker, 0), register(tracker, 1)
+    for winner in (1, 2, 1):
+        registry.nominate(STUDY, winner, Verdict(f"{winner} wins.", run_id=sweep.id))
+        assert [page.count("Won its sweep") for page in pages()] == [winner == 1, winner == 2]
+    assert pages()[1].startswith("Outranked, ")
+    before = pages()
+    registry.nominate(STUDY, 1, Verdict("1 wins.", run_id=sweep.id))
+    assert pages() == before
+
+
+def judged(tracker, command, secure_periods, mode="verified", losses="infeeds", **metrics):
+    with tracker.run(f"{command} toy") as run:
+        run.add_note("Mine")
+        run.log_params({"security": {"mode": mode}, "contingencies": losses})
+        run.log_metrics({"periods": 24, "secure_periods": secure_periods, "cost": 1234} | metrics)
+        tags = {"command": command, "secure": secure_periods == 24, "models": {NAMES[0]: 1}}
+        run.set_tags(tags)
+    Registry(tracker).record_schedule(run.id, command)
+    return tracker.record(run.id)
+
+
+def test_runs_and_versions_tell_one_kind_of_verdict_from_another(tracker, registry, client):
+    register(tracker)
+    runs = [
+        judged(tracker, "schedule", 24),
+        judged(tracker, "schedule", 0),
+        judged(tracker, "schedule", 24, feasible=False),
+        judged(tracker, "schedule", 24, "paper", "largest"),
+        judged(tracker, "backtest", 24),
+    ]
+    assert [run.name for run in runs] == [
+        "secure 24/24: schedule toy",
+        "NOT SECURE 0/24: schedule toy",
+        "INFEASIBLE: schedule toy",
+        "largest loss only, secure 24/24: schedule toy",
+        "secure 24/24: backtest toy",
+    ]
+    described = runs[1].tags["mlflow.note.content"]
+    assert described == "NOT SECURE: it passes in 0 of 24 periods. Cost 1,234.\n\nMine"
+
+    with tracker.run("promote") as gate:
+        figures = {"candidate.cost": 99, "candidate.secure_periods": 23}
+        registry.record_refusal(STUDY, 1, Verdict("Not secure.", figures, run_id=gate.id))
+    page = client.get_model_version(NAMES[0], "1")
+    tallies = [page.tags[tag] for tag in ("schedules", "partly_verified", "backtests")]
+    assert tallies == ["1 of 3 secure", "1 of 1 secure", "1 of 1 secure"]
+    links = re.findall(r"^- \[.*/runs/(\w+)\)", page.description, re.MULTILINE)
+    assert links == [gate.id, *(run.id for run in reversed(runs))]
+
+
+def test_an_earlier_releases_description_is_carried_on():
+    old = "**Promoted**, 2026-01-02 03:04 UTC. Good.\n\n"
+    old += "**Schedules verified with it**: 1.\n- a\n\n**Mine**"
+    assert with_schedule(old, "- b", "Verified: 2.") == (
+        "Promoted, 2026-01-02 03:04 UTC. Good.\n\n"
+        "Schedules made with it. Verified: 2.\n- b\n- a\n\n**Mine**"
+    )
+
+
 def test_a_missing_model_gets_advice(tracker, registry):
     with pytest.raises(InputError, match="run `fcuc train`"):
         registry.load(STUDY)
@@ -77,7 +151,7 @@ def test_promotion_refusal_and_rolling_back(tracker, registry, client):
         register(tracker, seed)
     registry.record_refusal(STUDY, 3, Verdict("Worse."))
     assert registry.champion(STUDY) == 1
-    assert client.get_model_version("toy-nadir", "3").description.startswith("**Refused**")
+    assert client.get_model_version("toy-nadir", "3").description.startswith("Refused, ")
     registry.promote(STUDY, 2, BETTER)
     registry.promote(STUDY, "challenger", Verdict("Worse.", forced=True))
     assert aliases(client) == {"champion": 3}
@@ -85,8 +159,9 @@ def test_promotion_refusal_and_rolling_back(tracker, registry, client):
         second, third = (client.get_model_version(name, number) for number in "23")
         assert "&#60;b&#62;optimistic" in second.description
         assert "- score_hz: 0.011" in second.description
+        assert second.description.startswith("Replaced, ") and second.tags["verdict"] == "replaced"
         assert third.tags["verdict"] == "promoted by force"
-        assert "**Refused**" in third.description
+        assert "\n\nRefused, " in third.description and "**" not in third.description
 
     assert [registry.roll_back(STUDY), registry.roll_back(STUDY)] == [2, 1]
     assert aliases(client) == {"champion": 1}
@@ -105,6 +180,8 @@ def test_an_alias_moved_by_hand_takes_the_partner_along(tracker, registry, clien
     with pytest.raises(InputError, match="no alias"):
         registry.load(STUDY, "challenger")
     assert aliases(client) == {"champion": 2, "winter": 1}
+    verdicts = [client.get_model_version(name, number).tags["verdict"] for number in "12"]
+    assert verdicts == ["replaced", "made champion"]
     assert registry.roll_back(STUDY) == 1
 
 

@@ -11,11 +11,14 @@ import json
 import logging
 
 from fcuc.errors import InputError
+from fcuc.tracking.descriptions import Verdict
 from fcuc.tracking.model_files import Role
 from fcuc.tracking.versions import PairVersion, Versions
 
 logger = logging.getLogger(__name__)
 
+CHAMPION = "champion"
+CHALLENGER = "challenger"
 _HISTORY = "mlflow.fcuc.history."  # followed by the alias
 _REMEMBERED = 100
 _UNSET = ""  # in place of a pair's key
@@ -47,6 +50,9 @@ class Alias:
         if len(keys) > 1:
             logger.info("The alias '%s' was moved on one model; the other follows", self._name)
         self._point(pairs.get(key), [*history, key])
+        self._note_replaced(pairs.get(history[-1]), pairs.get(key))
+        if self._name == CHAMPION and key in pairs:
+            self._versions.note(pairs[key], "made champion", Verdict("The alias was moved to it."))
         return pairs.get(key)
 
     def move(self, version: PairVersion | None) -> None:
@@ -54,6 +60,8 @@ class Alias:
             self.resolve()
         history, key = self._history(), version.key if version else _UNSET
         self._point(version, history if history[-1] == key else [*history, key])
+        earlier = (pair for pair in self._versions.pairs() if pair.key == history[-1])
+        self._note_replaced(next(earlier, None), version)
 
     def earlier(self) -> list[PairVersion]:
         """The other pairs that it has named, latest first."""
@@ -66,6 +74,12 @@ class Alias:
         while history[-1] != version.key:
             history.pop()
         self._point(version, history)
+
+    def _note_replaced(self, earlier: PairVersion | None, now: PairVersion | None) -> None:
+        """Or a former champion's page would still begin with its promotion."""
+        if self._name == CHAMPION and earlier is not None and earlier != now:
+            words = f"Version {now.number} became champion." if now else "The alias was deleted."
+            self._versions.note(earlier, "replaced", Verdict(words))
 
     def _number_on(self, role: Role) -> int | None:
         model = self._versions.model(role)

@@ -1,4 +1,7 @@
-"""What the MLflow UI shows about models and their versions, in Markdown."""
+"""What the MLflow UI shows about models and their versions, in Markdown.
+
+A version's description has no emphasis, since the list of versions shows its start as it is typed.
+"""
 
 import re
 from collections.abc import Mapping
@@ -12,9 +15,13 @@ _PURPOSE = {
     Role.NADIR: "Predicts the lowest bus frequency after the loss of a unit",
     Role.STABILITY: "Predicts whether the grid stays stable after the loss of a unit",
 }
-_SCHEDULES = "**Schedules verified with it**"
+WON = "won its sweep"
+_SCHEDULES = "Schedules made with it"
 _SCHEDULES_LISTED = 10
-_EVENT = r"\*\*[\w ]+\*\*, \d{4}-"
+_EVENT = r"[\w ]+, \d{4}-\d\d-\d\d \d\d:\d\d UTC\. "
+# How earlier releases began those paragraphs.
+_OLD_SCHEDULES = "**Schedules verified with it**"
+_OLD_EVENT = r"\A\*\*([\w ]+)\*\*(?=, \d{4}-)"
 _LONGEST_DESCRIPTION = 5000  # MLflow's column
 
 
@@ -41,24 +48,34 @@ def describe_version(pair: ModelPair, role: Role, figures: Mapping[str, float | 
     card = pair.card
     widths = " + ".join(str(len(bias)) for bias in network_of(pair, role).biases[:-1])
     lost = "the largest unit" if card.contingencies == "largest" else "any unit"
+    scores = "roi." if role is Role.NADIR else "stability."
     return (
         f"{widths} neurons on the {plain(card.features)} features, for the loss of {lost} at a "
         f"load of {card.domain.load.low_mw:,.0f} to {card.domain.load.high_mw:,.0f} MW."
-        + _bullets({key: value for key, value in figures.items() if key.startswith("roi.")})
+        + _bullets({key: value for key, value in figures.items() if key.startswith(scores)})
     )
 
 
 def describe_event(event: str, verdict: Verdict, page: str | None) -> str:
     """`page` is that of the verdict's run."""
     link = f" [See the comparison]({page})." if page else ""
-    headline = f"**{event.capitalize()}**, {_now()}. {plain(verdict.summary)}{link}"
+    headline = f"{event.capitalize()}, {_now()}. {plain(verdict.summary)}{link}"
     return headline + _bullets(verdict.figures)
 
 
-def describe_schedule(name: str, metrics: Mapping[str, float], secure: bool, page: str) -> str:
-    periods = f"{metrics['secure_periods']:.0f} of {metrics['periods']:.0f} periods"
-    verdict = f"secure in {periods}" if secure else f"**not secure**: it passes in {periods}"
-    return f"- [{plain(name)}]({page}), {_now()}: {verdict}, cost {metrics['cost']:,.0f}"
+def describe_schedule(name: str, outcome: str, page: str) -> str:
+    return f"- [{plain(name)}]({page}), {_now()}: {outcome}"
+
+
+def win_in(description: str, page: str) -> str | None:
+    """The paragraph which says that the version won the sweep whose page this is."""
+    wins = (p for p in _paragraphs(description)[1] if p.startswith(f"{WON.capitalize()}, "))
+    return next((paragraph for paragraph in wins if f"({page})" in paragraph), None)
+
+
+def without_win(description: str, page: str) -> str:
+    (schedules, others), win = _paragraphs(description), win_in(description, page)
+    return "\n\n".join([*(paragraph for paragraph in others if paragraph != win), *schedules])
 
 
 def with_event(description: str, event: str) -> str:
@@ -71,13 +88,15 @@ def with_schedule(description: str, line: str, tally: str) -> str:
     """The list of schedules stands under the first paragraph, with the newest on top."""
     schedules, others = _paragraphs(description)
     lines = [line, *(earlier for paragraph in schedules for earlier in paragraph.splitlines()[1:])]
-    listed = "\n".join([f"{_SCHEDULES}: {tally}.", *lines[:_SCHEDULES_LISTED]])
+    heading = f"{_SCHEDULES}. {tally}".strip()
+    listed = "\n".join([heading, *lines[:_SCHEDULES_LISTED]])
     return _fitted([*others[:1], listed, *others[1:]])
 
 
 def _paragraphs(description: str) -> tuple[list[str], list[str]]:
     """Those that list schedules, and the others."""
-    paragraphs = [paragraph for paragraph in description.split("\n\n") if paragraph.strip()]
+    texts = description.replace(_OLD_SCHEDULES, _SCHEDULES).split("\n\n")
+    paragraphs = [re.sub(_OLD_EVENT, r"\1", text) for text in texts if text.strip()]
     schedules = [paragraph for paragraph in paragraphs if paragraph.startswith(_SCHEDULES)]
     return schedules, [paragraph for paragraph in paragraphs if paragraph not in schedules]
 

@@ -3,19 +3,24 @@
 import contextlib
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fcuc.errors import InputError
 from fcuc.grid.study import Study
-from fcuc.tracking.aliases import Alias
-from fcuc.tracking.descriptions import Verdict, describe_event, describe_schedule
+from fcuc.tracking.aliases import CHALLENGER, CHAMPION, Alias
+from fcuc.tracking.descriptions import WON, Verdict, describe_schedule, plain
 from fcuc.tracking.model_files import Role
 from fcuc.tracking.pair import ModelPair, differences, obstacles
+from fcuc.tracking.schedule_outcome import ScheduleOutcome
 from fcuc.tracking.tracker import Tracker
-from fcuc.tracking.versions import PairVersion, Versions
-
-CHAMPION = "champion"
-CHALLENGER = "challenger"
+from fcuc.tracking.versions import (
+    BACKTESTS,
+    OUTRANKED,
+    PARTLY_VERIFIED,
+    VERIFIED,
+    PairVersion,
+    Versions,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +78,31 @@ class Registry:
         """Make a version challenger, and champion too if none fits. True if it is champion."""
         with self._open(study.name, "move an alias") as versions:
             version = versions.numbered(number)
-            if _holder(versions, CHAMPION) != version and _holder(versions, CHALLENGER) != version:
-                _note(versions, version, "won its sweep", reason)
+            wins = versions.wins(reason.run_id) if reason.run_id else {}
+            for loser in wins.keys() - {number}:
+                words = f"A later ranking of its sweep puts version {number} first."
+                versions.note(versions.numbered(loser), OUTRANKED, replace(reason, summary=words))
+            if plain(reason.summary) not in wins.get(number, ""):
+                versions.note(version, WON, reason)
             _promote_if_unopposed(versions, version)
             Alias(versions, CHALLENGER).move(version)
             return _holder(versions, CHAMPION) == version
 
     def record_schedule(self, run_id: str, title: str) -> None:
-        """List a finished schedule on the pages of the versions that made it, if any did."""
+        """List a finished schedule or backtest on the pages of the versions that made it."""
         record = self._tracker.record(run_id)
+        if (outcome := ScheduleOutcome.of(record)) is None:
+            return
+        kind = BACKTESTS if record.tags.get("command") == "backtest" else VERIFIED
+        tally = kind if outcome.is_fully_verified else PARTLY_VERIFIED
+        line = describe_schedule(title, outcome.words, self._tracker.store.page_of(run_id))
         tag = re.compile(rf"models\.(.+)-{Role.NADIR}")
         for key, number in record.tags.items():
             if named := tag.fullmatch(key):
-                secure, page = record.tags["secure"] == "True", self._tracker.store.page_of(run_id)
-                line = describe_schedule(title, record.metrics, secure, page)
                 with self._open(named[1], "link a schedule to its model") as versions:
                     for version in versions.pairs():
                         if str(version.number) == number:
-                            versions.list_schedule(version, run_id, line, secure)
+                            versions.list_schedule(version, run_id, line, tally, outcome.passes)
 
     def champion(self, study: Study) -> int | None:
         """The champion's version, unless there is none or it was trained on other data."""
@@ -111,10 +123,13 @@ class Registry:
             _make_champion(
                 versions, chosen, "promoted by force" if verdict.forced else "promoted", verdict
             )
+            _list_gates_schedule(versions, chosen, verdict)
 
     def record_refusal(self, study: Study, version: int | str, verdict: Verdict) -> None:
         with self._open(study.name, "record a verdict") as versions:
-            _note(versions, self._find(versions, study, str(version)), "refused", verdict)
+            refused = self._find(versions, study, str(version))
+            versions.note(refused, "refused", verdict)
+            _list_gates_schedule(versions, refused, verdict)
 
     def roll_back(self, study: Study) -> int:
         """Restore the last earlier champion that fits the study, and give its version."""
@@ -128,10 +143,10 @@ class Registry:
                 )
             versions.read(earlier)
             alias.return_to(earlier)
-            _note(versions, earlier, "restored", Verdict("It is the champion again."))
+            versions.note(earlier, "restored", Verdict("It is the champion again."))
             if current is not None:
                 reason = Verdict(f"Version {earlier.number} is the champion again.")
-                _note(versions, current, "rolled back", reason)
+                versions.note(current, "rolled back", reason)
             return earlier.number
 
     @contextlib.contextmanager
@@ -196,12 +211,16 @@ def _make_champion(versions: Versions, version: PairVersion, status: str, verdic
     Alias(versions, CHAMPION).move(version)
     if _holder(versions, CHALLENGER) == version:
         Alias(versions, CHALLENGER).move(None)
-    _note(versions, version, status, verdict)
+    versions.note(version, status, verdict)
 
 
-def _note(versions: Versions, version: PairVersion, status: str, verdict: Verdict) -> None:
-    page = versions.page_of(verdict.run_id) if verdict.run_id else None
-    versions.annotate(version, status, describe_event(status, verdict, page))
+def _list_gates_schedule(versions: Versions, version: PairVersion, verdict: Verdict) -> None:
+    """It is in no tally: the gate may have stopped before the last of its days."""
+    cost, passed = (verdict.figures.get(f"candidate.{n}") for n in ("cost", "secure_periods"))
+    if verdict.run_id and cost is not None and passed is not None:
+        words = f"{plain(verdict.summary)} Secure periods: {passed:.0f}. Cost {cost:,.0f}."
+        line = describe_schedule("The promotion gate", words, versions.page_of(verdict.run_id))
+        versions.list_schedule(version, verdict.run_id, line)
 
 
 def _registered(versions: Versions, version: PairVersion, pair: ModelPair) -> Registered:

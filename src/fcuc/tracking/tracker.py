@@ -17,6 +17,7 @@ from fcuc.arrays import fingerprint
 from fcuc.errors import StorageError
 from fcuc.tracking.provenance import code_tags
 from fcuc.tracking.run import Run, RunRecord, tag_texts
+from fcuc.tracking.schedule_outcome import ScheduleOutcome
 from fcuc.tracking.store import Store, all_pages
 
 logger = logging.getLogger(__name__)
@@ -49,7 +50,8 @@ class Tracker:
     ) -> Iterator[Run]:
         """Ends FINISHED, FAILED on an exception, or KILLED on Ctrl-C or an exit.
 
-        With `resume`, that earlier run goes on and no new one is made.
+        With `resume`, that earlier run goes on and no new one is made. A run that has judged a
+        schedule ends with the verdict in its name and description.
         """
         owner = f"{self._site}-{uuid.uuid4().hex}"
         all_tags = code_tags() | tag_texts(tags or {}) | {_OWNER: owner}
@@ -78,6 +80,7 @@ class Tracker:
                 with contextlib.suppress(StorageError):  # the first failure is the one to report
                     self._end(run.id, status, f"{type(error).__name__}: {error}", run.idle_s)
                 raise
+            self._show_outcome(run)
             self._end(run.id, run.status, idle_s=run.idle_s)
 
     def reopen(self, run_id: str) -> Run:
@@ -123,6 +126,14 @@ class Tracker:
             for run in all_pages(self.store.client.search_runs, [self.store.experiment_id], query):
                 if tags.items() <= run.data.tags.items():
                     yield RunRecord.of(run)
+
+    def _show_outcome(self, run: Run) -> None:
+        """Or in the table of runs, a schedule that fails every hour looks like a secure one."""
+        record = self.record(run.id)
+        if outcome := ScheduleOutcome.of(record):
+            run.describe(outcome.words)
+            with self.store.failures("name a run"):
+                self.store.client.update_run(run.id, name=f"{outcome.label}: {record.name}")
 
     def _end(
         self, run_id: str, status: str, reason: str | None = None, idle_s: float = 0.0

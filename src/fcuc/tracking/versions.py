@@ -10,7 +10,17 @@ from pathlib import Path, PurePosixPath
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import InputError, StorageError
-from fcuc.tracking.descriptions import describe_model, describe_version, with_event, with_schedule
+from fcuc.tracking.descriptions import (
+    WON,
+    Verdict,
+    describe_event,
+    describe_model,
+    describe_version,
+    win_in,
+    with_event,
+    with_schedule,
+    without_win,
+)
 from fcuc.tracking.library import MlflowException, ModelVersion, RegisteredModel, entities
 from fcuc.tracking.logged_models import MODEL_ID_TAG, link_version, log_model
 from fcuc.tracking.model_files import Role, decode, encode
@@ -22,6 +32,15 @@ from fcuc.tracking.tracker import Tracker
 # Tags on the nadir model. The UI hides a model's tags that begin with "mlflow.".
 _IDENTITY = "mlflow.fcuc.identity."  # followed by a pair's key
 _PENDING = "mlflow.fcuc.pending"
+
+OUTRANKED = "outranked"
+# Tags on a version. Each counts the schedules of one kind that were made with it.
+VERIFIED, PARTLY_VERIFIED, BACKTESTS = "schedules", "partly_verified", "backtests"
+_TALLIES = {
+    VERIFIED: "Verified",
+    PARTLY_VERIFIED: "Open loop, or against the largest loss only",
+    BACKTESTS: "Backtests",
+}
 
 
 @dataclass(frozen=True)
@@ -139,29 +158,57 @@ class Versions:
             )
         return pairs[number]
 
-    def annotate(self, version: PairVersion, status: str, markdown: str) -> None:
-        """Tag both versions with `status`, and add a paragraph to their descriptions."""
+    def note(self, version: PairVersion, status: str, verdict: Verdict) -> None:
+        """Tag both versions with `status`, and put the verdict first in their descriptions."""
+        page = self.page_of(verdict.run_id) if verdict.run_id else None
+        # The gate's and a sweep's figures are the nadir model's, and so stay on its page.
+        of_pair = Verdict(f"Judged with {self.title(version)}. {verdict.summary}")
         for role, name in self.names.items():
-            number = str(version.numbers[role])
-            earlier = self.client.get_model_version(name, number).description or ""
-            self.client.update_model_version(name, number, with_event(earlier, markdown))
+            number, earlier = str(version.numbers[role]), self._description(version, role)
+            if page and status in (WON, OUTRANKED):
+                earlier = without_win(earlier, page)
+            own = of_pair if verdict.run_id and role is not Role.NADIR else verdict
+            event = describe_event(status, own, page)
+            self.client.update_model_version(name, number, with_event(earlier, event))
             self.client.set_model_version_tag(name, number, "verdict", status)
 
-    def list_schedule(self, version: PairVersion, run_id: str, line: str, secure: bool) -> None:
-        """Add a schedule to both versions' descriptions, and to the tally in their tags."""
+    def wins(self, sweep_run_id: str) -> dict[int, str]:
+        """The versions that are described as that sweep's winner, each with those words."""
+        stored, page = self._by_key(Role.NADIR), self.page_of(sweep_run_id)
+        found = {p.number: win_in(stored[p.key].description or "", page) for p in self.pairs()}
+        return {number: words for number, words in found.items() if words}
+
+    def list_schedule(
+        self,
+        version: PairVersion,
+        run_id: str,
+        line: str,
+        tally: str | None = None,
+        secure: bool = False,
+    ) -> None:
+        """Add a schedule to both versions' descriptions, and count it in the tag `tally`."""
         for role, name in self.names.items():
             stored = self.client.get_model_version(name, number := str(version.numbers[role]))
-            counted = re.fullmatch(r"(\d+) of (\d+) secure", stored.tags.get("schedules", ""))
-            passed, every = map(int, counted.groups()) if counted else (0, 0)
-            tally = f"{passed + secure} of {every + 1} secure"
-            described = with_schedule(stored.description or "", line, tally)
+            tags = dict(stored.tags)
+            if tally:
+                counted = re.fullmatch(r"(\d+) of (\d+) secure", tags.get(tally, ""))
+                passed, every = map(int, counted.groups()) if counted else (0, 0)
+                tags[tally] = f"{passed + secure} of {every + 1} secure"
+                self.client.set_model_version_tag(name, number, tally, tags[tally])
+            counts = " ".join(
+                f"{kind}: {tags[tag]}." for tag, kind in _TALLIES.items() if tag in tags
+            )
+            described = with_schedule(stored.description or "", line, counts)
             self.client.update_model_version(name, number, described)
-            self.client.set_model_version_tag(name, number, "schedules", tally)
-            if model_id := stored.tags.get(MODEL_ID_TAG):
+            if model_id := tags.get(MODEL_ID_TAG):
                 self.client.log_inputs(run_id, models=[entities.LoggedModelInput(model_id)])
 
     def title(self, version: PairVersion, role: Role = Role.NADIR) -> str:
         return f"{self.names[role]} version {version.numbers[role]}"
+
+    def _description(self, version: PairVersion, role: Role) -> str:
+        stored = self.client.get_model_version(self.names[role], str(version.numbers[role]))
+        return stored.description or ""
 
     def _by_key(self, role: Role) -> dict[str, ModelVersion]:
         found = all_pages(self.client.search_model_versions, f"name = '{self.names[role]}'")
