@@ -15,7 +15,7 @@ def plot_cost_of_security(trials: Sequence[Finished], parent: Run, out: Path) ->
     key, points = keys.pop(), []
     for trial in trials:
         cost, ordinary = trial.value("cost"), trial.value("ordinary.cost")
-        if cost is not None and ordinary is not None and not trial.insecure_periods:
+        if cost is not None and ordinary is not None and trial.is_sound:
             try:
                 points.append((float(trial.setting[key]), cost - ordinary))
             except ValueError:

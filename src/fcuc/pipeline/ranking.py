@@ -38,6 +38,16 @@ class Finished:
         return (self.value("periods") or 0) - (self.value("secure_periods") or 0)
 
     @property
+    def is_feasible(self) -> bool:
+        """False if its schedule breaks a limit of the units, and so cannot be run."""
+        return self.summary.get("feasible") is not False
+
+    @property
+    def is_sound(self) -> bool:
+        """Its schedule, if it has one, can be run and is secure."""
+        return self.is_feasible and not self.insecure_periods
+
+    @property
     def version(self) -> int | None:
         return next(iter(self.summary.get("models", {}).values()), None)
 
@@ -89,15 +99,20 @@ class Standing:
         return self.values(self.score.place)
 
     @property
+    def can_win(self) -> bool:
+        """One seed's infeasible schedule rules the setting out: its cost would flatter the mean."""
+        return bool(self._scored) and all(trial.is_feasible for trial in self.trials)
+
+    @property
     def order(self) -> tuple[float, float]:
-        """The mean insecure periods, then the mean score. Lower is better."""
+        """The mean insecure periods, infinite if it cannot win, then the mean score. Lower wins."""
         orders = [self._order_of(trial) for trial in self._scored]
-        insecure, score = np.mean(orders, axis=0).tolist() if orders else (math.inf, 0.0)
-        return insecure, score
+        insecure, score = np.mean(orders, axis=0).tolist() if orders else (0.0, math.inf)
+        return (insecure if self.can_win else math.inf), score
 
     @property
     def best(self) -> Finished | None:
-        return min(self._scored, key=self._order_of, default=None)
+        return min(self._scored, key=self._order_of) if self.can_win else None
 
     @property
     def _scored(self) -> list[Finished]:
@@ -115,12 +130,12 @@ class Ranking:
     def behind(self, standing: Standing) -> float | None:
         """How much worse its mean is than the first's, as a share of that."""
         first = self.standings[0].order[1]
-        return (standing.order[1] - first) / abs(first) if standing.scores and first else None
+        return (standing.order[1] - first) / abs(first) if standing.can_win and first else None
 
     def is_tied(self, standing: Standing) -> bool | None:
         """With the first, within the seeds' noise. None where a single seed cannot tell."""
         first = self.standings[0]
-        if not standing.scores or standing.order[0] != first.order[0]:
+        if not standing.can_win or standing.order[0] != first.order[0]:
             return False
         difference = standing.order[1] - first.order[1]
         if min(len(first.scores), len(standing.scores)) < 2:

@@ -1,12 +1,15 @@
 """A sweep's ranking as text, a table, a figure and its run's description."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from fcuc.pipeline.ranking import Ranking, Standing
+from fcuc.errors import StorageError
+from fcuc.pipeline.ranking import Finished, Ranking, Standing, short_name
 from fcuc.reporting.figures.canvas import save_figure
 from fcuc.reporting.figures.sweeps import ranking as ranking_figure
 from fcuc.spreadsheet import write_csv
@@ -87,14 +90,22 @@ def publish_ranking(
         if trial.error
     ]
     parent.log_metrics({"trials": len(trials), "failed_trials": len(failures)})
-    if standings[0].scores:
+    if standings[0].can_win:
         parent.set_tags({"winner": standings[0].name})
     for number, standing in enumerate(standings, 1):
         for trial in standing.trials:
             tracker.reopen(trial.run_id).set_tags({"rank": number})
     others = sorted((c for c in usual + further if c != deciding), key=_test_scores_together)
-    parent.describe(_markdown(ranking, deciding, others))
-    return "\n".join([*_lines(ranking, deciding, others), *failures, "", headline(ranking, str)])
+    parent.describe(f"{_markdown(ranking, deciding, others)}\n\n{_how_to_compare(parent)}")
+    return "\n".join(
+        [
+            *_lines(ranking, deciding, others),
+            *failures,
+            *_infeasible(trials, tracker),
+            "",
+            headline(ranking, str),
+        ]
+    )
 
 
 def headline(ranking: Ranking, quote: Callable[[str], str]) -> str:
@@ -104,12 +115,18 @@ def headline(ranking: Ranking, quote: Callable[[str], str]) -> str:
         if all(trial.error for standing in ranking.standings for trial in standing.trials):
             return "Every trial failed."
         return f"No trial's summary has {quote(deciding.place)} to rank by."
+    if not first.can_win:
+        return "No setting wins: each that has a score gave a schedule that cannot be run."
     words = f"{quote(first.name)} wins, with {deciding.heading} {deciding.cell(first)}."
+    if first.order[0]:
+        words += " It is not secure in every period, and nor is any other that can be run."
     if unscored := len(first.trials) - len(first.scores):
         words += f" That leaves out {unscored} of its {len(first.trials)} trials, with no score."
     if not others or not others[0].scores:
         return words
     second = others[0]
+    if not second.can_win:
+        return f"{words} Next is {quote(second.name)}, whose schedule cannot be run."
     if second.order[0] > first.order[0]:
         return f"{words} Next is {quote(second.name)}, with more insecure periods."
     behind = ranking.behind(second)
@@ -118,6 +135,25 @@ def headline(ranking: Ranking, quote: Callable[[str], str]) -> str:
     if tied is None:
         return f"{words}. One seed cannot tell that from noise."
     return f"{words}: {'a tie within' if tied else 'more than'} the seeds' noise."
+
+
+def _infeasible(trials: Sequence[Finished], tracker: Tracker) -> list[str]:
+    return [
+        f"Cannot be run: {short_name(trial.trial.varied)}: {_violations(trial, tracker)}"
+        for trial in trials
+        if not trial.is_feasible
+    ]
+
+
+def _violations(trial: Finished, tracker: Tracker) -> str:
+    """In the words of its own verdict, which its run keeps. The summary has only their number."""
+    with suppress(StorageError):
+        if told := re.search(
+            r"(?m)^Not feasible: (.+)", tracker.read_text(trial.run_id, "table.txt")
+        ):
+            return told[1]
+    count = trial.summary.get("violations")
+    return f"{count} violation{'s' * (count != 1)}; see {Path(trial.out or '', 'report.html')}"
 
 
 def _deciding(ranking: Ranking) -> _Column:
@@ -134,6 +170,8 @@ def _test_scores_together(column: _Column) -> int:
 def _gap(ranking: Ranking, standing: Standing) -> str:
     if not standing.scores:
         return "-"
+    if not standing.can_win:
+        return "cannot be run"
     if standing is ranking.standings[0]:
         return "best"
     if standing.order[0] > ranking.standings[0].order[0]:
@@ -187,6 +225,14 @@ def _lines(ranking: Ranking, deciding: _Column, others: list[_Column]) -> list[s
         table.append([*row, *(column.cell(s) for column in others), str(_version(s) or "")])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
+def _how_to_compare(parent: Run) -> str:
+    """Not by the Compare page, whose names lag behind its values when it is scrolled."""
+    return (
+        f"To compare the trials, search the table of runs for `tags.mlflow.parentRunId = "
+        f"'{parent.id}'`, and choose parameters and metrics under Columns."
+    )
 
 
 def _markdown(ranking: Ranking, deciding: _Column, others: list[_Column]) -> str:
