@@ -110,9 +110,19 @@ def schedule(config: Config) -> Result:
         InfeasibleError: No schedule meets the limits.
     """
     _begin("schedule", config)
-    from fcuc.pipeline import schedules
+    from fcuc.pipeline.session import Place, Session
 
-    return _in_session(schedules.schedule, config)
+    with Session(config) as session:
+        if (
+            config.model
+            and config.security.mode != "none"
+            and config.security.predictor == "network"
+        ):
+            # A wrong version is refused before the solver and the plotting library are imported.
+            session.registry.load(session.study(config), config.model)
+        from fcuc.pipeline import schedules
+
+        return schedules.schedule(session, config, Place())
 
 
 def verify(config: Config) -> Result:

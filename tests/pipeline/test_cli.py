@@ -23,6 +23,12 @@ def test_help_imports_no_library():
     assert "limits.nadir_hz" in printed and printed.endswith("set()\n")
 
 
+def test_the_calls_import_no_library_that_only_some_commands_need():
+    slow = {"mlflow", "pyomo", "matplotlib", "torch"}
+    script = f"import sys, fcuc.api; print({slow} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
