@@ -205,7 +205,7 @@ class Config:
     notes: str | None = None  # for the MLflow run
     tags: dict[str, str | int | float | bool] = field(default_factory=Options)
     source: str | None = None  # init
-    start: str | None = None  # the date, time or period at which to enter the forecast
+    start: str | int | None = None  # the date, time or period at which to enter the forecast
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trainer", trainer_options(self.trainer))

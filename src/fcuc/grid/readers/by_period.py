@@ -112,11 +112,10 @@ def shared_loads(
         if name in found:
             rooftop_mw[:, load] = found[name].all_mw()
     net_mw = shared.load_mw - rooftop_mw.sum(axis=1)
-    for t in np.flatnonzero((net_mw <= 0) & rooftop_mw.any(axis=1)).tolist():
-        raise rows[t].error(
-            f"rooftops give {rooftop_mw[t].sum():g} MW, but the load is {shared.load_mw[t]:g} MW"
-        )
     rooftop_mw += 0.0 if shared.rooftop_mw is None else shared.rooftop_mw
+    for t in np.flatnonzero(net_mw <= 0).tolist():
+        net = f", net of {rooftop_mw[t].sum():g} MW from rooftops" * bool(rooftop_mw[t].any())
+        raise rows[t].error(f"the load is {net_mw[t]:g} MW{net}, but must be above 0")
     return SharedLoads(net_mw, shared.weights, rooftop_mw if rooftop_mw.any() else None)
 
 

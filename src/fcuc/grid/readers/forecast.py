@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fcuc.arrays import Floats
 from fcuc.errors import InputError
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
@@ -57,8 +58,8 @@ def read_forecast(
     _check_headings(path, headings, names, optional)
     table = read_table(path, ["period", "time", *names], names, headings, hints)
     layout = find_series(table, names, headings, optional)
-    timelines, read = _timelines(table, layout, max_periods if window == WHOLE else None)
-    timelines = {name: window.of(timeline, path) for name, timeline in timelines.items()}
+    whole, read = _timelines(table, layout, max_periods if window == WHOLE else None)
+    timelines = {name: window.of(timeline, path) for name, timeline in whole.items()}
     timeline = next(iter(timelines.values()))
     _check_length(path, len(timeline.rows), max_periods)
     found = {
@@ -78,7 +79,10 @@ def read_forecast(
         _check_scale(row, mw, typical_load_mw)
     wind_mw = np.zeros((len(load_rows), len(farms)))
     for place, farm in enumerate(farms):
-        wind_mw[:, place] = _wind_mw(*found[farm.name], farm)
+        wind_mw[:, place] = _wind_mw(found[farm.name], farm)
+        if _is_too_little(wind_mw[:, place], farm):  # then the rest of the file must be so too
+            rows = whole.get(farm.name, next(iter(whole.values()))).rows
+            _check_wind_scale(found[farm.name]._replace(rows=rows), farm)
     period_h = timeline.step / HOUR
     forecast = Forecast(
         loads.load_mw,
@@ -164,20 +168,25 @@ def _check_scale(row: Row, load_mw: float, typical_load_mw: float) -> None:
         )
 
 
-def _wind_mw(rows: Sequence[Row], column: str, farm: Farm) -> list[float]:
-    wind_mw = [row.number(column, at_least=0) for row in rows]
-    peak_mw = max(wind_mw)
-    peak_row = rows[wind_mw.index(peak_mw)]
-    if peak_mw > farm.capacity_mw:
-        raise peak_row.error(
+def _wind_mw(series: Series, farm: Farm) -> Floats:
+    wind_mw = series.all_mw()
+    if (peak_mw := wind_mw.max()) > farm.capacity_mw:
+        raise series.rows[wind_mw.argmax()].error(
             f"{farm.name} is {peak_mw:g} MW, above the farm's capacity of {farm.capacity_mw:g} MW"
         )
-    # A calm day has zeros. Hour after hour of a few hundred kW from a large farm is another unit.
-    windy = np.count_nonzero(wind_mw)
+    return wind_mw
+
+
+def _is_too_little(wind_mw: Floats, farm: Farm) -> bool:
+    """A calm day has zeros. Hour after hour of a few hundred kW from a large farm is no MW."""
+    peak_mw, windy = wind_mw.max(), np.count_nonzero(wind_mw)
     tiny = peak_mw <= max(1.0, farm.capacity_mw / 1000) and peak_mw < farm.capacity_mw / 50
-    if tiny and windy >= max(_ENOUGH_TO_JUDGE_SCALE, len(rows) / 2):
-        raise peak_row.error(
-            f"{farm.name} peaks at {peak_mw:g} for a farm of {farm.capacity_mw:g} MW; "
+    return bool(tiny and windy >= max(_ENOUGH_TO_JUDGE_SCALE, len(wind_mw) / 2))
+
+
+def _check_wind_scale(series: Series, farm: Farm) -> None:
+    if _is_too_little(wind_mw := series.all_mw(), farm):
+        raise series.rows[wind_mw.argmax()].error(
+            f"{farm.name} peaks at {wind_mw.max():g} for a farm of {farm.capacity_mw:g} MW; "
             "is it in GW or per unit, not MW? Write 0 for a calm"
         )
-    return wind_mw

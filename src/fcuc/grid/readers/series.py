@@ -138,7 +138,9 @@ def _refuse_unknown_elements(table: Table, unread: dict[str, str], optional: Seq
     """An outage or a load must not be dropped for a slip in the number of its unit or bus."""
     shapes = {_shape(column_key(name)) for name in optional}
     for key, text in unread.items() if optional else ():
-        if part := _AT_A_LOAD.fullmatch(key):
+        if key.startswith("rooftop_area_"):
+            cause = "rooftop generation is given by bus"
+        elif part := _AT_A_LOAD.fullmatch(key):
             cause = f"no {part[1]} of that name has a load in the case"
         elif _shape(key) in shapes:
             cause = "the study has no such unit"

@@ -42,7 +42,7 @@ def load_study(
     *,
     battery_scale: float = 1.0,
     max_periods: int = MAX_PERIODS,
-    start: str | None = None,
+    start: str | int | None = None,
     periods: int | None = None,
 ) -> Study:
     """A bundled study by name, or a study file. `forecast` and `units` replace its own.

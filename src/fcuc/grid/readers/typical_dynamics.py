@@ -106,6 +106,8 @@ class _Plant:
             raise self.error("it keeps its machine model; add machine to `replace`, or use `edits`")
         controller = {"idx": self._own_idx, "syn": machine["idx"]}
         if "exciter" in parts:
+            if any(r["idx"] == machine["idx"] for r in self.case.get("GENCLS", [])):
+                raise self.error("GENCLS has no field for an exciter; add machine to `replace`")
             self._remove("PSS", "avr", exciters := self._remove("Exciter", "syn", {machine["idx"]}))
             self._remove("VoltComp", "avr", exciters)
             self._add("SEXS", controller | EXCITER)

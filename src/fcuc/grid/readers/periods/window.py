@@ -14,11 +14,11 @@ _SPELLINGS = "2020-01-15, 2020-01-15T06:00, 06:00, or a period's number from 1"
 
 @dataclass(frozen=True)
 class Window:
-    start: str | None = None  # a date, a time or both, on the file's own clock, or a number from 1
+    start: str | int | None = None  # a date, a time or both, on the file's clock, or a number
     periods: int | None = None
 
     def of(self, timeline: Timeline, path: Path) -> Timeline:
-        first = 0 if self.start is None else self._first(self.start.strip(), timeline, path)
+        first = 0 if self.start is None else self._first(str(self.start).strip(), timeline, path)
         left = len(timeline.rows) - first
         if self.periods is not None and self.periods > left:
             onward = f" from start={self.start}" * (self.start is not None)
@@ -30,7 +30,7 @@ class Window:
 
     def _first(self, start: str, timeline: Timeline, path: Path) -> int:
         count, starts = len(timeline.rows), timeline.given_starts
-        if re.fullmatch("[0-9]{1,18}", start):
+        if re.fullmatch("-?[0-9]{1,18}", start):
             if not 1 <= int(start) <= count:
                 raise InputError(f"{path}: start={start}, but its periods count from 1 to {count}")
             return int(start) - 1
