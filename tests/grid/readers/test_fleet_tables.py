@@ -54,12 +54,17 @@ def test_any_saving_of_the_details_reads_the_same_and_is_written_back(tmp_path_f
     assert read_units(folder / "next.csv", warn=pytest.fail) == units
 
 
+def test_a_segment_that_begins_at_full_output_is_never_reached(tmp_path):
+    [found] = read(tmp_path, DETAILS | {"segment_3_from_mw": 100})
+    assert found.segments == ((40.5, 2.5),)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
         ({"segment_3_cost_per_mwh": 2.4}, "2.4 is below segment_2_cost_per_mwh 2.5; only convex"),
         ({"quadratic_cost_per_mw2_h": -1}, "negative; only convex"),
-        ({"segment_3_from_mw": 100}, "between segment_2_from_mw 40.5 and p_max_mw 100"),
+        ({"segment_3_from_mw": 101}, "between segment_2_from_mw 40.5 and p_max_mw 100"),
         ({"cold_after_h": ""}, "give both cold_after_h and cold_startup_cost"),
         ({"cold_startup_cost": 20}, "cold_startup_cost 20 is below warm_startup_cost 30"),
         ({"startup_limit_mw": 5}, "startup_limit_mw 5 is below p_min_mw 10"),

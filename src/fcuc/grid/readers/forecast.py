@@ -171,7 +171,7 @@ def _check_scale(row: Row, load_mw: float, typical_load_mw: float) -> None:
 def _wind_mw(series: Series, farm: Farm) -> Floats:
     wind_mw = series.all_mw()
     if (peak_mw := wind_mw.max()) > farm.capacity_mw:
-        raise series.rows[wind_mw.argmax()].error(
+        raise series.rows[int(wind_mw.argmax())].error(
             f"{farm.name} is {peak_mw:g} MW, above the farm's capacity of {farm.capacity_mw:g} MW"
         )
     return wind_mw
@@ -186,7 +186,7 @@ def _is_too_little(wind_mw: Floats, farm: Farm) -> bool:
 
 def _check_wind_scale(series: Series, farm: Farm) -> None:
     if _is_too_little(wind_mw := series.all_mw(), farm):
-        raise series.rows[wind_mw.argmax()].error(
+        raise series.rows[int(wind_mw.argmax())].error(
             f"{farm.name} peaks at {wind_mw.max():g} for a farm of {farm.capacity_mw:g} MW; "
             "is it in GW or per unit, not MW? Write 0 for a calm"
         )

@@ -35,6 +35,8 @@ def with_details(unit: Unit, row: Row) -> Unit:
     plain: dict = {name: row.number(name, at_least=0) for name in PLAIN_COLUMNS if row.has(name)}
     plain |= {_KIND: row.text(_KIND) if row.has(_KIND) else None, _CO2: row.optional_number(_CO2)}
     given = [pair for pair in _SEGMENTS if row.has(pair[0])]
+    if given and row.number(given[-1][0]) == unit.p_max_mw:  # a last segment of no width
+        del given[-1]
     segments = tuple((row.number(start), row.number(cost)) for start, cost in given)
     unit = replace(unit, segments=segments, **plain)
     if cause := _curve_fault(unit, given) or _switching_fault(unit):

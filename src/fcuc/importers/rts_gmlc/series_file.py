@@ -33,11 +33,14 @@ class HourlyMeans:
 def read_hourly_means(path: Path) -> HourlyMeans:
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
-            lines = ((number, cells) for number, cells in enumerate(csv.reader(stream), 1) if cells)
+            numbered = enumerate(csv.reader(stream), 1)
+            lines = ((number, cells) for number, cells in numbered if "".join(cells).strip())
             header = [heading.strip() for heading in next(lines, (1, []))[1]]
-            if header[: len(_CLOCK)] != _CLOCK or len(set(header)) < len(header):
+            leading = [heading.title() for heading in header[: len(_CLOCK)]]
+            if leading != _CLOCK or not all(header) or len(set(header)) < len(header):
                 raise InputError(
-                    f"{path}, row 1: expected {', '.join(_CLOCK)}, and then each object once"
+                    f"{path}, row 1: expected the headings {', '.join(_CLOCK)} and then one for "
+                    "each object, with commas between them"
                 )
             rows = {number: _numbers(path, number, header, cells) for number, cells in lines}
     except OSError as error:
