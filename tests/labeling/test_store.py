@@ -48,6 +48,19 @@ def test_labels_are_found_by_recipe_and_exact_scenario(store, tmp_path):
     assert store.find("toy", replace(one, lost=one.lost - 1)) == [None]
 
 
+def test_a_label_without_the_highest_voltage_is_simulated_again(store, monkeypatch):
+    one, label = toy_scenarios(1, 50), Outcome(Status.STABLE, voltage_pu=0.95, high_voltage_pu=1.2)
+    released = '{"status": "stable", "p_mw": null, "voltage_pu": 0.95}'
+    with monkeypatch.context() as patch:
+        patch.setattr("fcuc.labeling.store.encode_outcome", lambda _: released)
+        store.add("toy", one, [label], "repair")
+    assert store.find("toy", one) == [None]
+    assert store.tagged("toy", "repair", 9)[1] == [replace(label, high_voltage_pu=None)]
+    store.add("toy", one, [label])
+    store.add("toy", one, [Outcome(Status.ANGLE)])
+    assert store.find("toy", one) == [label]
+
+
 def test_minus_zero_is_zero(store):
     signed = replace(SCENARIOS, p_mw=np.where(SCENARIOS.on, SCENARIOS.p_mw, -0.0))
     assert store.find("toy", signed) == LABELS

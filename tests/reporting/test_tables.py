@@ -36,7 +36,7 @@ def test_the_schedule_has_units_and_farms_with_every_digit(tmp_path):
     schedule = make_schedule(CONTENT.grid, CONTENT.forecast, 0.9, 0.4)
     write_schedule(tmp_path / "schedule.csv", CONTENT.grid, CONTENT.forecast, schedule)
     header, *rows = read(tmp_path / "schedule.csv")
-    assert header == ["period", "unit", "on", "p_mw", "q_mvar", "format_version"]
+    assert header == ["period", "unit", "on", "p_mw", "q_mvar", "format_version", "v_set_pu"]
     assert [row[:3] for row in rows[:5]] == [
         ["1", "'=1+1", "1"],
         ["1", "a,b", "0"],
@@ -44,7 +44,7 @@ def test_the_schedule_has_units_and_farms_with_every_digit(tmp_path):
         ["1", "W1", "1"],
         ["2", "'=1+1", "1"],
     ]
-    p_mw, q_mvar, version = np.array([row[3:] for row in rows], float).T.reshape(3, 3, 4)
+    p_mw, q_mvar, version = np.array([row[3:6] for row in rows], float).T.reshape(3, 3, 4)
     assert np.array_equal(p_mw, np.hstack([schedule.p_mw, schedule.wind_mw]))
     assert np.array_equal(q_mvar[:, :3], schedule.q_mvar)
     assert (version == 1).all()
@@ -97,8 +97,8 @@ def with_battery(tmp_path, old="", new=""):
 def test_a_battery_has_its_energy_and_reserve_and_reads_back(tmp_path):
     grid, path = with_battery(tmp_path)
     header, *rows = read(path)
-    assert header[-2:] == ["energy_mwh", "reserve_mw"] and rows[0][-2:] == ["", ""]
-    found = np.array([[row[3], *row[-2:]] for row in rows if row[1] == "B"], float)
+    assert header[6:8] == ["energy_mwh", "reserve_mw"] and rows[0][6:8] == ["", ""]
+    found = np.array([[row[3], *row[6:8]] for row in rows if row[1] == "B"], float)
     assert found == pytest.approx(np.array([[-40, 46, 72], [0, 46, 40], [20, 21, 20]]))
     again = read_schedule(path, grid, 3)
     assert np.array_equal(np.hstack([again.battery_mw, again.reserve_mw]), found[:, ::2])

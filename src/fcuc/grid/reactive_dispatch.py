@@ -19,7 +19,8 @@ from fcuc.grid.scenarios import Scenarios
 
 _TARGET_PU, _INSIDE_PU = 1.025, 0.02  # the target stays this far inside a band that is lower
 # The departures from their targets that count alike.
-_VOLTAGE_PU, _OF_RATING, _TAP_RATIO, _LOSS_OF_LOAD = 0.03, 0.25, 0.05, 0.05
+_VOLTAGE_PU, _OF_RATING, _TAP_RATIO, _LOSS_OF_LOAD = 0.03, 0.15, 0.05, 0.05
+_OUTLYING = 1.0  # a voltage's fourth power counts too, since the worst bus decides after a loss
 _ABSORBING = 4.0  # times as bad as giving, since the machine's loss then raises the voltage
 _STATIC = 0.1  # the weight of what keeps no reserve for a loss, against what does
 _SPARE_PU, _SPARE_OF_RATING = 0.002, 0.01
@@ -179,6 +180,9 @@ class ReactiveDispatch:
         most_mvar = self._converter_limit_mvar(rows, values)
         limits[:, 0, at.converters], limits[:, 1, at.converters] = -most_mvar, most_mvar
         gradient = weight * (x - self._target[rows] / scale) + self._price[rows]
+        outlying = _OUTLYING * gradient[:, at.voltages] ** 2
+        gradient[:, at.voltages] *= 1 + outlying
+        weight[:, at.voltages] *= 1 + 3 * outlying
         further = (_ABSORBING - 1) * weight[:, at.machines] * (x[:, at.machines] < 0)
         gradient[:, at.machines] += further * x[:, at.machines]
         weight[:, at.machines] += further

@@ -32,6 +32,8 @@ class Initialiser:
         unknown = dict.fromkeys((*model.services, *(program.slots.keys() - inputs.keys())), 0.0)
         self.given = inputs | unknown | given | {"dae_t": 0.0, "_step": 1.0}
         self._services = service_assignments(model)
+        # Limits worked out from variables, such as a converter's least reactive current.
+        self._derived = [a for a in self._services if a.target in model.services_ops]
         parts = model.discrete.values()
         self._checks = {part: rules.variable_rules(model, part) for part in parts}
         self._widenings = {part: rules.widening_rules(model, part) for part in parts}
@@ -66,6 +68,7 @@ class Initialiser:
         values |= self._variables(xy)
         for name, service in self.model.services_post.items():
             self._constant(values, name, service)
+        _assign(self._derived, values)
         for check in self._checks.values():
             _assign(check, values)
 

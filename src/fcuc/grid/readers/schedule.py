@@ -11,6 +11,7 @@ from fcuc.arrays import Bools, Floats
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.grid.plants import Battery
+from fcuc.grid.readers.schedule_settings import read_settings
 from fcuc.grid.readers.table import Row, Table, Warn, log_warning, name_key, read_table
 from fcuc.grid.schedule import SHED_ROW, Schedule
 from fcuc.grid.storage import stored_mwh
@@ -18,7 +19,7 @@ from fcuc.grid.storage import stored_mwh
 FORMAT_VERSION = 1
 
 _REQUIRED = ("period", "unit", "on", "p_mw")
-_OPTIONAL = ("q_mvar", "format_version", "energy_mwh", "reserve_mw")
+_OPTIONAL = ("q_mvar", "format_version", "energy_mwh", "reserve_mw", "time", "v_set_pu")
 _TOLERANCE_MW = 1e-3  # what a solver may leave where it means zero
 _TOLERANCE_MWH, _ENERGY_ROUNDING = 0.05, 0.002  # the latter of a battery's capacity
 
@@ -28,13 +29,14 @@ def read_schedule(
 ) -> Schedule:
     """Every resource needs one row in each period. Missing reactive power reads as 0.
 
+    Voltage settings that it does not state are the case's own.
     Limits, ramps and the balance are not checked here: they are for the validator to judge.
     """
     names = [resource.name for resource in grid.resources]
     table = read_table(path, _REQUIRED, names)
     _refuse_newer_format(table)
     table.require(_REQUIRED)
-    table.warn_of_unread((*_REQUIRED, *_OPTIONAL), warn)
+    table.warn_of_unread(_columns(grid), warn)
 
     units, resources = len(grid.units), len(names)
     batteries = range(units + len(grid.farms), resources)
@@ -44,7 +46,8 @@ def read_schedule(
     p_mw, q_mvar = np.zeros(on.shape), np.zeros(on.shape)
     reserve_mw = np.full(on.shape, np.inf)
     energy_mwh, stated_reserves = np.full(on.shape, np.nan), set()
-    for (period, plant), row in _rows_by_place(table, names, periods).items():
+    rows = _rows_by_place(table, names, periods)
+    for (period, plant), row in rows.items():
         running = (plant >= units and not row.has("on")) or row.flag("on")
         on[period, plant] = running
         if plant in batteries and not running:
@@ -68,6 +71,7 @@ def read_schedule(
         shed_mw,
         p_mw[:, batteries],
         np.where(on, reserve_mw, 0.0)[:, batteries],
+        read_settings(table, rows, grid, on[:, :units]),
     )
 
 
@@ -76,7 +80,7 @@ def read_commitment(path: Path, grid: Grid, periods: int, warn: Warn = log_warni
     table = read_table(path, _REQUIRED, [resource.name for resource in grid.resources])
     _refuse_newer_format(table)
     table.require(_REQUIRED[:3])
-    table.warn_of_unread((*_REQUIRED, *_OPTIONAL), warn)
+    table.warn_of_unread(_columns(grid), warn)
     others = {name_key(SHED_ROW), *(name_key(c.name) for c in grid.converters)}
     others -= {name_key(unit.name) for unit in grid.units}
     of_units = tuple(row for row in table.rows if name_key(row.text("unit")) not in others)
@@ -85,6 +89,10 @@ def read_commitment(path: Path, grid: Grid, periods: int, warn: Warn = log_warni
     for place, row in _rows_by_place(replace(table, rows=of_units), names, periods).items():
         on[place] = row.flag("on")
     return on
+
+
+def _columns(grid: Grid) -> tuple[str, ...]:
+    return (*_REQUIRED, *_OPTIONAL, *grid.controls.names[grid.controls.stepped])
 
 
 def _require_energy(
