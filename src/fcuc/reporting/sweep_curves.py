@@ -90,5 +90,7 @@ def _draw(axes: Axes, curves: Sequence[Curve]) -> list[Artist]:
     if 0 < min(every_x) * _LOGARITHMIC_FROM <= max(every_x):
         axes.set_xscale("log")
         canvas.plain_log_ticks(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=5)  # or ticks such as 59.025 run into each other
     axes.set_title("Mean and range over seeds", weight="normal", size=10)
     return handles
