@@ -28,7 +28,7 @@ def is_known(key: str) -> bool:
 
 
 def holds_text(key: str) -> bool:
-    return _types().get(key) == {str}
+    return _types().get(key) in ({str}, {str, int})
 
 
 def holds_whole_numbers(key: str) -> bool:
