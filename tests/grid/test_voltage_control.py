@@ -18,6 +18,7 @@ from fcuc.grid.readers.schedule import read_commitment, read_schedule
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.voltage_control import control_voltage
+from fcuc.grid.voltage_cuts import voltage_cut
 from fcuc.labeling.encoding import decode_scenarios, encode_scenarios
 from fcuc.labeling.space import draw_scenarios
 from fcuc.reporting.schedule_table import write_schedule
@@ -122,6 +123,33 @@ def test_steps_stay_until_a_narrowed_band_needs_them(study):
     voltage_pu = np.abs([flow.voltage_pu for flow in flows])
     assert (limits_pu[:, 0] < voltage_pu).all() and (voltage_pu < limits_pu[:, 1]).all()
     assert voltage_pu[0, 5] < 1.04
+
+
+def test_a_cut_has_the_slopes_of_the_power_flow(study):
+    grid, point = study.grid, trip(study, lost=-1)
+    flow = solve_power_flow(grid, point)
+    cut = voltage_cut(grid, point, flow, 6, 0.01)
+    assert cut[:-1] @ SETTINGS[0] - cut[-1] == pytest.approx(-0.01)
+    for change in 1e-4 * np.eye(9)[[0, 3, 5, STORE, SHUNT, TAP]]:
+        moved = solve_power_flow(grid, trip(study, SETTINGS + change))
+        rise_pu = abs(moved.voltage_pu[6]) - abs(flow.voltage_pu[6])
+        assert cut[:-1] @ change == pytest.approx(rise_pu, rel=0.02)
+
+
+@pytest.mark.parametrize("rise_pu", [0.015, -0.015])
+def test_a_cut_moves_the_voltage_of_a_lost_units_own_bus(study, rise_pu):
+    grid, limits_pu = study.grid, study.grid.voltage_limits_pu(0.9, 1.1)
+
+    def without_coal_pu(settings):
+        point = trip(study, settings)
+        point.on[0, 0] = False
+        return abs(solve_power_flow(grid, point).voltage_pu[0])
+
+    point = trip(study, first := control_voltage(grid, trip(study), limits_pu), lost=0)
+    cut = voltage_cut(grid, point, solve_power_flow(grid, point), 0, rise_pu)
+    plain, settings = control_voltage(grid, point[[0, 0]], limits_pu, cuts=[[], [cut]])[:, None]
+    assert (plain == first).all()
+    assert without_coal_pu(settings) - without_coal_pu(first) == pytest.approx(rise_pu, abs=0.002)
 
 
 def test_hopeless_rows_get_settings_in_range(study):

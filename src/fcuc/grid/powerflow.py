@@ -4,7 +4,8 @@ ANDES gives all of it to one slack machine and needs a built system for each poi
 scheduling need neither, so they use this; stock ANDES then solves the same point again itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,6 +54,13 @@ def solve_power_flows(grid: Grid, scenarios: Scenarios) -> list[PowerFlow | None
         with np.errstate(all="ignore"):  # a point that diverges is a result
             flows.update(zip(batch, _Batch(grid, scenarios[batch]).solve(), strict=True))
     return [flows.get(row) for row in firsts[point].tolist()]
+
+
+@lru_cache(maxsize=4)
+def with_room_for_losses(grid: Grid) -> Grid:
+    """Its units may pass their MW limits, for dispatches in which the losses are only a guess."""
+    units = [replace(u, p_min_mw=-9 * u.p_max_mw, p_max_mw=9 * u.p_max_mw) for u in grid.units]
+    return replace(grid, units=tuple(units))
 
 
 def converter_mvar(grid: Grid, scenarios: Scenarios) -> Floats:

@@ -1,6 +1,6 @@
 """Optimal reactive power dispatch: the power flow's equations, with the aims of voltage control.
 
-The variables are each bus's angle and voltage, the Mvar of the machines at each bus that has any,
+The variables are each bus's angle and voltage, each cut's margin, the Mvar of each bus's machines,
 each converter's Mvar, each shunt and tap, and the MW that the units add to cover the losses.
 """
 
@@ -24,14 +24,14 @@ _OUTLYING = 1.0  # a voltage's fourth power counts too, since the worst bus deci
 _ABSORBING = 4.0  # times as bad as giving, since the machine's loss then raises the voltage
 _STATIC = 0.1  # the weight of what keeps no reserve for a loss, against what does
 _SPARE_PU, _SPARE_OF_RATING = 0.002, 0.01
-_GIVE = 1e-4
+_GIVE, _CUT_GIVE = 1e-4, 1e-3  # so a cut yields before a limit does
 _LONGEST_STEP_RAD, _LONGEST_STEP_PU = 0.8, 0.15
 
 
 class Layout:
     """Where a grid's variables lie, and the pattern of its Jacobian."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, cuts: int) -> None:
         controls, buses = grid.controls, len(grid.buses)
         self.held_bus, self.of_unit = np.unique(grid.unit_bus, return_inverse=True)
         devices: tuple[Sized, ...] = (
@@ -40,12 +40,13 @@ class Layout:
             grid.switched_shunts,
             grid.tap_changers,
         )
-        edges = list(accumulate([0, buses, buses, *map(len, devices), 1]))
+        edges = list(accumulate([0, buses, buses, cuts, *map(len, devices), 1]))
         parts = list(map(slice, edges, edges[1:]))
-        self.angles, self.voltages, self.machines, self.converters, self.shunts = parts[:5]
-        self.taps, self.shift, self.width = parts[5], edges[-2], edges[-1]
+        self.angles, self.voltages, self.cuts, self.machines, self.converters = parts[:5]
+        self.shunts, self.taps, self.shift, self.width = *parts[5:7], edges[-2], edges[-1]
         self.stepped = slice(self.shunts.start, self.taps.stop)
         self.direct = slice(self.converters.start, self.taps.stop)  # settings as they stand
+        self.decided = np.r_[self.voltages.start + self.held_bus, self.direct]
 
         ends, taps = grid.branch_ends[:, controls.tap_branch].ravel(), np.r_[self.taps, self.taps]
         sources = np.concatenate([self.held_bus, grid.converter_bus, controls.shunt_bus])
@@ -55,20 +56,24 @@ class Layout:
             (ends, taps),
             (buses + ends, taps),
             (self.held_bus, np.full(len(self.held_bus), self.shift)),
+            (np.r_[self.cuts], np.r_[self.cuts]),
+            (np.repeat(np.r_[self.cuts], len(self.decided)), np.tile(self.decided, cuts)),
         )
         rows, self.columns = (np.concatenate(side) for side in zip(*places, strict=True))
         self.system = NewtonSystem(rows, self.columns)
 
 
-layout_of = lru_cache(maxsize=4)(Layout)
+layout_of = lru_cache(maxsize=8)(Layout)
 
 
 class ReactiveDispatch:
     """A problem for each row. Its variables are in pu, rad, Mvar and MW, each over its `scale`."""
 
-    def __init__(self, grid: Grid, points: Scenarios, limits_pu: Floats, reactive: bool) -> None:
+    def __init__(
+        self, grid: Grid, points: Scenarios, limits_pu: Floats, reactive: bool, cuts: Floats
+    ) -> None:
         self._grid, self._points, self._reactive = grid, points, reactive
-        self.layout = at = layout_of(grid)
+        self.layout = at = layout_of(grid, cuts.shape[1])
         self._machine = {
             name: np.array([getattr(machine, name) for machine in grid.machines])
             for name in vars(grid.machines[0])
@@ -103,6 +108,17 @@ class ReactiveDispatch:
         self._aim_at_reserves()
         self._aim_at_voltages(limits_pu)
         self._aim_at_rest()
+        self._take_cuts(cuts)
+
+    def _take_cuts(self, cuts: Floats) -> None:
+        """They come by row, cut and setting. Here a set-point is its bus's voltage."""
+        at, units = self.layout, len(self._grid.units)
+        by_held_bus = self._by_held_bus(cuts[..., :units].reshape(-1, units))
+        by_held_bus = by_held_bus.reshape(*cuts.shape[:2], len(at.held_bus))
+        self._cut_slopes = np.concatenate([by_held_bus, cuts[..., units:-1]], axis=2)
+        self._cut_level_pu = cuts[..., -1]
+        self.scale[:, at.cuts], self.give[:, at.cuts] = _VOLTAGE_PU, _CUT_GIVE
+        self._limits[:, 1, at.cuts] = 1.0  # never reached
 
     def _aim_at_reserves(self) -> None:
         """Plants weigh by their size, and all of them together as much as all the buses."""
@@ -192,7 +208,7 @@ class ReactiveDispatch:
         )
 
     def _balance(self, rows: Ints, values: Floats) -> tuple[Floats, Floats]:
-        """Each bus's mismatch of P and of Q in pu, and their slopes in the layout's order."""
+        """Each bus's mismatch of P and of Q, then each cut's, and their slopes in order."""
         grid, at, controls = self._grid, self.layout, self._grid.controls
         voltage_pu = values[:, at.voltages] * np.exp(1j * values[:, at.angles])
         settings = np.hstack([np.zeros((len(rows), len(grid.units))), values[:, at.direct]])
@@ -212,14 +228,23 @@ class ReactiveDispatch:
         start, product = start * (controls.saved[controls.taps] / ratio), np.multiply
         sent = product(start, np.conj(2 * product(y_ff, start) + product(y_ft, end)))
         by_tap = -np.hstack([sent / ratio, product(end, np.conj(product(y_tf, start))) / ratio])
+        cut_slopes = self._cut_slopes[rows]
+        margin_pu = (cut_slopes * np.ascontiguousarray(values[:, None, at.decided])).sum(
+            axis=2
+        ) - self._cut_level_pu[rows]
         slopes = (
             *(by_angle.real, by_voltage.real, by_angle.imag, by_voltage.imag),
             np.full((len(rows), at.converters.stop - at.machines.start), -1 / grid.base_mva),
             -(values[:, at.voltages][:, controls.shunt_bus] ** 2) / grid.base_mva,
             *(by_tap.real, by_tap.imag),
             -self._bus_share[rows] / grid.base_mva,
+            *(
+                np.full(margin_pu.shape, -1.0),
+                cut_slopes.reshape(len(rows), margin_pu.shape[1] * len(at.decided)),
+            ),
         )
-        return np.hstack([mismatch_pu.real, mismatch_pu.imag]), np.hstack(slopes)
+        mismatches = mismatch_pu.real, mismatch_pu.imag, margin_pu - values[:, at.cuts]
+        return np.hstack(mismatches), np.hstack(slopes)
 
     def _machine_limits_mvar(self, rows: Ints, values: Floats) -> Floats:
         """What the machines at each bus may give together, before the first reaches a limit."""

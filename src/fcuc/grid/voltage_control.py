@@ -4,6 +4,8 @@ The reactive dispatch is solved with every setting continuous. Shunts and then t
 their positions, and what is still free is solved again after each.
 """
 
+import math
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
@@ -12,6 +14,7 @@ import numpy as np
 from fcuc.arrays import Bools, Floats, Ints
 from fcuc.grid.interior_point import Iterates, minimise
 from fcuc.grid.network import Grid
+from fcuc.grid.powerflow import solve_power_flows, with_room_for_losses
 from fcuc.grid.reactive_dispatch import ReactiveDispatch
 from fcuc.grid.scenarios import Scenarios
 
@@ -26,12 +29,14 @@ def control_voltage(
     limits_pu: Floats,
     reactive: bool = True,
     start: Floats | None = None,
+    cuts: Sequence[Sequence[Floats]] | None = None,
 ) -> Floats:
     """Settings for each row, as `Grid.controls` lays them out. The rows' own are not read.
 
     `limits_pu` holds each bus's lowest and highest voltage, as (2, buses) or (rows, 2, buses).
     `reactive` keeps the machines' Mvar limits, ratings and field ceilings too. The shunts and taps
     of `start` stay where they are, unless moving them comes nearer to a limit that is missed.
+    `cuts` lists each row's own, from `voltage_cut`. They yield to the limits.
     The units share any imbalance by their size, whatever their limits.
 
     Where the limits cannot be kept, the settings are the nearest that were found. So only a power
@@ -41,15 +46,33 @@ def control_voltage(
     limits_pu = np.broadcast_to(limits_pu, (count, 2, len(grid.buses)))
     start = np.zeros((count, 0)) if start is None or not start.size else start
     is_kept, settings = np.isfinite(start).sum(axis=1) > 0, controls.filled(start, count)
-    bands_pu = limits_pu.reshape(count, 2 * len(grid.buses))
-    firsts, point = replace(scenarios, settings=start).distinct_points(bands_pu)
+    cuts = [()] * count if cuts is None else cuts
+    cut_counts = np.array(list(map(len, cuts)), np.int64)
+    padded = np.zeros((count, cut_counts.max(initial=0), controls.width + 1))
+    for row, own in enumerate(cuts):
+        padded[row, : len(own)] = np.reshape(own, (-1, controls.width + 1))
+    demands = (part.reshape(count, math.prod(part.shape[1:])) for part in (limits_pu, padded))
+    firsts, point = replace(scenarios, settings=start).distinct_points(*demands)
     solvable = firsts[scenarios.on[firsts] @ grid.p_max_mw > 0]  # condensers alone cannot balance
     size = max(_AT_ONCE // len(grid.buses), 1)
-    for rows in (solvable[first : first + size] for first in range(0, len(solvable), size)):
-        with np.errstate(all="ignore"):  # a point that diverges is a result
-            dispatch = ReactiveDispatch(grid, scenarios[rows], limits_pu[rows], reactive)
-            settings[rows] = _Search(grid, dispatch, settings[rows]).best(is_kept[rows])
+    for cut_count in np.unique(cut_counts[solvable]):
+        alike = solvable[cut_counts[solvable] == cut_count]
+        for rows in np.split(alike, range(size, len(alike), size)):
+            with np.errstate(all="ignore"):  # a point that diverges is a result
+                aims = limits_pu[rows], reactive, padded[rows, :cut_count]
+                dispatch = ReactiveDispatch(grid, scenarios[rows], *aims)
+                found = _Search(grid, dispatch, settings[rows]).best(is_kept[rows])
+            # Near voltage collapse, the power flow may not reach the search's solution.
+            doubted = np.flatnonzero(~_has_flow(grid, scenarios[rows], found))
+            worse = doubted[_has_flow(grid, scenarios[rows[doubted]], settings[rows[doubted]])]
+            found[worse] = settings[rows[worse]]
+            settings[rows] = found
     return settings[firsts[point]]
+
+
+def _has_flow(grid: Grid, points: Scenarios, settings: Floats) -> Bools:
+    flows = solve_power_flows(with_room_for_losses(grid), replace(points, settings=settings))
+    return np.array([flow is not None for flow in flows], bool)
 
 
 class _Search:

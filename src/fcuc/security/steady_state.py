@@ -1,7 +1,7 @@
 """Assess operating points before any loss, by the AC power flow: losses, voltages and ratings."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from fcuc.arrays import Bools, Complexes, Floats, Ints
 from fcuc.dynamics.criteria import VOLTAGE_SCALE_PU
 from fcuc.grid.network import Grid
 from fcuc.grid.plants import FIELD_USED
-from fcuc.grid.powerflow import PowerFlow, solve_power_flows
+from fcuc.grid.powerflow import PowerFlow, solve_power_flows, with_room_for_losses
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
 from fcuc.security.cuts import Check, Source
@@ -56,8 +56,7 @@ class SteadyState(Assessor):
     precision = Precision(_AIM + 1e-6, most_cuts=8)
 
     def __init__(self, grid: Grid, limits: OperatingLimits) -> None:
-        units = [replace(u, p_min_mw=-9 * u.p_max_mw, p_max_mw=9 * u.p_max_mw) for u in grid.units]
-        self._grid, self._limits = replace(grid, units=tuple(units)), limits
+        self._grid, self._limits = with_room_for_losses(grid), limits
         self._low_pu, self._high_pu = grid.voltage_limits_pu(limits.v_min_pu, limits.v_max_pu)
         self._rated = [k for k, b in enumerate(grid.branches) if limits.lines and b.rating_mva]
         elements = dict.fromkeys(("v_min", "v_max"), range(len(grid.buses)))
