@@ -33,7 +33,7 @@ FIRST = {
 }
 OTHERS = [
     {"GENROU": ("GENROE", "GENSAE"), "SEXS": ("ESAC6A", "EXPIC1", "IEEET2", "AC8B", "ESDC1A")},
-    {"SEXS": ("EXAC2", "EXST1", "SCRX"), "PSS": ("PSS2A", "STAB2A")},
+    {"SEXS": ("EXAC2", "EXST1", "SCRX", "FCUC_ESDC2A"), "PSS": ("PSS2A", "STAB2A")},
 ]
 
 
@@ -67,7 +67,8 @@ def test_the_compiled_simulator_can_take_every_model(tmp_path, first):
     """The template holds the kernels' source, and checks its start against ANDES's."""
     studies = [first[0], *(study_with(tmp_path / str(k), m) for k, m in enumerate(OTHERS))]
     parts = [part for study in studies for part in build_template(study, SETTINGS).parts]
-    assert OWN_MODELS.keys() - {"GFMVSM"} <= {part.program.name for part in parts}  # no dyr has it
+    converters = {name for name in OWN_MODELS if name.startswith(("GFM", "FCUC_RE"))}  # run apart
+    assert OWN_MODELS.keys() - converters <= {part.program.name for part in parts}
 
 
 def test_the_simulators_agree_and_the_turbines_stop_at_p_max(first):
@@ -79,6 +80,25 @@ def test_the_simulators_agree_and_the_turbines_stop_at_p_max(first):
         assert outcome.voltage_pu == pytest.approx(stock[0].voltage_pu, abs=1e-3)
         power_mw = run.mechanical_mw[:, [run.machines.index(name) for name in ("GasA", "GasB")]]
         assert power_mw.max() < 120.01 and power_mw[-1].min() > 118.5
+
+
+def test_values_left_at_0_keep_their_limits_in_both_simulators(tmp_path, simulator_of):
+    """GasA's load limit is 0.75 of 140 MW, and GasB's field ends at `E2` times the voltage."""
+
+    def change(case):
+        for model, unit in (("TGOV1", "GasA"), ("SEXS", "GasB")):
+            case[model] = [record for record in case[model] if record["idx"] != unit]
+        limiter = {"Kpload": 0, "Kiload": 1, "Ldref": 0.75, "Tfload": 0.2, "Tsa": 5}
+        case["GGOV1"] = [{"idx": "GasA", "syn": "GasA", "Flag": 0} | limiter]
+        unset = {"VRMAX": 0, "E2": 1.8, "SE2": 0}
+        case["EXDC2"] = [{"idx": "GasB", "syn": "GasB"} | FREE["EXDC2"] | unset]
+
+    study = load_study(island_copy(tmp_path, change))
+    loss = scenario(study, [100, 103, 100, 40, 30], [40], 3)
+    _, run = simulator_of(study, horizon_s=6, step_s=0.1).trace(loss)
+    assert run.mechanical_mw[-1, run.machines.index("GasA")] == pytest.approx(105, abs=0.2)
+    field_pu = run.field_pu[:, run.machines.index("GasB")]
+    assert field_pu[-1] == pytest.approx(1.8 * run.voltage_pu[-1, run.buses.index("2")], abs=0.005)
 
 
 def test_the_guard_fires_on_a_governor_that_is_not_limited(tmp_path, monkeypatch):

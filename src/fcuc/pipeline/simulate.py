@@ -34,7 +34,10 @@ _BRANCH_STEP_S = 0.025  # a branch trip is all swing, whose phase drifts with a 
 
 def simulate(config: Config) -> Result:
     trial, notes = trial_of(config)
-    outcome, run = run_trial(trial, config.simulation)
+    try:
+        outcome, run = run_trial(trial, config.simulation)
+    except (ValueError, KeyError, IndexError, TypeError) as error:  # how ANDES meets odd data
+        raise InputError(f"{config.case}: ANDES cannot simulate it: {error}") from error
     if run is None:
         raise InputError(f"{config.case}: cannot be simulated: {outcome.detail}")
     out = output_folder(config, "simulate")

@@ -37,6 +37,8 @@ COMPOUND = {
     "ESST4B": {"KI": 0.8, "XL": 0.1, "KPR": 10, "KIR": 2, "KG": 0},
     "EXPIC1": {"KP": 4, "KI": 1.5},
 }
+FREE["ESDC2A"] = FREE["FCUC_ESDC2A"] = FREE["ESDC1A"]
+FREE["EXDC2"] = FREE["IEEEX1"] = {"KF1": FREE["ESDC1A"]["KF"]} | FREE["ESDC1A"]
 
 
 def loop(forward, feedback):
@@ -85,6 +87,9 @@ CAPPED = {
     "ESDC1A": ("ESDC1A", SATURATED | {"VRMAX": 3.6}, lambda v, ifd: 3),
     "ESDC1A left to fcuc": ("ESDC1A", SATURATED | {"VRMAX": 0}, lambda v, ifd: 3),
     "IEEET1 left to fcuc": ("IEEET1", SATURATED | {"VRMAX": 0}, lambda v, ifd: 3),
+    "IEEEX1 left to fcuc": ("IEEEX1", SATURATED | {"VRMAX": 0}, lambda v, ifd: 3),
+    "EXDC2 left to fcuc": ("EXDC2", {"VRMAX": 0, "E2": 3, "SE2": 0}, lambda v, ifd: 3 * v),
+    "ESDC2A": ("FCUC_ESDC2A", {"VRMAX": 3}, lambda v, ifd: 3 * v),
     "IEEET2": ("IEEET2", SATURATED | {"VRMAX": 3.6}, lambda v, ifd: 3),
     "SCRX": ("SCRX", {"EMAX": 3, "TE": 0.002}, lambda v, ifd: 3),
     "SCRX bus fed": ("SCRX", {"EMAX": 3, "CSWITCH": 0, "TE": 0}, lambda v, ifd: 3 * v),
@@ -102,6 +107,8 @@ PLANTS |= {f"compound {model}": (model, data, SMALL_STEP) for model, data in COM
 PLANTS |= {name: (model, FREE[model] | data, DEEP_SAG) for name, (model, data, _) in CAPPED.items()}
 del PLANTS["free IEEET1"]  # it is ANDES's own, unless KE or VRMAX is 0
 PLANTS["floor"] = ("AC8B", FREE["AC8B"] | {"VEMIN": 1.2}, 1.5j)
+for name in ("ESDC2A", "EXDC2", "IEEEX1"):
+    PLANTS[f"rheostat {name}"] = (name, FREE[name] | SATURATED | {"KE": 0, "VRMAX": 1}, SMALL_STEP)
 PLANTS["rheostat"] = ("ESDC1A", FREE["ESDC1A"] | SATURATED | {"KE": 0, "VRMAX": 1}, SMALL_STEP)
 
 
@@ -142,8 +149,9 @@ def test_ac8b_stops_at_its_floor(bench):
     assert bench.trace("SynGen", "vf", "floor").min() == pytest.approx(1.2)
 
 
-def test_a_self_excited_exciter_starts_at_a_tenth_of_its_range(bench):
-    assert bench.trace("Exciter", "VR", "rheostat")[0] == pytest.approx(0.1)
+@pytest.mark.parametrize("plant", [name for name in PLANTS if name.startswith("rheostat")])
+def test_a_self_excited_exciter_starts_at_a_tenth_of_its_range(bench, plant):
+    assert bench.trace("Exciter", "VR", plant)[0] == pytest.approx(0.1)
 
 
 def test_the_guards_ceiling_is_above_that_of_a_self_excited_exciter(bench):

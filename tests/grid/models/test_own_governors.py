@@ -12,7 +12,8 @@ from tests.grid.models.bench import LOADING, Bench, lags, response
 
 FALL_PU = 0.005
 GGOV1 = {"Rselect": -1, "Flag": 0, "R": 0.05, "Kpgov": 12, "Kigov": 20, "Kdgov": 1, "Tdgov": 0.5}
-GGOV1 |= {"Tact": 0.2, "Tb": 0.3, "Tc": 0.1, "Teng": 0.2, "Ropen": 9, "Ka": 0, "Kpload": 0}
+GGOV1 |= {"Tact": 0.2, "Tb": 0.3, "Tc": 0.1, "Teng": 0.2, "Ropen": 9, "Ka": 0}
+GGOV1 |= {"Kpload": 0, "Kiload": 0}
 WSIEG1 = {"T1": 0.2, "T2": 0.1, "UO": 9, "T5": 1, "T6": 0.4, "K1": 0.3, "K3": 0.4, "K5": 0.2}
 CURVE = {"GV1": 0.4, "PGV1": 0.6, "GV2": 0.8, "PGV2": 0.8, "GV3": 1.0, "PGV3": 1.0}
 FREE = {"GGOV1": GGOV1, "WSIEG1": WSIEG1}
@@ -28,6 +29,7 @@ SETTLING = {
     "GGOV1 shaft pump": ({"Flag": 1}, 1.5 * (0.6 + 0.1) * (1 - FALL_PU) - 1.5 * 0.6),
     "GGOV1 valve": ({"Vmax": 0.62, "Tact": 0.005}, 1.5 * 0.02),
     "GGOV1 load limit": ({"Ldref": 0.64, "Kpload": 2, "Kiload": 2, "Tfload": 0.5, "Tsa": 5}, 0.04),
+    "GGOV1 integral load limit": ({"Ldref": 0.64, "Kiload": 1, "Tfload": 0.2, "Tsa": 5}, 0.04),
     "GGOV1 load control": ({"Rselect": 1, "Tpelec": 0.1, "Kimw": 0.03}, 0),
     "WSIEG1": ({}, 0.9 * 20 * FALL_PU),
     "WSIEG1 dead band": ({"db1": 0.002}, 0.9 * 20 * (FALL_PU - 0.002)),

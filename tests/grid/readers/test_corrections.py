@@ -18,8 +18,9 @@ FILTER = ("A1", "A2", "A3", "A4", "A5", "A6")
 def test_public_case_follows_psse():
     loaded = read_case(PUBLIC / "FourBusMulti.raw", PUBLIC / "FourBus_multigen.dyr")
     case = with_psse_torque(correct_case(loaded.case, loaded.base_mva)[0], loaded.base_mva)
-    plant = next(plant for plant in case["REGCA1"] if loaded.machine_ids[plant["gen"]] == "SW")
-    case["Toggle"] = [{"model": "REGCA1", "dev": plant["idx"], "t": 1.0}]
+    model = "FCUC_REGCA1"
+    plant = next(plant for plant in case[model] if loaded.machine_ids[plant["gen"]] == "SW")
+    case["Toggle"] = [{"model": model, "dev": plant["idx"], "t": 1.0}]
     case["BusFreq"] = [{"bus": bus["idx"]} for bus in case["Bus"]]
     system = simulate(case, tf=12)
 
@@ -37,11 +38,13 @@ def test_public_case_follows_psse():
         *[(model, {}) for model in ("IEESGO", "IEEEG1", "HYGOV", "HYGOVDB", "HYGOV4", "TG2")],
         ("IEEEST", {"A4": 0}),
         ("Line", {"bus1": 1, "bus2": 1, "b2": 0.5}),
-        ("REECB1", {"VMIN": 0.9, "VMAX": 1.1, "VFLAG": 1}),
+        ("REECB1", {"reg": 1, "VMIN": 0.9, "VMAX": 1.1, "VFLAG": 1, "Kqv": 0}),
+        ("GGOV1", {"Kpload": 0}),
     ],
 )
 def test_corrects_once_and_leaves_its_input_alone(model, data):
-    case = MACHINE | {"Bus": [{"idx": 1}], model: [{"idx": 1, "syn": 1} | data]}
+    converter = {"REGCA1": [{"idx": 1}]} if "reg" in data else {}
+    case = MACHINE | converter | {"Bus": [{"idx": 1}], model: [{"idx": 1, "syn": 1} | data]}
     before = copy_case(case)
     corrected, notes = correct_case(case, 100)
     assert case == before != corrected
@@ -81,7 +84,6 @@ def test_psse_torque_adds_the_output_to_the_damping():
         ("IEESGO", {"K1": -20}, "K1 is -20"),
         ("IEEEG1", {"syn2": 2}, "cross-compound"),
         ("HYGOVDB", {"dbL": -0.001}, "dead band"),
-        ("REPCA1", {"Fflag": 1, "Dup": 20}, "no monitored branch"),
         ("HYGOV", {"Tg": 0, "Tf": 0}, "Tg must be positive"),
         ("IEEEST", dict.fromkeys(FILTER, 0) | {"A5": 1}, "more zeros than poles"),
     ],

@@ -84,7 +84,9 @@ def test_agrees_with_andes_where_andes_can_read_the_files(name):
     for model, records in ours.items():
         for key, parameter in system.models[model].num_params.items():
             # ANDES holds the set-point even where the machine is at a reactive limit.
-            if key in records[0] and (model, key) != ("PV", "v0"):
+            # It also leaves a VRMAX of 0 as it is.
+            differing = (("PV", "v0"), ("ESDC2A", "VRMAX"), ("ESDC2A", "VRMIN"))
+            if key in records[0] and (model, key) not in differing:
                 values = [record[key] for record in records]
                 assert values == pytest.approx(np.array(parameter.v, float)), (model, key)
 

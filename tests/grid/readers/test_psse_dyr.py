@@ -39,6 +39,12 @@ def read(tmp_path):
     return read
 
 
+def test_an_esdc2a_with_no_vrmax_just_reaches_its_last_point(read):
+    record = "1 'ESDC2A' 1 0 40 .1 0 0 0 0 1 .5 .05 1 0 2 .05 3 .2 /\n"
+    [exciter] = read(f"1 {GENSAL}{record}")[0]["ESDC2A"]
+    assert (exciter["VRMAX"], exciter["VRMIN"]) == pytest.approx((3.6, -3.6))
+
+
 def test_our_models_are_read_in_psse_order(read):
     case, notes = read(SOUND)
     assert notes == []

@@ -11,10 +11,12 @@ from typing import Any
 
 from fcuc.grid.case import Case, Record
 from fcuc.grid.models.ac_exciters import ESAC6A, FCUC_AC8B, FCUC_ESAC1A, FCUC_EXAC2
-from fcuc.grid.models.converters import GFMVSM
-from fcuc.grid.models.dc_exciters import FCUC_ESDC1A, IEEET2
+from fcuc.grid.models.converters import FCUC_REGCA1, GFMVSM
+from fcuc.grid.models.dc_exciters import FCUC_ESDC1A, FCUC_ESDC2A, IEEET2
+from fcuc.grid.models.electrical_controls import FCUC_REECA1, FCUC_REECB1
 from fcuc.grid.models.governors import GGOV1, WSIEG1
 from fcuc.grid.models.machines import GENROE, GENSAE, GENSAL
+from fcuc.grid.models.plant_control import FCUC_REPCA1
 from fcuc.grid.models.stabilisers import PSS2A, STAB2A
 from fcuc.grid.models.static_exciters import EXPIC1, SCRX
 
@@ -23,10 +25,11 @@ OWN_MODELS: dict[str, Any] = {
     model.__name__: model
     for model in (
         GENROE, GENSAE, GENSAL,
-        ESAC6A, EXPIC1, IEEET2, SCRX, FCUC_AC8B, FCUC_ESAC1A, FCUC_ESDC1A, FCUC_EXAC2,
+        ESAC6A, EXPIC1, IEEET2, SCRX, FCUC_AC8B, FCUC_ESAC1A, FCUC_ESDC1A, FCUC_ESDC2A,
+        FCUC_EXAC2,
         GGOV1, WSIEG1,
         PSS2A, STAB2A,
-        GFMVSM,
+        GFMVSM, FCUC_REGCA1, FCUC_REECA1, FCUC_REECB1, FCUC_REPCA1,
     )
 }  # fmt: skip
 

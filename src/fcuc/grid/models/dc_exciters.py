@@ -18,9 +18,19 @@ class FCUC_ESDC1A(ESDC2AData, ExcBase):  # noqa: N801
         ESDC2AData.__init__(self)
         d = Excitation(self, system, config)
         error = d.voltage_error(f"{d.start_commutator()} / KA", feedback="VF")
-        d.limited_lag("VR", f"KA * {d.lag('VLL', error, 'TB', 'TC')}", "TA", "VR_min", "VR_max")
+        d.limited_lag("VR", f"KA * {d.lag('VLL', error, 'TB', 'TC')}", "TA", *self._limits(d))
         d.commutator("VR", lower=0.0)
         d.rate("VF", "EFD", "KF", "TF1")
+
+    def _limits(self, d: Excitation) -> tuple[str, str]:
+        return "VR_min", "VR_max"
+
+
+class FCUC_ESDC2A(FCUC_ESDC1A):  # noqa: N801
+    """IEEE type DC2A, whose regulator is fed from the machine's terminals."""
+
+    def _limits(self, d: Excitation) -> tuple[str, str]:
+        return d.signal("VR_low", "v * VR_min"), d.signal("VR_high", "v * VR_max")
 
 
 class IEEET2(ExcBaseData, ExcBase):

@@ -18,6 +18,8 @@ Bound = str | float | None
 # Pinning the state, as ANDES does, stalls Newton's method and shortens the step tenfold. At half
 # the usual step the trapezoidal rule does not ring.
 TRACKING_S = 0.025
+SHORTEST_LAG_S = "0.01"  # of a lag that needs a state, to be frozen or to have its rate limited
+COMPARATOR = "_cmp"  # ends the name of a limiter that limits nothing
 
 
 def cases(*branches: tuple[str, str], otherwise: str) -> str:
@@ -86,6 +88,40 @@ class Diagram:
         """What lies beyond `width` on either side of 0, with no step."""
         inside = self.clip(f"{name}_band", value, self.constant(f"{name}_low", f"-{width}"), width)
         return self.signal(name, f"{value} - {inside}")
+
+    def outside(self, name: str, value: str, lower: Bound, upper: Bound) -> str:
+        """A flag that is 1 while `value` lies beyond a bound."""
+        comparator = HardLimiter(
+            *map(self._operand, (value, lower, upper)),
+            no_lower=lower is None,
+            no_upper=upper is None,
+            allow_adjust=False,
+            equal=False,
+        )
+        setattr(self._model, f"{name}{COMPARATOR}", comparator)
+        return f"(1 - {name}{COMPARATOR}_zi)"
+
+    def widened(self, name: str, lower: str, upper: str, start: str) -> tuple[str, str]:
+        """Limits that are moved out to `start`, if it lies beyond one."""
+        return (
+            self.constant(f"{name}_min", smaller(lower, start)),
+            self.constant(f"{name}_max", larger(upper, start)),
+        )
+
+    def regulator(
+        self,
+        name: str,
+        error: str,
+        gains: tuple[str, str],
+        start: str,
+        limits: tuple[str, str],
+        frozen: str = "0",
+    ) -> str:
+        """A PI regulator, whose integrator stops at the limits and while `frozen` is 1."""
+        proportional, integral = gains
+        rate = f"(1 - {frozen}) * {integral} * {error}"
+        summed = self.integrator(f"{name}_sum", rate, start, *limits)
+        return self.clip(name, f"{proportional} * {error} + {summed}", *limits)
 
     def integrator(
         self,

@@ -60,7 +60,7 @@ class System(andes.System):  # ANDES finds a system's settings by its class's na
         model = OWN_MODELS[name](self, self._config_object)
         # Models start in order, each from those before it: a machine, its exciter, its stabiliser.
         names = list(self.models)
-        last = max(names.index(other) for other in self.groups[model.group].models)
+        last = max(map(names.index, getattr(model, "AFTER", self.groups[model.group].models)))
         self.__dict__[name] = self.models[name] = model
         for later in names[last + 1 :]:
             self.models.move_to_end(later)

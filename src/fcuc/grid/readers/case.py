@@ -61,7 +61,8 @@ def read_case(path: Path, dyr: Path | None = None, edits: Sequence[Edit] = ()) -
     base_mva = _setting(path, settings, "mva", _ANDES_MVA)
     machine_ids = _machine_ids(path, case)
     if dyr is not None:
-        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids, base_mva, edits)
+        circuit_ids = None if raw is None else raw.circuit_ids
+        dynamics, dyr_notes = read_dyr(dyr, case, machine_ids, base_mva, edits, circuit_ids)
         merged = {name: case.get(name, []) + dynamics.get(name, []) for name in case | dynamics}
         case, more_notes = complete(dyr, merged)
         notes += dyr_notes + more_notes

@@ -6,6 +6,7 @@ A corrected record no longer shows its fault, so correcting a case twice changes
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, copy_case
 from fcuc.grid.models import OWN_MODELS, unfit_for
+from fcuc.grid.readers.converter_corrections import correct_converters
 from fcuc.grid.readers.exciter_corrections import correct_exciters
 from fcuc.grid.readers.governor_corrections import correct_governors
 from fcuc.grid.readers.records import in_group, with_defaults
@@ -13,12 +14,12 @@ from fcuc.grid.readers.records import in_group, with_defaults
 
 def correct_case(case: Case, base_mva: float) -> tuple[Case, tuple[str, ...]]:
     """A corrected copy of `case`, and a note for each kind of correction made."""
-    _refuse_unbounded_plant_response(case)
     case = copy_case(case)
     notes = (
         *correct_governors(case, base_mva),
         *correct_exciters(case, base_mva),
         *_restore_stabiliser_filters(case),
+        *correct_converters(case, base_mva),
         *_centre_voltage_limits(case),
         *_detach_end_shunts(case),
     )
@@ -53,16 +54,6 @@ def _refuse_unfit_for_own_models(case: Case) -> None:
         raise InputError("\n".join(faults))
 
 
-def _refuse_unbounded_plant_response(case: Case) -> None:
-    for record in case.get("REPCA1", []):
-        plant = with_defaults("REPCA1", record)
-        if plant["Fflag"] and plant["Dup"] and plant["Kig"] and plant["line"] is None:
-            raise InputError(
-                f"REPCA1 {plant['idx']}: with no monitored branch ANDES measures no power, so the "
-                "frequency response would grow far beyond its droop; name a branch, or set Dup to 0"
-            )
-
-
 def _restore_stabiliser_filters(case: Case) -> list[str]:
     """IEEEST filters by `(1 + A5 s + A6 s^2) / ((1 + A1 s + A2 s^2) (1 + A3 s + A4 s^2))`.
 
@@ -92,7 +83,7 @@ def _centre_voltage_limits(case: Case) -> list[str]:
     count = 0
     for model, record in in_group(case, "RenExciter"):
         control = with_defaults(model, record)
-        if control["VMIN"] > 0:
+        if control["VMIN"] > 0 and model not in OWN_MODELS:
             record["VMIN"] = min(control["VMIN"] - 1, 0.0)
             if control["VFLAG"] or model == "REECB1":  # otherwise VMAX does bound a voltage
                 record["VMAX"] = max(control["VMAX"] - 1, 0.0)

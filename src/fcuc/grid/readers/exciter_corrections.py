@@ -1,6 +1,7 @@
 """Mend the faults of ANDES 2.0.0's exciters: in their data, or else by a model of our own."""
 
 from collections.abc import Callable
+from functools import partial
 
 from fcuc.grid.case import Case, Record
 from fcuc.grid.models import STAND_IN
@@ -13,6 +14,13 @@ _BEYOND_DATA = {
     "ESDC1A": "cannot start",
     "EXAC2": "cannot start",
 }
+# Our model with the same diagram, and what it calls the parameters whose names differ.
+_DC_EXCITERS = {
+    "IEEET1": ("ESDC1A", {"TF": "TF1"}),
+    "IEEEX1": ("ESDC1A", {"KF1": "KF"}),
+    "EXDC2": ("ESDC2A", {"KF1": "KF"}),
+    "ESDC2A": ("ESDC2A", {}),
+}
 # What multiplies the stator current, which ANDES has on the system base.
 _CURRENT_GAINS = {"IEEET3": ("KI",), "ESST3A": ("KI", "XL"), "ESST4B": ("KI", "XL")}
 _RESTATED = " (on the system base)"  # an exciter has no rating of its own, so its name says it
@@ -23,7 +31,7 @@ def correct_exciters(case: Case, base_mva: float) -> list[str]:
     return [
         *_limit_exst1(case),
         *_use_own_models(case),
-        *_set_ieeet1_rheostats(case),
+        *_set_rheostats(case),
         *_restate_current_gains(case, base_mva),
     ]
 
@@ -48,14 +56,25 @@ def _limit_exst1(case: Case) -> list[str]:
     return [f"EXST1: {len(limited)} replaced by the equivalent ESST1A, {cause}"] * bool(limited)
 
 
-def _set_ieeet1_rheostats(case: Case) -> list[str]:
-    """ESDC1A without its lead-lag is IEEET1, and ours works out a KE or VRMAX that is left at 0."""
-    unset, model = _take(case, "IEEET1", lambda r: r["KE"] * r["VRMAX"] == 0), STAND_IN + "ESDC1A"
-    for exciter in unset:
-        exciter |= {"TB": 0.0, "TC": 0.0, "TF1": exciter.pop("TF")}
-        case.setdefault(model, []).append(with_defaults(model, exciter))
-    cause = "because ANDES does not work out a KE or VRMAX of 0"
-    return [f"IEEET1: {len(unset)} simulated by fcuc's own {model}, {cause}"] * bool(unset)
+def _set_rheostats(case: Case) -> list[str]:
+    """Our DC exciters work out a KE or VRMAX that is left at 0."""
+    notes = []
+    for model, (stand_in, renamed) in _DC_EXCITERS.items():
+        own, unset = STAND_IN + stand_in, _take(case, model, partial(_leaves_unset, model))
+        for exciter in unset:
+            values = {"TB": 0.0, "TC": 0.0} | {renamed.get(k, k): v for k, v in exciter.items()}
+            case.setdefault(own, []).append(with_defaults(own, values))
+        if unset:
+            cause = "because ANDES does not work out a KE or VRMAX of 0"
+            notes.append(f"{model}: {len(unset)} simulated by fcuc's own {own}, {cause}")
+    return notes
+
+
+def _leaves_unset(model: str, exciter: Record) -> bool:
+    """In ANDES's own formats, an ESDC2A's VRMAX of 0 means no limit. A dyr file's is set by now."""
+    if model == "ESDC2A" and exciter["VRMAX"] == 0:
+        return False
+    return bool(exciter["KE"] * exciter["VRMAX"] == 0)
 
 
 def _use_own_models(case: Case) -> list[str]:

@@ -37,9 +37,11 @@ def ceiling_pu(model: str, data: Record) -> float:
             return float(data["VBMAX"] / data["KE"]) if data["KE"] > 0 else math.inf
         case "EXPIC1":
             return _rotating(data, data["EFDMAX"]) if data["TE"] > 0 else float(data["EFDMAX"])
-        case "ESDC1A" | "IEEET1" | "IEEET2":
+        case "ESDC2A" if model == "ESDC2A" and data["VRMAX"] == 0:  # ANDES's word for no limit
+            return math.inf
+        case "ESDC1A" | "ESDC2A" | "EXDC2" | "IEEET1" | "IEEET2" | "IEEEX1":
             return _commutator(data)
-        case "EXDC2" | "IEEEX1" | "ESDC2A" | "ESAC5A" | "EXAC1" | "EXAC2":
+        case "ESAC5A" | "EXAC1" | "EXAC2":
             return _rotating(data, data["VRMAX"] or math.inf)
         case "ESAC1A" | "ESAC6A":
             return _rotating(data, min(data["VAMAX"], data["VRMAX"] or math.inf))

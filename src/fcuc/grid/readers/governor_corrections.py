@@ -8,6 +8,7 @@ from collections import Counter
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, Record
+from fcuc.grid.models.diagram import TRACKING_S
 from fcuc.grid.readers.records import in_group, with_defaults
 
 # What grows with the plant's size when powers are put on the system base.
@@ -40,6 +41,7 @@ def correct_governors(case: Case, base_mva: float) -> list[str]:
         *_replace_unsound_models(case),
         *_apply_turbine_fractions(case),
         *_restate_on_system_base(case, base_mva),
+        *_keep_integral_load_limiters(case),
     ]
 
 
@@ -58,6 +60,21 @@ def _refuse_unfit(model: str, governor: Record) -> None:
             f"{subject}: ANDES's gate limits are wrong in this model, "
             "and no sound hydro model has a dead band; set dbL and dbU to 0"
         )
+
+
+def _keep_integral_load_limiters(case: Case) -> list[str]:
+    """GGOV1's load limiter follows the fuel demand with a lag of `Kpload / Kiload`.
+
+    As `Kpload` goes to 0 that leaves a pure integrator, for which a short lag can stand.
+    """
+    count = 0
+    for record in case.get("GGOV1", []):
+        governor = with_defaults("GGOV1", record)
+        if governor["Kpload"] == 0 and governor["Kiload"] > 0:
+            record["Kpload"] = governor["Kiload"] * TRACKING_S
+            count += 1
+    note = f"GGOV1: a Kpload of 0 in {count} raised to {TRACKING_S} Kiload, to keep the load limit"
+    return [note] if count else []
 
 
 def _replace_unsound_models(case: Case) -> list[str]:

@@ -5,12 +5,13 @@ converter's controls by bus alone. This one uses its table of parameter names, a
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record
+from fcuc.grid.readers.converter_corrections import FLOW_FROM, PLANT_POWERS
 from fcuc.grid.readers.devices import GROUP_OF_LINK, group_of, parameter_names
 from fcuc.grid.readers.dyr_entries import Entry, read_entries
 from fcuc.grid.readers.dyr_layouts import EVENTS, layouts, links_of, nearest_model
@@ -20,11 +21,8 @@ from fcuc.grid.readers.study_file import Edit
 
 _SHOWN = 20
 _SOURCES = ("SynGen", "RenGen")
-# Active power settings that PSS/E gives on the plant's base, and ANDES takes on the system's.
-_ON_SYSTEM_BASE = {
-    "REGCA1": ("Rrpwr", "Lvpl1"),
-    "REPCA1": ("Ddn", "Dup", "femax", "femin", "Pmax", "Pmin"),
-}
+# Settings that PSS/E gives on the plant's base, and ANDES takes on the system's.
+_ON_SYSTEM_BASE = {"REGCA1": ("Rrpwr", "Lvpl1", "Khv"), "REPCA1": PLANT_POWERS}
 
 
 @dataclass
@@ -49,6 +47,7 @@ def read_dyr(
     machine_ids: dict[DeviceId, str],
     base_mva: float,
     edits: Sequence[Edit] = (),
+    circuit_ids: Mapping[DeviceId, str] | None = None,
 ) -> tuple[Case, list[str]]:
     """The devices that the file adds to the power flow `case`, and notes.
 
@@ -61,6 +60,9 @@ def read_dyr(
         (str(record["bus"]), machine_ids[record["idx"]].upper()): record
         for _, record in in_group(case, "StaticGen")
     }
+    if circuit_ids:  # a plant control may monitor one of several parallel branches
+        lines = [line | {"circuit": circuit_ids.get(line["idx"])} for line in case["Line"]]
+        case = case | {"Line": lines}
     plants: dict[tuple[str, str], _Plant] = {}
     for entry in entries:
         plant = plants.setdefault(entry.machine, _Plant(generators.get(entry.machine)))
@@ -207,6 +209,11 @@ def _parameters(entry: Entry, size: float, case: Case) -> Record:
         record["Tn"] = values["TRATE"] or None
     if entry.model == "REPCA1":
         record |= {"PLflag": 1, "line": _monitored_line(entry, values, case)}
+        if record["line"] is not None:
+            record["name"] = f"{entry.idx}{FLOW_FROM}{values['BUS1']:.0f}"
+    if entry.model == "ESDC2A" and record["VRMAX"] == 0:  # which ANDES would take as no limit
+        reach_pu = (record["SE2"] + max(record["KE"], 0.0)) * record["E2"]
+        record |= {"VRMAX": reach_pu, "VRMIN": -reach_pu} if reach_pu else {}
     for name, mode in (("BUSR", "MODE"), ("BUSR2", "MODE2")):
         if name.lower() in parameter_names(entry.model):
             record[name.lower()] = _remote_bus(entry, values[name], case)
@@ -234,7 +241,14 @@ def _monitored_line(entry: Entry, values: dict[str, float], case: Case) -> Devic
     ends = {values["BUS1"], values["BUS2"]}
     if ends == {0}:
         return None
-    lines = [line["idx"] for line in case.get("Line", []) if {line["bus1"], line["bus2"]} == ends]
-    if len(lines) != 1:
-        raise entry.error(f"{len(lines)} branches join the monitored buses; there must be one")
-    return lines[0]
+    lines = [line for line in case.get("Line", []) if {line["bus1"], line["bus2"]} == ends]
+    circuit = entry.values[layouts()[entry.model].inputs.index("CKTID")].upper()
+    lines = [line for line in lines if line.get("circuit") == circuit] or lines
+    if not lines:
+        raise entry.error("no branch joins the monitored buses")
+    if len(lines) > 1:
+        raise entry.error(
+            f"{len(lines)} branches join the monitored buses, and none is circuit {circuit[:20]}"
+        )
+    idx: DeviceId = lines[0]["idx"]
+    return idx

@@ -76,12 +76,26 @@ def _version(header: Row, lines: deque[Line], notes: list[str]) -> int:
     if not (version := header.integer("REV", 0)):
         if stated := _VERSION_IN_COMMENT.search(header.line.comment):
             version = int(stated[1])
+        elif lines and _names_its_bus_last(lines[0]):
+            raise lines[0].error(
+                "a bus record of version 23 or before, with the load in it and the name tenth; "
+                f"versions {VERSIONS[0]} to {VERSIONS[-1]} are read"
+            )
         else:  # up to version 30, a bus record holds its shunt too
             version = 30 if lines and len(lines[0].fields) in (10, 11) else 33
             notes.append(f"the file names no version, and is read as {version}; REV sets it")
     if version not in VERSIONS:
         raise header.error(f"version {version}; versions {VERSIONS[0]} to {VERSIONS[-1]} are read")
     return version
+
+
+def _names_its_bus_last(bus: Line) -> bool:
+    """Later versions have the name second, and only numbers after it."""
+    if len(bus.fields) < 10 or bus.fields[1] not in ("1", "2", "3", "4"):
+        return False
+    # A name may be a number or blank. Then the load's place, where the type is now, gives it away.
+    is_named = bool(bus.fields[9]) and not is_number(bus.fields[9])
+    return is_named or (len(bus.fields) == 12 and bus.fields[3] not in ("", "1", "2", "3", "4"))
 
 
 def _skip_system_wide_data(lines: deque[Line]) -> None:
