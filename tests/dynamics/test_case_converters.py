@@ -31,7 +31,7 @@ FARMS = {
 
 def simulate(case, dyr, trip, out, horizon_s=5):
     keys = [f"case={case}", f"dyr={dyr}", f"trip={trip}", f"simulator.horizon_s={horizon_s}"]
-    return fcuc.simulate(fcuc.configure(*keys, f"out={out}"))
+    return fcuc.simulate(fcuc.configure(*keys, "simulator.step_s=0.1", f"out={out}"))
 
 
 def with_plant(tmp_path, records):

@@ -102,7 +102,7 @@ def simulated(tmp_path_factory):
         case,
         (),
     )
-    system = simulate(case, tf=END_S, tstep=0.01)
+    system = simulate(case, tf=END_S, tstep=0.02)
     series = system.dae.ts
     names = [f"REGCA1_{bus}_1" for bus in range(1, len(PLANTS) + 1)]
     p, q = (series.y[:, system.RenGen.get(key, names, "a").astype(int)] for key in ("Pe", "Qe"))
