@@ -3,7 +3,20 @@ from dataclasses import replace
 import pytest
 
 from fcuc.reporting.page import write_report
-from tests.reporting.made_up import AWKWARD_NAMES, full_content, make_forecast, make_grid
+from tests.reporting.made_up import (
+    AWKWARD_NAMES,
+    fleet_content,
+    full_content,
+    make_forecast,
+    make_grid,
+)
+
+
+@pytest.fixture(scope="session")
+def fleet_page(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    write_report(path, fleet_content())
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Invented results that look like real ones, of any size, with no solver or simulator."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -133,6 +134,16 @@ def full_content(grid, forecast, buses=5):
         Accuracy(nadir_hz, true_hz + random.normal(0, 0.02, 600), scores, 0.98, 0.9),
         Sampling("active", np.arange(600) // 100, nadir_hz, unstable),
     )
+
+
+def fleet_content():
+    """100 units of four technologies, on a dated day that runs past midnight."""
+    kinds = "steam", "combined_cycle", "combustion_turbine", "hydro"
+    grid = make_grid([f"Riverside_{n:03}" for n in range(100)], farms=10)
+    units = tuple(replace(unit, kind=kinds[n % 4]) for n, unit in enumerate(grid.units))
+    starts = tuple(datetime(2020, 1, 15, 16) + timedelta(hours=n) for n in range(24))
+    grid, forecast = replace(grid, units=units), replace(make_forecast(grid, 24), starts=starts)
+    return replace(full_content(grid, forecast), accuracy=None, sampling=None)
 
 
 def with_outcomes(plan, by_row):

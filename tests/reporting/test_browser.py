@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from dataclasses import replace
 
 import pytest
@@ -10,6 +11,7 @@ from fcuc.dynamics.criteria import Criteria
 from fcuc.reporting.page import write_report
 from tests.reporting.made_up import full_content, make_forecast, make_grid, with_verification
 
+UNFOLD = "document.querySelectorAll('details').forEach(part => part.open = true)"
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -55,7 +57,7 @@ def test_the_page_stands_alone_and_fits(browser, request, report, headline, figu
     page.on("request", lambda sent: requests.append(sent.url))
     page.on("console", lambda message: messages.append(message.text))  # also what CSP blocks
     page.goto(address)
-    page.evaluate("document.querySelector('details').open = true")
+    page.evaluate(UNFOLD)
 
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert messages == []
@@ -71,4 +73,31 @@ def test_the_page_stands_alone_and_fits(browser, request, report, headline, figu
         assert natural_width > 0
         assert shown_width >= 0.75 * natural_width  # 10 pt text keeps at least 10 px
         assert alt
+    page.close()
+
+
+def test_printed_the_page_has_every_units_column_whole(browser, fleet_page):
+    if not shutil.which("pdftotext"):
+        pytest.skip("no pdftotext on PATH; it is part of poppler-utils")
+    page = browser.new_page(viewport={"width": 688, "height": 1000})  # A4, less the margins
+    page.goto(fleet_page.as_uri())
+    page.emulate_media(media="print")
+    pdf = page.pdf(format="A4")
+    text = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True).stdout.decode()
+    outputs = text.partition("Output in MW: Steam")[2].partition("Costs and prices")[0]
+    assert [n for n in range(100) if f"Riverside_{n:03}" not in outputs] == []
+    edges = "[...document.querySelectorAll('table')].map(t => t.getBoundingClientRect().right)"
+    assert max(page.evaluate(edges)) <= 688
+    page.close()
+
+
+def test_on_a_phone_a_scrolled_table_keeps_its_hours_and_names(browser, fleet_page):
+    page = browser.new_page(viewport={"width": 390, "height": 500})
+    page.goto(fleet_page.as_uri())
+    page.evaluate(UNFOLD)
+    frame = page.locator(".outputs .sheet").first
+    assert frame.evaluate("f => (f.scrollTo(9999, 9999), Math.min(f.scrollLeft, f.scrollTop))") > 0
+    name, hour = frame.locator("th").last, frame.locator("td:first-child").last
+    assert name.bounding_box()["y"] == pytest.approx(frame.bounding_box()["y"], abs=1)
+    assert hour.bounding_box()["x"] == pytest.approx(frame.bounding_box()["x"], abs=1)
     page.close()

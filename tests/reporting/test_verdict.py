@@ -89,6 +89,19 @@ def test_the_cost_of_security_is_named_so_only_when_it_bought_security():
     assert "+1,050 (on the" in verdict_text(replace(content, ordinary=replace(PLAN, cost=0)))
 
 
+def test_the_worst_case_is_the_least_margin_and_the_lowest_nadir_is_given_beside_it():
+    plan = with_outcomes(PLAN, {0: stable(59.05, 0.1), 8: stable(59.9, 0.499)})
+    text = verdict_text(about(with_verification(plan, limits=Criteria(59, 0.5))))
+    assert "Worst case: RoCoF 0.499 Hz/s (hour 3, loss of C" in text
+    assert "Lowest nadir: 59.050 Hz (hour 1, loss of A" in text
+
+
+def test_typical_dynamics_are_named_as_such():
+    assert "typical" not in verdict_text(CONTENT)
+    text = verdict_text(replace(CONTENT, typical_dynamics=("A", "B")))
+    assert "typical dynamic data for 2 of the 3 units" in text
+
+
 def test_short_periods_are_not_called_hours():
     text = verdict_text(small_content(frequency_hz=50, period_h=0.25))
     assert "3 of 3 periods" in text

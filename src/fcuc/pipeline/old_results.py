@@ -27,6 +27,7 @@ _MARKS = {
     "verification.csv": rb"\Aperiod,tripped_unit,.*,format_version[,\n]",
     "report.html": rb'<header id="verdict"',
     "schedule.csv": rb"\Aperiod,unit,.*,format_version[,\n]",
+    "schedule.xlsx": rb"fcuc schedule, format \d+\Z",
     MARKER_FILE: re.escape(MARKER_HEADLINE.encode()),
     "units_next.csv": rb"\Aunit,bus,.*,must_run,initial_h,initial_p_mw[,\n]",
     "days.csv": rb"\Adate,cost,.*,format_version[,\n]",
@@ -41,7 +42,7 @@ _MARKS = {
     **dict.fromkeys(("learning_curves.png", "cost_of_security.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',
 }
-_WITH_A_SCHEDULE = ("units_next.csv", MARKER_FILE)
+_WITH_A_SCHEDULE = ("units_next.csv", "schedule.xlsx", MARKER_FILE)
 _FILE_KEYS = ("study", "forecast", "units", "schedule", "commitment", "actual", "case", "dyr")
 
 

@@ -28,6 +28,7 @@ from fcuc.reporting.sensitivity import write_sensitivity
 from fcuc.reporting.tables import write_prices, write_verification
 from fcuc.reporting.verdict import covered_losses, verdict_text
 from fcuc.reporting.wording import lost_name, tightest_words, violation_words
+from fcuc.reporting.workbook import write_workbook
 from fcuc.reporting.worst import worst_row_by_period
 from fcuc.security.verification import Verification, largest_dispatch_mismatch
 from fcuc.tracking.provenance import code_tags
@@ -70,8 +71,9 @@ def publish(
     stock = StockSimulator(study, content.provenance.simulation)
     names = ["verification.csv", "report.html"]
     if plan.security is not None:  # anyone else's schedule stays as they gave it
-        names.append("schedule.csv")
+        names += ["schedule.csv", "schedule.xlsx"]
         write_schedule(out / "schedule.csv", grid, study.forecast, plan.schedule)
+        write_workbook(out / "schedule.xlsx", content)
         next_units = units_after(grid.units, plan.schedule, study.forecast.period_h)
         next_batteries = batteries_after(grid, plan.schedule, study.forecast.period_h)
         write_units(out / "units_next.csv", next_units, next_batteries)

@@ -10,7 +10,7 @@ from fcuc.files import write_atomically
 from fcuc.reporting.charts import chart_of
 from fcuc.reporting.figures.days import by_day
 from fcuc.reporting.page import rendered
-from fcuc.reporting.periods import Cell, Table
+from fcuc.reporting.periods import Cell, Table, measured_cell
 from fcuc.reporting.tables import FORMAT_VERSION
 from fcuc.reporting.wording import counted, printable, typical_dynamics_words
 from fcuc.spreadsheet import write_csv
@@ -39,6 +39,10 @@ class DayFigures:
     notes: list[str]
     violations: int = 0  # of limits and rules, before any loss
 
+    @property
+    def is_secure(self) -> bool:
+        return self.secure_periods == self.periods and not self.violations
+
 
 @dataclass(frozen=True)
 class Backtest:
@@ -52,6 +56,8 @@ class Backtest:
     seams: tuple[str, ...] = ()  # the days that start afresh
     typical_dynamics: tuple[str, ...] = ()
     units: int = 0
+    limit_hz: float | None = None  # on the nadir
+    basis: tuple[str, ...] = ()  # what secure means, and how the days were scheduled
 
     def column(self, name: str) -> list[Any]:
         return [getattr(day, name) for day in self.days]
@@ -73,7 +79,7 @@ class Backtest:
 
     @property
     def is_secure(self) -> bool:
-        return all(day.secure_periods == day.periods and not day.violations for day in self.days)
+        return all(day.is_secure for day in self.days)
 
     @property
     def lines(self) -> list[str]:
@@ -103,6 +109,7 @@ class Backtest:
             f"Forecast: {self.extent}.",
             f"{cost}. Load shed: {total['shed_mwh']:,.1f} MWh. "
             f"Curtailed: {total['curtailed_mwh']:,.0f} MWh.",
+            *self.basis,
             judge,
             *[f"These days start with the units free: {', '.join(self.seams)}."] * bool(self.seams),
             *(f"Warning: {printable(warning)}" for warning in self.warnings),
@@ -142,7 +149,12 @@ def write_backtest_report(path: Path, found: Backtest) -> None:
     }
     charts = [
         chart_of(
-            by_day(title, {label: found.column(name) for label, name in series.items()}),
+            by_day(
+                title,
+                found.dates,
+                {label: found.column(name) for label, name in series.items()},
+                found.limit_hz if "Nadir" in series else None,
+            ),
             title,
             f"{title}, day by day. The table of days has the values.",
         )
@@ -153,15 +165,13 @@ def write_backtest_report(path: Path, found: Backtest) -> None:
     days = tuple(
         (
             Cell(date),
-            Cell(f"{day.secure_periods} of {day.periods}", day.secure_periods < day.periods),
+            Cell(f"{day.secure_periods} of {day.periods}", not day.is_secure),
             *(
                 Cell("-" if value is None else f"{value:,.0f}")
                 for value in (day.cost, day.ordinary_cost, day.curtailed_mwh, day.shed_mwh)
             ),
-            Cell(
-                "-" if day.lowest_stable_nadir_hz is None else f"{day.lowest_stable_nadir_hz:.4f}"
-            ),
-            Cell(f"{day.least_margin:.4f}"),
+            measured_cell(day.lowest_stable_nadir_hz, found.limit_hz),
+            measured_cell(day.least_margin, 0.0),
         )
         for date, day in zip(found.dates, found.days, strict=True)
     )

@@ -45,16 +45,6 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
         )
         for plan in plans
     ]
-    others = (None,) if content.ordinary is None else content.plans
-    commitments = [
-        chart_of(
-            maps.commitment(grid, forecast, plan, other),
-            f"{plan.label}: commitment",
-            f"Map of online units by {noun}. Between {plan.schedule.on.sum(axis=1).min()} and "
-            f"{plan.schedule.on.sum(axis=1).max()} of {len(grid.units)} are online.",
-        )
-        for plan, other in zip(plans, others, strict=True)
-    ]
     batteries = [
         chart_of(
             dispatch.battery(grid, forecast, content.plan.schedule, position),
@@ -63,7 +53,21 @@ def schedule_charts(content: ReportContent) -> list[Chart]:
         )
         for position, battery in enumerate(grid.batteries)
     ]
-    return stacks + commitments + batteries
+    return stacks + batteries
+
+
+def commitment_charts(content: ReportContent) -> list[Chart]:
+    grid, forecast, noun = content.grid, content.forecast, period_noun(content.forecast)
+    others = (None,) if content.ordinary is None else content.plans
+    return [
+        chart_of(
+            maps.commitment(grid, forecast, plan, other),
+            f"{plan.label}: commitment",
+            f"Map of online units by {noun}. Between {plan.schedule.on.sum(axis=1).min()} and "
+            f"{plan.schedule.on.sum(axis=1).max()} of {len(grid.units)} are online.",
+        )
+        for plan, other in zip(content.plans[::-1], others, strict=True)
+    ]
 
 
 def security_charts(content: ReportContent) -> list[Chart]:

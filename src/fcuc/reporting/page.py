@@ -10,7 +10,7 @@ from fcuc.dynamics.outcome import Status
 from fcuc.files import write_atomically
 from fcuc.reporting import charts
 from fcuc.reporting.content import ReportContent
-from fcuc.reporting.economics import cost_table, output_table, price_table
+from fcuc.reporting.economics import cost_table, output_tables, price_table, technology_tables
 from fcuc.reporting.periods import Cell, Table, period_table
 from fcuc.reporting.sensitivity import sensitivity_table, tried_words
 from fcuc.reporting.trips import extra_unit_table, trip_table
@@ -18,6 +18,7 @@ from fcuc.reporting.verdict import Fact, case_words, verdict_of
 from fcuc.reporting.wording import (
     outcome_words,
     period_heading,
+    period_name,
     period_noun,
     printable,
     tightest_words,
@@ -63,7 +64,9 @@ def render_report(content: ReportContent) -> str:
         extra_units=extra_unit_table(content),
         sensitivity=sensitivity_table(content),
         sensitivity_trips=tried_words(content),
-        outputs=output_table(content),
+        outputs=output_tables(content),
+        technologies=technology_tables(content),
+        commitment_charts=charts.commitment_charts(content),
         costs=cost_table(content),
         prices=price_table(content),
         failure_count=len(failed),
@@ -84,7 +87,10 @@ def _figure_or_dash(value: float | None, spec: str) -> str:
 
 def _violation_table(content: ReportContent) -> Table:
     rows = (
-        (Cell(str(violation.period)), Cell(printable(violation.message)))
+        (
+            Cell(period_name(content.forecast, violation.period - 1)),
+            Cell(printable(violation.message)),
+        )
         for violation in content.plan.verification.violations[:_MOST_TRIPS_LISTED]
     )
     return Table((period_heading(content.forecast), "Violation"), tuple(rows))

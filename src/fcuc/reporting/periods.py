@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fcuc.grid.forecast import Forecast
 from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.wording import (
     beside_limit,
     lost_name,
     period_heading,
+    period_name,
     tightest_words,
     tolerance_words,
 )
@@ -29,18 +31,26 @@ class Table:
     rows: tuple[tuple[Cell, ...], ...]
 
 
+def period_cells(forecast: Forecast) -> list[Cell]:
+    return [Cell(period_name(forecast, period)) for period in range(forecast.periods)]
+
+
+def measured_cell(value: float | None, limit: float | None) -> Cell:
+    return Cell("-" if value is None else beside_limit(value, limit))
+
+
 def period_table(content: ReportContent) -> Table:
     """The loss and the prediction are those of the main plan's lowest nadir."""
     verification = content.plan.verification
     worst = worst_row_by_period(verification, nadir_only=True)
     units = ["-" if row is None else lost_name(content.grid, verification, row) for row in worst]
     columns = [
-        (period_heading(content.forecast), [Cell(str(n + 1)) for n in range(len(worst))]),
+        (period_heading(content.forecast), period_cells(content.forecast)),
         ("Worst loss", [Cell(unit) for unit in units]),
     ]
     predicted_hz = [None if row is None else verification.predicted_nadir_hz[row] for row in worst]
     if any(value is not None for value in predicted_hz):
-        cells = [Cell("-" if value is None else f"{value:.3f}") for value in predicted_hz]
+        cells = [measured_cell(value, verification.limits.nadir_hz) for value in predicted_hz]
         columns.append(("Predicted (Hz)", cells))
     columns += [(f"{plan.label} (Hz)", _simulated(plan)) for plan in content.plans]
     if len(verification.limits.limited) > 1:

@@ -13,17 +13,22 @@ from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.wording import (
     beside_limit,
     counted,
+    limit_words,
     lost_name,
+    meaning_of_secure,
     named_periods,
     outcome_words,
+    period_name,
     period_noun,
     printable,
+    tightest_words,
     tolerance_words,
     typical_dynamics_words,
     violation_words,
 )
-from fcuc.reporting.worst import worst_row
+from fcuc.reporting.worst import stable_nadir_hz, worst_row
 from fcuc.security.tolerance import trips_tried
+from fcuc.security.verification import Verification
 
 _SOME_LOSSES = "the loss of some units only"
 _NOT_COVERED = (
@@ -55,6 +60,7 @@ def verdict_of(content: ReportContent) -> Verdict:
         _cost_bound(content.plan),
         _cost_of_security(content),
         _worst_case(content),
+        _lowest_nadir(content),
         *(_closest(content, c) for c in content.plan.verification.limits.limited[1:]),
         _breach(content),
         _tolerance(content),
@@ -152,12 +158,35 @@ def _cost_of_security(content: ReportContent) -> Fact | None:
 
 
 def _worst_case(content: ReportContent) -> Fact | None:
+    """The trip with the least margin, which the page also draws."""
     verification = content.plan.verification
-    if (row := worst_row(verification, nadir_only=True)) is None:
+    if (row := worst_row(verification)) is None:
         return None
-    limit_hz = verification.limits.nadir_hz
-    words = outcome_words(verification.outcomes[row], limit_hz)
-    return Fact("Worst case", words, f"{case_words(content, row)}; limit {limit_hz:.10g} Hz")
+    if _is_nadir_worst(verification):
+        return _nadir("Worst case", content, row)
+    words = tightest_words(verification.outcomes[row], verification.limits)
+    return Fact("Worst case", words, case_words(content, row))
+
+
+def _lowest_nadir(content: ReportContent) -> Fact | None:
+    row = worst_row(content.plan.verification, nadir_only=True)
+    if row is None or _is_nadir_worst(content.plan.verification):
+        return None
+    return _nadir("Lowest nadir", content, row)
+
+
+def _is_nadir_worst(verification: Verification) -> bool:
+    """Whether the worst trip is so by its nadir, or by having none."""
+    outcome = verification.outcomes[worst_row(verification) or 0]
+    if stable_nadir_hz(outcome) is None:
+        return True
+    return not outcome.breach and verification.limits.margins(outcome).argmin() == 0
+
+
+def _nadir(name: str, content: ReportContent, row: int) -> Fact:
+    limit_hz = content.plan.verification.limits.nadir_hz
+    words = outcome_words(content.plan.verification.outcomes[row], limit_hz)
+    return Fact(name, words, f"{case_words(content, row)}; limit {limit_hz:.10g} Hz")
 
 
 def _closest(content: ReportContent, criterion: Criterion) -> Fact | None:
@@ -170,11 +199,7 @@ def _closest(content: ReportContent, criterion: Criterion) -> Fact | None:
     words = criterion.words.replace("highest", "settled")
     name = f"{'Lowest' if criterion.scale > 0 else 'Highest'} {words}"
     value = f"{beside_limit(float(values[row]), criterion.limit)} {criterion.unit}".strip()
-    return Fact(name, value, f"{case_words(content, row)}; limit {_limit_words(criterion)}")
-
-
-def _limit_words(criterion: Criterion) -> str:
-    return f"{criterion.limit:.10g} {criterion.unit}".strip()
+    return Fact(name, value, f"{case_words(content, row)}; limit {limit_words(criterion)}")
 
 
 def _breach(content: ReportContent) -> Fact | None:
@@ -227,8 +252,9 @@ def _ordinary_uc(content: ReportContent) -> Fact | None:
 def case_words(content: ReportContent, row: int) -> str:
     """Which period and contingency a row of the main verification stands for."""
     verification = content.plan.verification
+    period = period_name(content.forecast, verification.period[row])
     return (
-        f"{period_noun(content.forecast)} {verification.period[row] + 1}, "
+        f"{period_noun(content.forecast)} {period}, "
         f"loss of {lost_name(content.grid, verification, row)} "
         f"at {verification.scenarios.lost_mw[row]:,.0f} MW"
     )
@@ -237,17 +263,6 @@ def case_words(content: ReportContent, row: int) -> str:
 def _covers(content: ReportContent) -> str:
     verification, provenance = content.plan.verification, content.provenance
     limits, noun = verification.limits, period_noun(content.forecast)
-    rule = f"stays stable, with no bus below {limits.nadir_hz:.10g} Hz"
-    if limits.rocof_hz_s is not None:
-        rule += (
-            f" and none falling faster than {limits.rocof_hz_s:.10g} Hz/s, "
-            f"measured over {provenance.simulation.rocof_window_s:g} s"
-        )
-    for criterion in limits.limited[1:]:
-        if criterion.name != "rocof":
-            side = "least" if criterion.scale > 0 else "most"
-            rule += f", a {criterion.words} of at {side} {_limit_words(criterion)}"
-    rule += " and no plant beyond its limits"
     band = verification.band
     after = covered_losses(content.plan)
     if band:
@@ -255,8 +270,8 @@ def _covers(content: ReportContent) -> str:
             f", with the load off by up to {100 * band.load_share:g} % "
             f"and each farm by up to {100 * band.wind_share:g} %"
         )
-    text = f"Secure means that the schedule keeps its limits and rules, and that the grid {rule}"
-    text += f", after {after}. {_checked_by(content)}"
+    text = meaning_of_secure(limits, provenance.simulation.rocof_window_s, after)
+    text += f" {_checked_by(content)}"
     if content.typical_dynamics:
         text += f" {typical_dynamics_words(content.typical_dynamics, len(content.grid.units))}"
     if failed := verification.insecure_periods:

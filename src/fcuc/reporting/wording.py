@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import groupby
 
 import numpy as np
 
-from fcuc.dynamics.criteria import Criteria
+from fcuc.dynamics.criteria import Criteria, Criterion
 from fcuc.dynamics.outcome import Outcome, Status
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
@@ -83,6 +84,42 @@ def period_noun(forecast: Forecast) -> str:
 
 def period_heading(forecast: Forecast) -> str:
     return "Hour" if forecast.period_h == 1 else f"Period ({forecast.period_h * 60:.4g} min)"
+
+
+def clock(forecast: Forecast, period: int) -> str:
+    """When a period starts, with the date if the forecast has several. Empty with no clock."""
+    if not forecast.starts:
+        return ""
+    first, last, start = (forecast.starts[position] for position in (0, -1, period))
+    if isinstance(first, datetime) and isinstance(last, datetime) and first.date() != last.date():
+        return f"{start:%d %b %H:%M}"
+    return f"{start:%H:%M}"
+
+
+def period_name(forecast: Forecast, period: int) -> str:
+    """Such as "2" or "2 (17:00)", for the period that is 1 when counted from 0."""
+    return f"{period + 1} ({clock(forecast, period)})" if forecast.starts else str(period + 1)
+
+
+def limit_words(criterion: Criterion) -> str:
+    return f"{criterion.limit:.10g} {criterion.unit}".strip()
+
+
+def meaning_of_secure(limits: Criteria, rocof_window_s: float, after: str) -> str:
+    rule = f"stays stable, with no bus below {limits.nadir_hz:.10g} Hz"
+    if limits.rocof_hz_s is not None:
+        rule += (
+            f" and none falling faster than {limits.rocof_hz_s:.10g} Hz/s, "
+            f"measured over {rocof_window_s:g} s"
+        )
+    for criterion in limits.limited[1:]:
+        if criterion.name != "rocof":
+            side = "least" if criterion.scale > 0 else "most"
+            rule += f", a {criterion.words} of at {side} {limit_words(criterion)}"
+    return (
+        f"Secure means that the schedule keeps its limits and rules, and that the grid {rule} "
+        f"and no plant beyond its limits, after {after}."
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -31,10 +31,16 @@ from fcuc.pipeline.schedules import wanted_model
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import Simulators, simulators
 from fcuc.reporting.backtest import Backtest, DayFigures, write_backtest_report, write_days
+from fcuc.reporting.wording import meaning_of_secure
 from fcuc.uc.horizon import batteries_after, units_after
 
 logger = logging.getLogger(__name__)
 _NOT_DECIDING = ("out", "workspace", "workers", "ray", "forecast", "actual", "units", "study")
+_LOSSES = {
+    "infeeds": "the loss of any one infeed",
+    "all": "the loss of any one unit",
+    "largest": "the loss of the largest unit only",
+}
 _STRETCH_DAYS = 45  # the fewest in a stretch, unless the settings give their number
 
 
@@ -114,6 +120,8 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
             tuple(seams),
             study.typical_dynamics,
             len(study.grid.units),
+            config.limits.nadir_on(study.grid.frequency_hz),
+            _basis(config, study, model.models if model else {}),
         )
         write_days(out / "days.csv", found)
         write_backtest_report(out / "report.html", found)
@@ -128,6 +136,21 @@ def backtest(session: Session, config: Config, place: Place) -> Result:
         summary |= {"typical_dynamics": list(study.typical_dynamics)}
         failed = config.security.mode == "verified" and not found.is_secure
         return finish(out, summary, found.text, INSECURE if failed else 0)
+
+
+def _basis(config: Config, study: Study, models: dict[str, int]) -> tuple[str, str]:
+    """What secure means here, and what made the schedules."""
+    after, security = _LOSSES[config.counted_losses], config.security
+    if config.counted_losses == "infeeds" and study.grid.events:
+        after += " or listed event"
+    if config.uncertainty and config.actual is None:
+        after += ", within the band of forecast error"
+    made = f"Scheduled under security={security.mode}"
+    if security.mode != "none":
+        versions = ", ".join(f"{name} version {number}" for name, number in models.items())
+        made += f", with {versions or f'the {security.predictor} predictor'}"
+    limits = config.limits.on_grid(study.grid)
+    return meaning_of_secure(limits, config.limits.rocof_window_s, after), f"{made}."
 
 
 def _audited(

@@ -19,7 +19,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from fcuc.errors import InputError
 from fcuc.files import write_atomically
 from fcuc.grid.forecast import Forecast
-from fcuc.reporting.wording import period_heading, printable
+from fcuc.reporting.wording import clock, period_heading, period_noun, printable
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -33,6 +33,7 @@ _MARKERS = ("o", "s", "^", "D", "v")
 PANEL_IN = 4.8  # text of this style stays legible when such a panel fills a phone's screen
 HEIGHT_IN = 3.3
 _MOST_PERIODS_IN_A_PANEL = 36
+_MOST_CLOCK_TICKS = 6
 _LONGEST_NAME = 24
 
 _STYLE = {
@@ -98,6 +99,11 @@ def set_period_axis(axes: Axes, forecast: Forecast) -> None:
     axes.set(xlabel=period_heading(forecast), xlim=(0.5, forecast.periods + 0.5))
     steps = [1, 1.2, 2, 2.4, 3, 6, 10]  # divisors of a day
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=steps, min_n_ticks=1))
+    if forecast.starts:
+        periods = range(0, forecast.periods, -(-forecast.periods // _MOST_CLOCK_TICKS))
+        labels = ["\n".join(clock(forecast, period).rsplit(" ", 1)[::-1]) for period in periods]
+        axes.set_xticks([period + 1 for period in periods], labels)
+        axes.set_xlabel(f"Start of the {period_noun(forecast)}")
 
 
 def plain_log_ticks(axis: Axis) -> None:

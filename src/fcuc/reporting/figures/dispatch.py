@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fcuc.arrays import Floats
@@ -15,6 +16,7 @@ from fcuc.grid.schedule import Schedule
 from fcuc.grid.storage import stored_mwh
 from fcuc.reporting.figures import canvas
 from fcuc.reporting.figures.canvas import literal, styled
+from fcuc.reporting.technologies import by_technology, is_grouped
 
 _LABELLED_SHARE = 0.04  # of the plot's height; a thinner band has no room for its name
 _NAME_SHARE = 0.02  # of the plot's width, for each letter
@@ -54,15 +56,19 @@ def dispatch(grid: Grid, forecast: Forecast, schedule: Schedule) -> Figure:
     edges = _edges(forecast)
     top_mw = 1.06 * max(forecast.load_mw.max(), 1.0)  # the same for every schedule of a forecast
     floor_mw = np.zeros(forecast.periods)
-    for position, unit in enumerate(grid.units):
-        output_mw = schedule.p_mw[:, position]
+    bands = {unit.name: [position] for position, unit in enumerate(grid.units)}
+    bands, keys = by_technology(grid.units) if is_grouped(grid) else bands, []
+    for position, (name, units) in enumerate(bands.items()):
+        output_mw = schedule.p_mw[:, units].sum(axis=1)
         tint = canvas.tint(position)
+        if is_grouped(grid) and output_mw.any():
+            keys.append(Patch(color=tint, label=literal(name)))
         band_mw = np.repeat([floor_mw, floor_mw + output_mw], 2, axis=1)
         axes.fill_between(np.repeat(edges, 2)[1:-1], *band_mw, fc=tint, ec="white", lw=0.5)
-        _name_band(axes, unit.name, floor_mw, output_mw, top_mw)
+        _name_band(axes, name, floor_mw, output_mw, top_mw)
         floor_mw = floor_mw + output_mw
 
-    handles: list[Artist] = [_draw_load(axes, forecast)]
+    handles: list[Artist] = [_draw_load(axes, forecast), *keys]
     total_mw = floor_mw + schedule.wind_mw.sum(axis=1)
     if grid.farms:
         wind = axes.stairs(total_mw, edges, baseline=floor_mw, fill=True, label=renewables(grid))
@@ -132,7 +138,7 @@ def _draw_load(axes: Axes, forecast: Forecast) -> Artist:
 
 def _name_band(axes: Axes, name: str, floor_mw: Floats, output_mw: Floats, top_mw: float) -> None:
     """Write the name where the band leaves the tallest clear box, if that is tall enough."""
-    text, periods = literal(name, 16), len(output_mw)
+    text, periods = literal(name, 18), len(output_mw)
     span = min(periods, int(np.ceil(periods * _NAME_SHARE * (len(text) + 1))))
     lower_mw = sliding_window_view(floor_mw, span).max(axis=1)
     upper_mw = sliding_window_view(floor_mw + output_mw, span).min(axis=1)

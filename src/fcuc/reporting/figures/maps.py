@@ -19,7 +19,8 @@ from fcuc.reporting.verdict import unsimulated_losses
 from fcuc.reporting.worst import stable_nadir_hz
 
 _ROW_IN = 0.17
-_MOST_NAMED_ROWS = 80
+_MOST_NAMED_ROWS = 100
+_MOST_LOSSES_SHOWN = 30
 _MOST_RULED_COLUMNS = 100
 
 
@@ -55,11 +56,16 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
     with np.errstate(invalid="ignore"):  # a cell shows the worst of its corners
         np.minimum.at(nadir_hz, cells, simulated_hz)
     np.logical_or.at(insecure, cells, ~np.array(verification.row_is_secure, bool)[trips])
+    least_margin = np.full(len(shown), np.inf)
+    np.minimum.at(least_margin, cells[1], verification.least_margins[trips])
+    kept = np.sort(np.argsort(least_margin, kind="stable")[:_MOST_LOSSES_SHOWN])
+    nadir_hz, insecure = nadir_hz[:, kept], insecure[:, kept]
     no_nadir = insecure & np.isnan(nadir_hz)
 
-    figure, axes = canvas.period_panel(forecast, max(_height_in(len(shown)), canvas.HEIGHT_IN))
-    _rule(axes, [contingency.name for contingency in shown], forecast.periods)
-    axes.set_ylabel("Lost")
+    figure, axes = canvas.period_panel(forecast, max(_height_in(len(kept)), canvas.HEIGHT_IN))
+    _rule(axes, [shown[position].name for position in kept], forecast.periods)
+    of_all = f": the {len(kept)} of {len(shown)} with the least margin"
+    axes.set_ylabel("Lost" + of_all * (len(kept) < len(shown)))
     if np.isfinite(nadir_hz).any():
         image = _paint(axes, nadir_hz, "viridis")
         pad_hz = 0.02  # keeps the limit's line inside the bar
@@ -71,9 +77,7 @@ def nadir_map(grid: Grid, forecast: Forecast, plan: Plan) -> Figure:
     _fill(axes, no_nadir, canvas.VERMILION, "")
     handles = [
         _offline(),
-        *_fill(
-            axes, unsimulated_losses(plan)[:, : len(shown)], canvas.PALE, "Online, not simulated"
-        ),
+        *_fill(axes, unsimulated_losses(plan)[:, kept], canvas.PALE, "Online, not simulated"),
         *_mark(axes, insecure & ~no_nadir, "X", "Breaks a limit"),
         *_mark(axes, no_nadir, "v", "Unstable or no result"),
     ]

@@ -77,7 +77,9 @@ def _by_machine(trajectory: Trajectory, values: Floats, quantity: str) -> Figure
         label, style = literal(trajectory.machines[column], 14), canvas.series_style(position)
         handles += axes.plot(time_s, values[:, column], lw=1.3, label=label, **style)
     if len(others):
-        lines = axes.plot(time_s, values[:, others], color="#B8BFC8", lw=0.6, zorder=1)
+        lines = axes.plot(
+            time_s, values[:, others], color="#B8BFC8", lw=0.6, zorder=1, rasterized=True
+        )
         lines[0].set_label(f"{len(others)} more")
         handles.append(lines[0])
     longest = max((len(str(handle.get_label())) for handle in handles), default=0)
