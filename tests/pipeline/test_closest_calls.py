@@ -70,6 +70,14 @@ def test_two_failures_need_not_agree_in_their_digits():
     assert repeated(verify(fast, stock)) == [0, 1]
 
 
+def test_one_unstable_trip_is_repeated_and_all_if_the_reference_passes_it():
+    collapsing = Simulator(others={20: Outcome(Status.ANGLE)})
+    agreed = verify(collapsing, collapsing)
+    assert agreed.secure_periods == 0
+    assert agreed.by_reference[agreed.scenarios.lost == 20].tolist() == [True, False, False]
+    assert verify(collapsing, Simulator()).is_secure
+
+
 def test_the_random_share_follows_the_seed_and_only_a_changed_period_draws_again():
     policy, first, second = replace(POLICY, random_share=0.2), Simulator(), Simulator()
     before = verify(Simulator(), first, policy)

@@ -25,7 +25,8 @@ class ClosestCalls:
     """Which trips the reference repeats. Its outcome stands on those.
 
     The choice at one operating point depends on no other, so a point that comes again asks the
-    reference for the same trips.
+    reference for the same trips. An unstable trip is no close call, and is slow since it runs
+    alone, so the first stands for the rest unless the reference passes it.
     """
 
     limits: Criteria
@@ -40,13 +41,16 @@ class ClosestCalls:
             return []
         screened = fast(scenarios)
         margins = np.array([self.limits.margins(outcome) for outcome in screened])
+        unstable = np.array([outcome.status.is_unstable for outcome in screened])
+        rank = np.where(unstable, np.inf, margins.min(axis=1))
         points = [
-            rows[np.argsort(margins[rows].min(axis=1), kind="stable")]
+            rows[np.argsort(rank[rows], kind="stable")]
             for rows in rows_by_operating_point(scenarios)
         ]
         wanted = self._drawn(scenarios)
         for rows in points:
             wanted[rows[: self.closest]] = True
+        wanted[unstable] = np.arange(unstable.sum()) == 0
 
         repeated: dict[int, Outcome] = {}
         is_repeated, errors = np.zeros(len(scenarios), bool), np.zeros(margins.shape)
@@ -64,6 +68,7 @@ class ClosestCalls:
                 wanted[left] = passes & (margins[left] < doubt).any(axis=1)
                 if disputed[rows].any():
                     wanted[left[: 2 * is_repeated[rows].sum()]] = True
+            wanted |= unstable & ~is_repeated & (disputed & unstable).any()
             if disputed.any():
                 logger.warning(
                     "Stock ANDES differs from the compiled simulator on %d of %d trips, so it "
