@@ -14,7 +14,8 @@ for variable in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID"):
 gc.set_threshold(100_000)  # as the command does
 
 ROOT = Path(__file__).parents[1]
-ISLAND = ROOT / "examples" / "island"
+ISLAND = ROOT / "tests" / "data" / "island"
+EXAMPLE_ISLAND = ROOT / "examples" / "island"  # the same grid, with typical dynamics
 
 
 @pytest.fixture(scope="session")
@@ -22,6 +23,13 @@ def ieee39():
     from fcuc.grid.readers.study import load_study
 
     return load_study("ieee39")
+
+
+@pytest.fixture(scope="session")
+def ieee39_ideal():
+    from fcuc.grid.readers.study import load_study
+
+    return load_study("ieee39-ideal")
 
 
 @pytest.fixture(scope="session")

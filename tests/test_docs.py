@@ -17,12 +17,13 @@ from fcuc.labeling.workers import Workers
 from fcuc.pipeline import overrides, session
 from fcuc.tracking.registry import Registry
 from fcuc.tracking.tracker import Tracker
-from tests.conftest import ROOT
+from tests.conftest import EXAMPLE_ISLAND, ROOT
 from tests.pipeline.conftest import MINIATURE, summary_of
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = [
     *MINIATURE,
+    f"study={EXAMPLE_ISLAND / 'study.yaml'}",
     "periods=1",
     "compare=false",
     "audit.max_count=0",

@@ -49,7 +49,7 @@ def test_rocof_and_settled_frequency_follow_from_inertia_and_droop(small_study, 
         scenario(study, [90, 50, 50, 30, 30], [40], 3)
     )
     lost_mw = outcome.p_mw[3]
-    # From examples/island/case.json: rating times H, and rating over droop. Waste has no governor.
+    # From the island's case.json: rating times H, and rating over droop. Waste has no governor.
     inertia_mws = 220 * 4.5 + 2 * 140 * 5.5 + 60 * 3.5
     droop_mw_per_hz = (220 / 0.05 + 2 * 140 / 0.04) / 50
 
@@ -60,19 +60,19 @@ def test_rocof_and_settled_frequency_follow_from_inertia_and_droop(small_study, 
     assert 50 - mean_hz[-1] == pytest.approx(lost_mw / droop_mw_per_hz, rel=0.02)
 
 
-def test_the_39_bus_governors_give_their_droop(ieee39):
+def test_the_39_bus_governors_give_their_droop(ieee39_ideal):
     """IEESGO's gain is on the system base in ANDES; uncorrected, it would give a tenth of this."""
-    slow = Recipe(ieee39, SimulationSettings(horizon_s=80), "compiled").build()
-    _, run = slow.trace(losing(ieee39, 4))
+    slow = Recipe(ieee39_ideal, SimulationSettings(horizon_s=80), "compiled").build()
+    _, run = slow.trace(losing(ieee39_ideal, 4))
     drop_pu = 1 - run.rotor_speed_hz[-1].mean() / 60
-    rating_mva = np.delete([machine.rating_mva for machine in ieee39.grid.machines], 4)
+    rating_mva = np.delete([machine.rating_mva for machine in ieee39_ideal.grid.machines], 4)
     response_mw = run.mechanical_mw[-1] - run.mechanical_mw[0]
     assert response_mw == pytest.approx(20 * drop_pu * rating_mva, rel=0.01)
 
 
 @pytest.mark.parametrize("finer", [{"step_s": 0.025}, {"horizon_s": 20.0}])
 def test_the_nadir_does_not_depend_on_step_or_horizon(ieee39, compiled39, finer):
-    scenarios = draw_scenarios(ieee39, 3, "test", 0, 150)
+    scenarios = draw_scenarios(ieee39, 3, "test", 0, 200)
     usual = compiled39.label(scenarios)
     other = Recipe(ieee39, SimulationSettings(**finer), "compiled").build().label(scenarios)
     pairs = [(a, b) for a, b in zip(usual, other, strict=True) if (a.nadir_hz or 0) > 58.5]
@@ -110,8 +110,11 @@ def test_farms_run_at_unity_power_factor_and_andes_finds_our_power_flow(ieee39, 
     assert system.PV.get("q", ["farm_W2", "farm_W20", "farm_W25"]) == pytest.approx(0, abs=1e-5)
 
 
-def test_plain_andes_reproduces_an_exported_case(ieee39, stock39, compiled39, tmp_path):
-    point = scenario(ieee39, *NIGHT, 0)
+def test_plain_andes_reproduces_an_exported_case(ieee39_ideal, tmp_path):
+    stock39, compiled39 = (
+        Recipe(ieee39_ideal, SimulationSettings(), name).build() for name in ("andes", "compiled")
+    )
+    point = scenario(ieee39_ideal, *NIGHT, 0)
     [outcome] = compiled39.label(point)
     (tmp_path / "case.json").write_text(stock39.case_json(point, outcome))
     shutil.copytree(pycode_folder(), tmp_path / ".andes" / "pycode")
@@ -148,7 +151,7 @@ def test_a_farm_several_plants_a_branch_and_a_load_can_be_lost(tmp_path, name):
     )
     for field in ("nadir_hz", "peak_hz", "voltage_pu", "settled_hz"):
         assert getattr(compiled, field) == pytest.approx(getattr(stock, field), abs=0.002)
-    # From examples/island/case.json: rating over droop, of the machines that stay.
+    # From the island's case.json: rating over droop, of the machines that stay.
     droop_mw_per_hz = (220 / 0.05 + 110 / 0.05 + (name != "gas") * 2 * 140 / 0.04) / 50
     lost_mw = {"Ridge": 40, "gas": 60, "tie": 0, "port": -trip.load_p_mw[0, 1]}[name]
     assert 50 - stock.settled_hz == pytest.approx(lost_mw / droop_mw_per_hz, abs=0.015)

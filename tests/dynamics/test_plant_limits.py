@@ -108,11 +108,14 @@ def test_a_unit_scheduled_above_its_maximum_is_a_breach(small_study):
     assert outcome.status is Status.STABLE and "turbine of Waste" in outcome.breach
 
 
-def test_the_released_day_fails_in_hours_8_to_23(ieee39, compiled39):
+def test_the_released_day_fails_in_hours_8_to_23(ieee39_ideal):
     """It was called secure while governors ran on to their machines' ratings."""
-    day = read_schedule(ROOT / "tests" / "data" / "beyond_maximum.csv", ieee39.grid, 24)
+    day = read_schedule(ROOT / "tests" / "data" / "beyond_maximum.csv", ieee39_ideal.grid, 24)
     periods, lost = np.nonzero(day.on)
-    outcomes = compiled39.label(day.scenarios(ieee39.grid, ieee39.forecast, periods, lost))
+    compiled = Recipe(ieee39_ideal, SimulationSettings(), "compiled").build()
+    outcomes = compiled.label(
+        day.scenarios(ieee39_ideal.grid, ieee39_ideal.forecast, periods, lost)
+    )
     failed = {t + 1 for t, o in zip(periods, outcomes, strict=True) if (o.nadir_hz or 0) < 59}
     assert failed == set(range(8, 24))
 

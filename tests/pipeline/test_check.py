@@ -19,6 +19,7 @@ def test_check_says_what_it_understood(tmp_path):
     assert "88 MW/Hz up to 190 MW (p_max_mw)" in text
     assert "5 units' sustained responses agree" in text
     assert re.search(r"losing Coal at 11\d MW: nadir 4[78]\.\d+ Hz", text)
+    assert "Warning: Nadirs may be flattered: the governor has no dead band for Coal" in text
     assert not (tmp_path / "mlruns").exists()
 
 

@@ -1,10 +1,11 @@
-"""What release c7dacdd stored still opens: it trained on the island, and scheduled two hours."""
+"""What each release stored still opens: it trained on the island, and scheduled two hours."""
 
 import contextlib
 import json
 import sqlite3
 import tarfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -13,16 +14,37 @@ import fcuc
 from fcuc.grid.readers.schedule import read_schedule
 from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.store import LabelStore
+from fcuc.labeling.workers import Workers
 from fcuc.pipeline import schedules
 from fcuc.pipeline.session import Place, Session
 from fcuc.pipeline.simulators import simulators
-from tests.conftest import ISLAND
+from tests.conftest import EXAMPLE_ISLAND, ISLAND
+from tests.studies import island_copy
+
+
+class Release(NamedTuple):
+    commit: str
+    labels: int
+    second_hour_mw: list[float]
+    learnt_from: str
+
+
+RELEASES = [
+    Release("c7dacdd", 296, [66.3511, 34.0087, 25, 0, 0], "turbines that could pass"),
+    Release("a113c3a", 394, [66.3819, 33.9762, 25, 0, 0], "before its typical dynamics"),
+]
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.commit)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def workspace(tmp_path_factory):
+def workspace(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(Path(__file__).with_name("data") / "island_c7dacdd.tar.xz") as archive:
+    path = Path(__file__).with_name("data") / f"island_{release.commit}.tar.xz"
+    with tarfile.open(path) as archive:
         archive.extractall(folder, filter="data")
     return folder
 
@@ -30,13 +52,20 @@ def workspace(tmp_path_factory):
 @pytest.fixture(scope="module")
 def config(workspace):
     keys = "periods=1", "compare=false", "workers=1"
-    return fcuc.configure(f"study={ISLAND / 'study.yaml'}", f"workspace={workspace}", *keys)
+    return fcuc.configure(f"study={EXAMPLE_ISLAND / 'study.yaml'}", f"workspace={workspace}", *keys)
 
 
 @pytest.fixture(scope="module")
-def session(config):
-    with Session(config) as session:
-        yield session
+def workers():
+    with Workers(workers=1) as workers:
+        yield workers
+
+
+@pytest.fixture(scope="module")
+def session(config, workers):
+    session = Session(config)
+    session.workers = workers
+    return session
 
 
 def stored_labels(workspace):
@@ -52,26 +81,38 @@ def stored_labels(workspace):
         yield recipe, scenarios, [json.loads(row[2]) for row in own]
 
 
-def test_its_labels_are_read_whole_but_never_stand_in_for_new_ones(workspace, session, config):
+def test_its_labels_are_read_but_never_stand_in_for_new_ones(release, workspace, session, config):
     store, today, count = LabelStore(workspace), simulators(session, config).chosen, 0
     for recipe, scenarios, written in list(stored_labels(workspace)):
         for outcome, fields in zip(store.find(recipe, scenarios), written, strict=True):
-            assert (outcome.status, outcome.nadir_hz) == (fields["status"], fields["nadir_hz"])
+            if fields.get("voltage_pu") is not None:  # but not the highest, so it is run again
+                assert outcome is None
+            else:
+                assert (outcome.status, outcome.nadir_hz) == (fields["status"], fields["nadir_hz"])
             count += 1
         assert not any(store.find(today.fingerprint, scenarios))
-    assert count == 296
+    assert count == release.labels
 
 
 @pytest.mark.usefixtures("blank_images")
-def test_its_champion_gives_a_secure_schedule_and_a_warning(session, config):
+def test_its_champion_gives_a_secure_schedule_and_a_warning(release, session, config):
     summary = schedules.schedule(session, config, Place()).summary
     assert summary["secure"]
     assert summary["models"] == {"island-nadir": 1, "island-stability": 1}
-    assert any("Retrain the champion" in warning for warning in summary["warnings"])
+    [warning] = [warning for warning in summary["warnings"] if "Retrain the champion" in warning]
+    assert release.learnt_from in warning
 
 
-def test_its_schedule_and_its_run_open(workspace, session, small_study):
+def test_its_champion_is_refused_on_other_data(release, session, tmp_path):
+    other = fcuc.load_study(island_copy(tmp_path, load_model="power"))
+    with pytest.raises(fcuc.InputError, match=r"differ in: .*load model"):
+        session.registry.load(other)
+    fits_the_earlier_plants = session.registry.champion(fcuc.load_study(ISLAND / "study.yaml")) == 1
+    assert fits_the_earlier_plants == (release.commit == "a113c3a")
+
+
+def test_its_schedule_and_its_run_open(release, workspace, session, small_study):
     schedule = read_schedule(workspace / "day" / "schedule.csv", small_study.grid, 2, print)
-    assert schedule.p_mw[1].tolist() == [66.3511, 34.0087, 25, 0, 0]
+    assert schedule.p_mw[1].tolist() == release.second_hour_mw
     summary = json.loads((workspace / "day" / "summary.json").read_text())
     assert session.tracker.record(summary["mlflow_run_id"]).metrics["cost"] == summary["cost"]

@@ -57,7 +57,7 @@ def test_a_blocked_governor_is_as_one_taken_out_of_the_case(recipe, found):
     assert result.lowest_nadir_hz == pytest.approx(min(nadirs_hz), abs=0.005)
 
 
-@pytest.mark.parametrize("name", ["small_study", "ieee39"])
+@pytest.mark.parametrize("name", ["small_study", "ieee39", "ieee39_ideal"])
 def test_weaker_governors_have_a_fifth_less_droop_response(request, name):
     def responses(study):
         machines = (machine for _, machine in in_group(study.case, "SynGen"))

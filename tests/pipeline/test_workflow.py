@@ -199,7 +199,7 @@ def test_a_stop_during_verification_leaves_the_schedule_and_no_verdict(
 
 def verify_case(do, name):
     files = [f"{path.stem}={path}" for path in (ROOT / "tests/data/verdicts" / name).iterdir()]
-    return do(schedules.verify, f"study={ROOT / 'examples/island-battery.yaml'}", *files)
+    return do(schedules.verify, f"study={ISLAND.with_name('island-battery.yaml')}", *files)
 
 
 def test_an_hour_that_counts_on_a_unit_out_of_service_fails(do):

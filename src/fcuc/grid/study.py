@@ -1,5 +1,6 @@
 """Everything a study file names, read and checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,7 @@ class Study:
     battery_generators: tuple[DeviceId, ...] = ()
     typical_dynamics: tuple[str, ...] = ()  # the units whose dynamic data are not their own
     lazy_history: LazyForecast | None = None
+    read_former: "Callable[[], Study] | None" = None  # an `upgraded` study, as it was before
 
     @property
     def history(self) -> Forecast | None:
@@ -54,6 +56,11 @@ class Study:
             *(("ACLine", self.case["Line"][k]["idx"]) for k in contingency.branches),
             *(("StaticLoad", self.case["PQ"][k]["idx"]) for k in contingency.loads),
         ]
+
+    @cached_property
+    def former_identity(self) -> dict[str, str] | None:
+        """Its `identity` before it was upgraded to typical dynamics, if it was."""
+        return self.read_former().identity if self.read_former else None
 
     @cached_property
     def identity(self) -> dict[str, str]:

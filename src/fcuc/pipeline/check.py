@@ -16,6 +16,7 @@ from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.flattering_data import flattering_data
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import output_folder, study_of
 from fcuc.reporting.wording import trip_sentence
@@ -42,7 +43,7 @@ def check(config: Config) -> Result:
             f"(that of the largest ends in {outcome.status}); check the governors and exciters"
         )
 
-    warnings = [*study.warnings, *_doubts(study, set(governors))]
+    warnings = [*study.warnings, *_doubts(study, set(governors)), *flattering_data(study)]
     if recipe.name != STOCK:
         warnings += _collapses(study, replace(recipe, settings=settings).build(), scenario)
     lines = [

@@ -21,7 +21,7 @@ from fcuc.pipeline.config import Config
 from fcuc.pipeline.labels import held_out, training_labels
 from fcuc.pipeline.session import Session
 from fcuc.security.prediction import Predictors
-from fcuc.tracking.pair import predates_plant_limits
+from fcuc.tracking.pair import predates_plant_limits, predates_typical_dynamics
 from fcuc.tracking.registry import Registered
 
 _BASELINES: dict[str, Callable[[Grid, Dataset, float], NadirPredictor]] = {
@@ -47,7 +47,7 @@ def predictors_of(session: Session, config: Config, model: Registered | None) ->
         raise InputError(f"version {model.version} was trained on other loads; run `fcuc train`")
     if not _covers(model, config):
         return Predictors(UnitsOnly(pair.nadir, grid))
-    if predates_plant_limits(card.identity):  # its errors say nothing about today's plants
+    if _learnt_from_other_plants(model, session.study(config)):  # so its errors say nothing
         return Predictors(pair.nadir, pair.stability if config.security.mode == "paper" else None)
     return Predictors(
         pair.nadir,
@@ -83,6 +83,11 @@ def model_warnings(config: Config, study: Study, model: Registered) -> list[str]
             f"Version {model.version} learnt from turbines that could pass their p_max_mw, so it "
             "is too hopeful. Retrain the champion with `fcuc train`."
         )
+    elif predates_typical_dynamics(card.identity, study):
+        warnings.append(
+            f"Version {model.version} learnt from the plants that the study had before its typical "
+            "dynamics, so it may be far too hopeful. Retrain the champion with `fcuc train`."
+        )
     if excursions := outside_domain(card.domain, study.grid, study.forecast):
         periods = np.unique([excursion.period for excursion in excursions])
         named = "; ".join(map(str, excursions[:_EXCURSIONS_NAMED]))
@@ -114,6 +119,11 @@ def forecast_warnings(config: Config, study: Study) -> list[str]:
         "The predictors do not see deratings, so they count on headroom that a derated unit "
         "lacks. security=verified corrects that."
     ]
+
+
+def _learnt_from_other_plants(model: Registered, study: Study) -> bool:
+    identity = model.pair.card.identity
+    return predates_plant_limits(identity) or predates_typical_dynamics(identity, study)
 
 
 def _covers(model: Registered, config: Config) -> bool:

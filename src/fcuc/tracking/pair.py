@@ -81,17 +81,25 @@ def predates_plant_limits(identity: Mapping[str, str]) -> bool:
     return PLANT_LIMITS not in identity
 
 
-def obstacles(trained: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
+def predates_typical_dynamics(trained: Mapping[str, str], study: Study) -> bool:
+    """Whether a model learnt from exactly this study, but before its plants were upgraded."""
+    changed = differences(trained, study.identity)
+    in_plants_only = bool(changed) and all(part.endswith(" data") for part in changed)
+    return in_plants_only and trained == study.former_identity
+
+
+def obstacles(trained: Mapping[str, str], study: Study) -> list[str]:
     """The differences that bar a model from a study.
 
-    For one from before the plant limits, the corrected data cannot be told from edited ones. It
-    may still propose schedules, which simulation then corrects.
+    One that learnt from the study's earlier plants may still propose schedules, which simulation
+    then corrects. For one from before the plant limits, the corrected data cannot be told from
+    edited ones.
     """
-    changed = differences(trained, current)
+    changed = differences(trained, study.identity)
     if predates_plant_limits(trained):
         corrected = (PLANT_LIMITS, "contingencies")
         return [part for part in changed if part not in corrected and not part.endswith(" data")]
-    return changed
+    return [] if predates_typical_dynamics(trained, study) else changed
 
 
 def differences(trained: Mapping[str, str], current: Mapping[str, str]) -> list[str]:

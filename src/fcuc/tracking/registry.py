@@ -171,7 +171,7 @@ class Registry:
                 f"{versions.names[Role.NADIR]} has no alias '{alias}'; its versions are "
                 f"{_listed(pairs)}"
             )
-        if changed := obstacles(version.identity, study.identity):
+        if changed := obstacles(version.identity, study):
             fitting = _listed([pair for pair in pairs if _fits(pair, study)])
             raise InputError(
                 f"{versions.title(version)} was trained on other data than the study "

@@ -38,9 +38,9 @@ def agree(study, point, settings=SETTINGS):
     return stock
 
 
-def test_39_buses_with_a_governor_at_its_limit(ieee39):
-    point = scenario(ieee39, [1000, 0, 700, 0, 0, 300, 0, 0, 500, 450], [700, 0, 500, 600], 2)
-    stock = agree(ieee39, point)
+def test_39_buses_with_a_governor_at_its_limit(ieee39_ideal):
+    point = scenario(ieee39_ideal, [1000, 0, 700, 0, 0, 300, 0, 0, 500, 450], [700, 0, 500, 600], 2)
+    stock = agree(ieee39_ideal, point)
     g1_mw, g9_mw = (stock.mechanical_mw[:, stock.machines.index(name)] for name in ("G1", "G9"))
     assert g1_mw.max() < 1040 and np.ptp(g1_mw) / 1040 < 0.3 * np.ptp(g9_mw) / 1684
 

@@ -9,15 +9,15 @@ from tests.studies import island_copy
 FARM = {"name": "Ridge", "bus": 6, "capacity_mw": 120}
 
 
-def test_the_39_bus_study(ieee39):
-    grid = ieee39.grid
-    assert (len(grid.buses), len(grid.units), ieee39.forecast.periods) == (39, 10, 24)
+def test_the_39_bus_study(ieee39_ideal):
+    grid = ieee39_ideal.grid
+    assert (len(grid.buses), len(grid.units), ieee39_ideal.forecast.periods) == (39, 10, 24)
     assert [(farm.bus, farm.capacity_mw) for farm in grid.farms] == [
         (bus, 900) for bus in ("2", "10", "20", "25")
     ]
     assert grid.machines[9].inertia_s == pytest.approx(5)
     assert grid.machines[0].droop_mw_per_hz == pytest.approx(20 * 1040 / 60)
-    assert "TGOV1N" not in ieee39.case and len(ieee39.case["IEESGO"]) == 10
+    assert "TGOV1N" not in ieee39_ideal.case and len(ieee39_ideal.case["IEESGO"]) == 10
 
 
 def test_50_hz_lettered_ids_and_a_unit_with_no_governor(small_study):
@@ -129,7 +129,7 @@ def test_yaml_has_no_octal_numbers_and_no_dates(tmp_path):
 
 @pytest.mark.parametrize("name", ["ieee93", "x" * 300], ids=["misspelt", "too long"])
 def test_an_unknown_study_lists_the_bundled_ones(name):
-    with pytest.raises(InputError, match="ieee39, ieee39-storage, npcc, wecc"):
+    with pytest.raises(InputError, match="ieee39, ieee39-ideal, ieee39-storage, npcc, wecc"):
         load_study(name)
 
 

@@ -37,6 +37,16 @@ def apply_edits(
     return complete(study_path, case) if edits else (case, [])
 
 
+def first_without_its_model(edits: Sequence[Edit], before: Case, after: Case) -> Edit | None:
+    """The first edit of a model that only `before` has, unless an earlier edit brings it back."""
+    gone = before.keys() - after.keys()
+    for edit in edits:
+        if edit.model in gone:
+            return edit
+        gone -= {edit.replace_with}
+    return None
+
+
 def _apply(case: Case, edit: Edit, listed_bus: Mapping[DeviceId, DeviceId], place: str) -> None:
     if edit.remove and (edit.replace_with or edit.set):
         raise InputError(f"{place}: `remove` cannot go with `replace_with` or `set`")

@@ -19,11 +19,16 @@ from fcuc.grid.readers.field_ceilings import field_ceilings_pu
 from fcuc.grid.readers.forecast import MAX_PERIODS, WHOLE, read_forecast
 from fcuc.grid.readers.new_plants import NewPlants
 from fcuc.grid.readers.periods.window import Window
-from fcuc.grid.readers.preparation import apply_edits, fixed_network, without_meters
+from fcuc.grid.readers.preparation import (
+    apply_edits,
+    first_without_its_model,
+    fixed_network,
+    without_meters,
+)
 from fcuc.grid.readers.records import in_group
 from fcuc.grid.readers.steady_state import build_grid
 from fcuc.grid.readers.study_bases import locate, read_with_bases, study_path
-from fcuc.grid.readers.study_file import BusEntry, StudyFile
+from fcuc.grid.readers.study_file import BusEntry, Edit, StudyFile
 from fcuc.grid.readers.turbine_limits import limit_turbines
 from fcuc.grid.readers.typical_dynamics import with_typical_dynamics
 from fcuc.grid.readers.units import read_units, with_stored_energy
@@ -44,14 +49,30 @@ def load_study(
     max_periods: int = MAX_PERIODS,
     start: str | int | None = None,
     periods: int | None = None,
+    before_upgrade: bool = False,
 ) -> Study:
     """A bundled study by name, or a study file. `forecast` and `units` replace its own.
 
     `battery_scale` multiplies each battery's power and energy, and goes into the study's name.
     `start` and `periods` pick part of the forecast, to which alone `max_periods` applies.
+    `before_upgrade` gives an `upgraded` study, or one built on it, with the plants that it had.
     """
     path = study_path(study)
-    spec = read_with_bases(path)
+    spec = read_with_bases(path, before_upgrade=before_upgrade)
+    as_it_was = partial(
+        load_study,
+        path.absolute(),
+        forecast,
+        units,
+        battery_scale=battery_scale,
+        max_periods=max_periods,
+        start=start,
+        periods=periods,
+        before_upgrade=True,
+    )
+    has_a_past = spec.upgraded and not before_upgrade
+    early_edits = [edit for edit in spec.edits if not edit.follows_typical_dynamics]
+    late_edits = [edit for edit in spec.edits if edit.follows_typical_dynamics]
     case_path = locate(spec.case, path.parent)
     dyr_path = locate(spec.dyr, path.parent) if spec.dyr else None
     units_path = Path(units) if units else path.parent / spec.units
@@ -59,7 +80,7 @@ def load_study(
     faults = Faults()
     with faults.gathered():
         loaded = read_case(case_path, dyr_path, spec.edits)
-        case, edit_notes = apply_edits(loaded, spec.edits, path, has_dyr=bool(dyr_path))
+        case, edit_notes = apply_edits(loaded, early_edits, path, has_dyr=bool(dyr_path))
     with faults.gathered():
         fleet = read_units(units_path, spec.headings.units, warnings.append)
     faults.raise_any()
@@ -72,9 +93,14 @@ def load_study(
     fleet = tuple(unit for unit in fleet if unit.name not in carried)
     _check_names(fleet, spec, path)
     farm_entries = (*spec.wind_farms, *spec.solar_farms)
+    own = loaded.generators(case, case_path)
     case, typical = with_typical_dynamics(
-        loaded.generators(case, case_path), fleet, spec.typical_dynamics, loaded.frequency_hz, path
+        own, fleet, spec.typical_dynamics, loaded.frequency_hz, path
     )
+    if has_a_past and (outdated := first_without_its_model(late_edits, own.case, case)):
+        former = as_it_was()
+        return replace(former, warnings=(_outdated(outdated, path), *former.warnings))
+    case, late_notes = apply_edits(replace(loaded, case=case), late_edits, path, bool(dyr_path))
     generators = loaded.generators(case, case_path)
     claims = claim_generators(
         generators, loaded, fleet, farm_entries, spec.constant_power, units_path, path
@@ -162,7 +188,7 @@ def load_study(
         psse_torque=bool(spec.dyr) if spec.psse_torque is None else spec.psse_torque,
         notes=(
             *_with_typical_noted(loaded.notes, typical),
-            *edit_notes,
+            *dict.fromkeys((*edit_notes, *late_notes)),
             *meter_notes,
             *network_notes,
             *claims.notes,
@@ -173,6 +199,16 @@ def load_study(
         battery_generators=battery_generators,
         typical_dynamics=typical,
         lazy_history=LazyForecast(partial(read_day, history_path)) if history_path else None,
+        read_former=as_it_was if has_a_past else None,
+    )
+
+
+def _outdated(edit: Edit, path: Path) -> str:
+    file, position = edit.origin(path, 0)
+    return (
+        f"{file}: edits.{position}: typical dynamics have replaced {edit.model}, so the study runs "
+        "without them, on the earlier plants (for ieee39, those of ieee39-ideal). These may be "
+        "better than real ones. Edit GENROU, SEXS or WSIEG1 to use the typical dynamics."
     )
 
 

@@ -35,13 +35,20 @@ def study_path(study: str | Path, folder: Path = Path()) -> Path:
     raise InputError(f"{study}: no such study file; the bundled ones are {', '.join(bundled)}")
 
 
-def read_with_bases(path: Path) -> StudyFile:
-    """The whole study, with a name, and with its paths relative to the folder of `path`."""
+def read_with_bases(path: Path, *, before_upgrade: bool = False) -> StudyFile:
+    """The whole study, with a name, and with its paths relative to the folder of `path`.
+
+    `before_upgrade` leaves out the typical dynamics of each file that says `upgraded`.
+    """
     layers = _layers(path)
     spec, names = StudyFile(), list[str]()
     for file, layer in reversed(layers):
         names.append(_own_name(file, layer, names))
+        if before_upgrade and layer.upgraded:
+            layer = layer.model_copy(update={"typical_dynamics": ()})
         spec = _joined(spec, layer if file == path else _with_full_paths(layer, file))
+        for edit in layer.edits:
+            edit._sees_typical = bool(spec.typical_dynamics)
     if missing := [key for key in _REQUIRED if not getattr(spec, key)]:
         raise InputError(f"{path}: {'; '.join(f'{key}: Field required' for key in missing)}")
     return spec.model_copy(update={"name": names[-1]})
@@ -93,6 +100,7 @@ def _joined(base: StudyFile, layer: StudyFile) -> StudyFile:
             if same := [new for new in added if new.name.casefold() == old.name.casefold()]:
                 entries[place] = added.pop(added.index(same[0]))
         given[key] = (*entries, *added)
+    given["upgraded"] = base.upgraded or layer.upgraded
     given["defaults"] = base.defaults | layer.defaults
     given["headings"] = Headings(
         forecast=base.headings.forecast | layer.headings.forecast,

@@ -8,6 +8,7 @@ import yaml
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
 from fcuc.errors import InputError
+from fcuc.grid.readers.devices import group_of
 from fcuc.grid.readers.plant_entries import (
     BatteryEntry,
     CondenserEntry,
@@ -18,6 +19,7 @@ from fcuc.grid.readers.plant_entries import (
 from fcuc.grid.readers.voltage_controls import ShuntEntry, TapEntry
 
 _MAX_BYTES = 1_000_000
+_PARTS_OF_A_UNIT = ("SynGen", "Exciter", "VoltComp", "PSS", "TurbineGov")
 
 
 def _fit_for_the_registry(name: str) -> str:
@@ -63,11 +65,18 @@ class BusEntry(Strict):
 class Edit(_Numbered):
     """A change to the devices of one model, made before the corrections."""
 
+    _sees_typical: bool = PrivateAttr(default=False)  # its file, or a base, has `typical_dynamics`
+
     model: str
     where: dict[str, str] = Field(default_factory=dict)
     replace_with: str | None = None
     set: dict[str, float | None] = Field(default_factory=dict)
     remove: bool = False
+
+    @property
+    def follows_typical_dynamics(self) -> bool:
+        """Made earlier, it would be lost with the model that a typical one replaces."""
+        return self._sees_typical and group_of(self.model) in _PARTS_OF_A_UNIT
 
 
 class TypicalEntry(_Numbered):
@@ -113,6 +122,7 @@ class StudyFile(Strict):
     constant_power: tuple[HeldEntry, ...] = ()
     edits: tuple[Edit, ...] = ()
     typical_dynamics: tuple[TypicalEntry, ...] = ()
+    upgraded: bool = False  # the study was in use before this file had its `typical_dynamics`
     load_model: Literal["impedance", "current", "power"] = "current"
     pv_to_pq: bool = False
     voltage_limits: tuple[BusEntry, ...] = ()
