@@ -33,7 +33,7 @@ _MARKERS = ("o", "s", "^", "D", "v")
 PANEL_IN = 4.8  # text of this style stays legible when such a panel fills a phone's screen
 HEIGHT_IN = 3.3
 _MOST_PERIODS_IN_A_PANEL = 36
-_MOST_CLOCK_TICKS = 6
+_MOST_CLOCK_TICKS = 4
 _LONGEST_NAME = 24
 
 _STYLE = {
