@@ -1,7 +1,7 @@
-"""Replay a schedule's tightest trips in plain ANDES, and hold its plants against the tables.
+"""Replay a schedule's tightest trips in ANDES, and hold its plants against the tables.
 
-Give the folder that `schedule` or `run` wrote as `--day`, and the same keys. Only the study's
-tables are read with fcuc.
+Give the folder that `schedule` or `run` wrote as `--day`, and the same keys. fcuc only reads the
+study's tables, and gives ANDES the models that it lacks.
 """
 
 import csv
@@ -12,14 +12,8 @@ import numpy as np
 
 import fcuc
 from experiments.common import parser, table
+from fcuc.dynamics.replay import replay
 from fcuc.pipeline.session import study_of
-
-
-def replayed(path):
-    system = andes.load(str(path), default_config=True, no_output=True)
-    system.PFlow.run()
-    system.TDS.run()
-    return system
 
 
 def series_mw(system, group, name, device):
@@ -63,7 +57,7 @@ def main() -> None:
     tightest = {r["period"]: r for r in sorted(rows, key=lambda r: -float(r["nadir_hz"]))}
     lines = []
     for period, row in sorted(tightest.items(), key=lambda pair: int(pair[0])):
-        system = replayed(day / "cases" / f"{period}_{row['tripped_unit']}.json")
+        system = replay(day / "cases" / f"{period}_{row['tripped_unit']}.json")
         limits_mw = [*study.forecast.wind_mw[int(period) - 1], *study.grid.battery_power_mw]
         available_mw = dict(zip((c.name for c in study.grid.converters), limits_mw, strict=True))
         after = np.array(system.dae.ts.t) >= system.Toggle.t.v[0] + 0.2

@@ -21,7 +21,7 @@ from tests.studies import island_copy, scenario
 
 SLOW_VALVES = ROOT / "tests" / "data" / "slow-valves"
 HOURS = np.array([2, 17, 23])  # the highest voltage, and the lowest nadirs on ideal and slow valves
-G10 = 9
+G1, G10 = 0, 9
 
 
 @pytest.fixture(scope="module")
@@ -29,12 +29,12 @@ def slow_valves():
     return load_study(SLOW_VALVES / "study.yaml")
 
 
-def released_day(study):
+def released_day(study, **settings):
     """The outcome of each infeed's loss, by hour and contingency."""
     day = read_schedule(SLOW_VALVES / "schedule.csv", study.grid, 24)
     rows, lost = np.nonzero(np.hstack([day.on, day.wind_mw > 0])[HOURS - 1])
     trips = day.scenarios(study.grid, study.forecast, HOURS[rows] - 1, lost)
-    outcomes = Recipe(study, SimulationSettings(), "compiled").build().label(trips)
+    outcomes = Recipe(study, SimulationSettings(**settings), "compiled").build().label(trips)
     return dict(zip(zip(HOURS[rows], lost, strict=True), outcomes, strict=True))
 
 
@@ -59,6 +59,12 @@ def test_on_ideal_plants_the_released_day_fails_only_by_high_voltage(ieee39_idea
     assert lowest_nadirs_hz(outcomes) == pytest.approx(59, abs=0.01)
     assert {limits.failed(o) for o in outcomes.values()} == {(), ("high_voltage",)}
     assert not limits.met_by(outcomes[2, G10])
+
+
+def test_a_long_run_finds_the_voltage_that_still_creeps_up_on_ideal_plants(ieee39_ideal):
+    outcomes = released_day(ieee39_ideal, until_settled=True)
+    high = {trip: o.high_voltage_pu for trip, o in outcomes.items() if o.high_voltage_pu > 1.1}
+    assert high == pytest.approx({(2, G1): 1.102, (2, G10): 1.124}, abs=0.001)
 
 
 def test_the_earlier_data_are_those_of_release_a113c3a(ieee39, ieee39_ideal):
