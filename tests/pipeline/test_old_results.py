@@ -135,6 +135,7 @@ def test_a_sweep_keeps_only_the_trials_that_it_resumes(out, monkeypatch):
     assert seeds == [1, 2, 3]
     assert {"0/summary.json", "2/summary.json"} < set(files_in(out))
     fcuc.sweep("label", STUDY, "seed=9,4", "out=out")
-    assert set(files_in(out)) == {"1/summary.json", "ranking.csv", "ranking.png", "summary.json"}
+    sweeps_own = {"ranking.csv", "ranking.png", "ranking.pdf", "trials.csv", "summary.json"}
+    assert set(files_in(out)) == {"1/summary.json", *sweeps_own}
     set_aside(out, ())
     assert files_in(out) == {}

@@ -1,6 +1,7 @@
 """What a sweep leaves behind, with trials whose costs come from a formula."""
 
 import json
+import shutil
 import statistics
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import fcuc
 from fcuc.pipeline import trials
+from fcuc.pipeline.old_results import set_aside
 from fcuc.pipeline.overrides import Trial, plan_sweep
 from fcuc.pipeline.ranking import Finished, Score, rank
 from fcuc.pipeline.ranking_report import headline
@@ -61,6 +63,15 @@ def test_the_sweeps_page_gives_a_search_that_finds_its_trials(swept):
     described = tracker.record(swept.summary["mlflow_run_id"]).tags["mlflow.note.content"]
     found = tracker.store.client.search_runs([tracker.store.experiment_id], described.split("`")[1])
     assert sorted(run.info.run_name for run in found) == ["nadir_hz=48", "nadir_hz=49"]
+
+
+def test_a_sweep_writes_its_trials_and_curves_and_a_later_command_moves_them(swept, tmp_path):
+    assert sorted(swept.tables) == ["curves", "ranking", "trials"]
+    table = pd.read_csv(swept.out / "trials.csv", index_col="limits.nadir_hz")
+    assert table["cost"].to_dict() == {48: 4800, 49: 4900}
+    assert swept.tables["curves"]["not_secure"].tolist() == [1, 0]
+    set_aside(copy := shutil.copytree(swept.out, tmp_path / "o"), ())
+    assert (swept.out / "curves.pdf").exists() and not list(copy.glob("*.*"))
 
 
 def test_a_trial_writes_to_its_own_out(swept):

@@ -15,6 +15,7 @@ from fcuc.pipeline.ranking import Finished, short_name
 from fcuc.pipeline.session import Session
 from fcuc.reporting.figures.canvas import save_figure
 from fcuc.reporting.figures.sweeps import LearningCurve, learning_curves
+from fcuc.reporting.sweep_curves import Curve, SeedValue, write_curves
 from fcuc.tracking.run import Run
 
 _METRIC = "by_labels.mea_e"  # in each trial, with the number of labels as its step
@@ -44,13 +45,19 @@ def plot_error_against_labels(
     for trial, found in zip(scored, points, strict=True):
         setting = {key: value for key, value in trial.setting.items() if key != "sampling.budget"}
         by_curve[short_name(setting)][trial.trial.config.seed] |= found
-    curves = []
+    curves, tabled = [], []
     for name, seeds in by_curve.items():
         labels = sorted({count for found in seeds.values() for count in found})
         scores = [[found.get(count, np.nan) for count in labels] for found in seeds.values()]
         curves.append(LearningCurve(name, np.array(labels), np.array(scores)))
+        values = {
+            float(n): [SeedValue(own[n]) for own in seeds.values() if n in own] for n in labels
+        }
+        tabled.append(Curve(name, "labels", "metrics.roi.mea_e", values))
     save_figure(out / "learning_curves.png", learning_curves(curves, "Test MEA-E (Hz)"))
-    parent.log_file(out / "learning_curves.png")
+    write_curves(out / "learning_curves.csv", out / "learning_curves.pdf", tabled)
+    for suffix in ("png", "csv", "pdf"):
+        parent.log_file(out / f"learning_curves.{suffix}")
 
 
 def _on_first_labels(session: Session, trials: Sequence[Finished]) -> list[Points]:

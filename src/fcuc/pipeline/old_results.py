@@ -20,6 +20,7 @@ from fcuc.pipeline.unverified import MARKER_FILE, MARKER_HEADLINE
 logger = logging.getLogger(__name__)
 
 _FIGURE = rb"(?s)\A\x89PNG.{,80}Software\0Matplotlib"
+_PDF_FIGURE = rb"(?s)\A%PDF.*/Creator \(Matplotlib"
 # A user's file may have any of these names, so ours are known by their content too.
 # The summary is first: it must never stand beside only a part of its files.
 _MARKS = {
@@ -38,6 +39,9 @@ _MARKS = {
     "voltages.csv": rb"\Atime_s(,.*_pu)\n",
     "rotor_angles.csv": rb"\Atime_s(,.*_deg)\n",
     "ranking.csv": rb"\Arank,setting,trials,",
+    "trials.csv": rb"\Atrial,.*,format_version[,\n]",
+    **dict.fromkeys(("curves.csv", "learning_curves.csv"), rb"\Acurve,against,x,metric,"),
+    **dict.fromkeys(("ranking.pdf", "curves.pdf", "learning_curves.pdf"), _PDF_FIGURE),
     **dict.fromkeys(("overview.png", "accuracy.png", "sampling.png", "ranking.png"), _FIGURE),
     **dict.fromkeys(("learning_curves.png", "cost_of_security.png"), _FIGURE),
     "cases/[0-9]*_*.json": rb'\A{"_config": \[{"section"',

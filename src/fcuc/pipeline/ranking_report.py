@@ -79,8 +79,10 @@ def publish_ranking(
     parent.log_file(out / "ranking.csv")
     if scores := {standing.name: standing.scores for standing in standings if standing.scores}:
         notes = {standing.name: _gap(ranking, standing) for standing in standings}
-        save_figure(out / "ranking.png", ranking_figure(scores, deciding.heading, notes))
-        parent.log_file(out / "ranking.png")
+        figure = ranking_figure(scores, deciding.heading, notes)
+        for path in (out / "ranking.png", out / "ranking.pdf"):
+            save_figure(path, figure)
+            parent.log_file(path)
 
     trials = [trial for standing in standings for trial in standing.trials]
     failures = [

@@ -44,7 +44,8 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
     def __init__(self, result: Result) -> None:
         self._result = result
         self._names = sorted(path.stem for path in result.out.glob("*.csv"))
-        self._names += [_TRIALS] * isinstance(result.summary.get(_TRIALS), list)
+        self._is_sweep = isinstance(result.summary.get(_TRIALS), list)
+        self._names += [_TRIALS] * (self._is_sweep and _TRIALS not in self._names)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -62,7 +63,7 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         import pandas as pd
 
         out, summary = self._result.out, self._result.summary
-        if name == _TRIALS and name in self:
+        if name == _TRIALS and self._is_sweep:
             return pd.json_normalize(summary[_TRIALS])
         written = out / SUMMARY_FILE
         if not written.is_file() or written.read_text() != _as_json(summary):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from fcuc.arrays import fingerprint
 from fcuc.errors import InputError
@@ -13,12 +14,15 @@ from fcuc.pipeline.cost_curve import plot_cost_of_security
 from fcuc.pipeline.label_curves import plot_error_against_labels
 from fcuc.pipeline.old_results import inputs_of, set_aside
 from fcuc.pipeline.overrides import Search, Trial
-from fcuc.pipeline.ranking import Ranking, Score, rank
+from fcuc.pipeline.ranking import Finished, Ranking, Score, rank
 from fcuc.pipeline.ranking_report import headline, publish_ranking
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.score_curves import score_curves
 from fcuc.pipeline.session import Session, annotate, output_folder
 from fcuc.pipeline.sweep_folders import SweepFolders, common_folder
+from fcuc.pipeline.trial_table import write_trials
 from fcuc.pipeline.trials import COMMANDS, TRAINING_COMMANDS, Trials, deciding
+from fcuc.reporting.sweep_curves import write_curves
 from fcuc.tracking.descriptions import Verdict
 from fcuc.tracking.run import Run
 
@@ -49,6 +53,7 @@ def sweep(session: Session, command: str, plan: Sequence[Trial] | Search) -> Res
         plot_cost_of_security(trials.finished, parent, out)
         if command == "train":
             plot_error_against_labels(session, trials.finished, parent, out)
+        _publish_tables(trials.finished, score, parent, out)
     statuses = [trial.exit_status for trial in trials.finished]
     # A setting that cannot be trained is a finding. A schedule that was not verified is a fault.
     status = min(statuses) if command in ("label", "train") else max(statuses)
@@ -61,6 +66,16 @@ def sweep(session: Session, command: str, plan: Sequence[Trial] | Search) -> Res
         "exit_status": status,
     }
     return finish(out, summary, text, status)
+
+
+def _publish_tables(trials: Sequence[Finished], score: Score, parent: Run, out: Path) -> None:
+    write_trials(out / "trials.csv", trials)
+    parent.log_file(out / "trials.csv")
+    if curves := score_curves(trials, score):
+        files = out / "curves.csv", out / "curves.pdf"
+        write_curves(*files, curves)
+        for path in files:
+            parent.log_file(path)
 
 
 def _require_sweepable(command: str, trials: Sequence[Trial]) -> None:
