@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from fcuc.errors import InputError, StorageError
 from fcuc.grid.readers.study import load_study
@@ -18,9 +18,11 @@ from fcuc.labeling.workers import Workers
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.logged_config import LOGGED_CONFIG
 from fcuc.pipeline.overrides import as_plain, as_yaml
-from fcuc.tracking.registry import Registry
-from fcuc.tracking.run import Run
-from fcuc.tracking.tracker import Tracker
+
+if TYPE_CHECKING:  # MLflow is slow to import, and `init`, `check` and `simulate` need none of it
+    from fcuc.tracking.registry import Registry
+    from fcuc.tracking.run import Run
+    from fcuc.tracking.tracker import Tracker
 
 logger = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
@@ -32,7 +34,7 @@ class Place:
     """Where a command's run goes in MLflow: on its own, or into a sweep's trial."""
 
     name: str | None = None
-    run: Run | None = None  # open already, and ended by whoever opened it
+    run: "Run | None" = None  # open already, and ended by whoever opened it
 
 
 class Session:
@@ -54,11 +56,15 @@ class Session:
         return LabelStore(self.workspace)
 
     @cached_property
-    def tracker(self) -> Tracker:
+    def tracker(self) -> "Tracker":
+        from fcuc.tracking.tracker import Tracker
+
         return Tracker(self.workspace)
 
     @cached_property
-    def registry(self) -> Registry:
+    def registry(self) -> "Registry":
+        from fcuc.tracking.registry import Registry
+
         return Registry(self.tracker)
 
     def once(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
@@ -80,7 +86,7 @@ class Session:
     @contextmanager
     def run(
         self, config: Config, command: str, sections: tuple[str, ...], place: Place
-    ) -> Iterator[Run]:
+    ) -> Iterator["Run"]:
         """An MLflow run with the whole config, and the `sections` that matter as parameters."""
         study = self.study(config)
         name = place.name or f"{command} {study.name}"
@@ -96,9 +102,11 @@ class Session:
         if command == "schedule":
             forecast = Path(config.forecast).name if config.forecast else "The study's forecast"
             self.registry.record_schedule(run.id, f"{forecast}, security={config.security.mode}")
+        elif command == "backtest":
+            self.registry.record_schedule(run.id, f"Backtest, security={config.security.mode}")
 
 
-def annotate(run: Run, config: Config) -> None:
+def annotate(run: "Run", config: Config) -> None:
     """Add the user's tags and notes."""
     if config.tags:
         run.set_tags(config.tags)
