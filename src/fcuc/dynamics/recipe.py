@@ -11,7 +11,7 @@ from fcuc.dynamics.stock import StockSimulator
 from fcuc.grid.study import Study
 
 STOCK, COMPILED = "andes", "compiled"
-_METHOD_VERSION = 6  # raise it with any change to trials, criteria or integration that moves labels
+_METHOD_VERSION = 7  # raise it with any change to trials, criteria or integration that moves labels
 _BUSES_SIDE_BY_SIDE = 5500
 _COMPILED_BATCH = 256  # enough to fill the lanes with the few runs that go on long
 

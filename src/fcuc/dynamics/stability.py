@@ -8,7 +8,7 @@ import numpy as np
 
 from fcuc.arrays import Floats
 from fcuc.dynamics.instants import Instants
-from fcuc.dynamics.measurements import is_steady, measure
+from fcuc.dynamics.measurements import is_steady, measure, settled_hz
 from fcuc.dynamics.outcome import Outcome, Status, Trajectory
 from fcuc.dynamics.protocol import SimulationSettings
 
@@ -27,6 +27,7 @@ _SUSTAINED_TOLERANCE = 0.002
 _SETTLED_PU = 0.003
 _SETTLED_HZ = 0.002
 _SETTLED_AT_LAST_HZ = 0.01
+_UNDISTURBED_HZ = 0.1
 
 
 def run_until_clear(
@@ -57,7 +58,11 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
         swinging = Outcome(Status.OSCILLATION, end_time_s=end_time_s, swinging_unit=machine)
         return swinging if horizons > 1 else None  # at first it may be two modes beating
     at_last = horizons >= _LONGEST_HORIZONS
-    if _coming_excursion_hz(run) <= (_SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ):
+    coming_hz, negligible_hz = (
+        _coming_excursion_hz(run),
+        _SETTLED_AT_LAST_HZ if at_last else _SETTLED_HZ,
+    )
+    if coming_hz <= negligible_hz or _drifts_harmlessly(run, coming_hz):
         overloaded = _unsustained_turbine(run)
         moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
         if not at_last and (overloaded or moving):
@@ -143,6 +148,14 @@ def _coming_excursion_hz(run: Trajectory) -> float:
     if slope_hz_s > 0 and run.mean_speed_hz[-1] > run.mean_speed_hz[0]:
         return float(ahead_hz - run.mean_speed_hz.max())
     return float(run.mean_speed_hz.min() - ahead_hz)
+
+
+def _drifts_harmlessly(run: Trajectory, coming_hz: float) -> bool:
+    """A tiny loss drifts for minutes through the dead bands, though the governors can cover it."""
+    if np.ptp(run.mean_speed_hz) + coming_hz >= _UNDISTURBED_HZ:
+        return False
+    is_held = abs(settled_hz(run) - run.mean_speed_hz[0]) < _UNDISTURBED_HZ
+    return bool(is_held and run.governors.droop_mw_per_hz.any())
 
 
 def _slope(instants: Instants, values: Floats, start: float, end: float) -> Floats:
