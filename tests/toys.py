@@ -10,6 +10,7 @@ from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Branch, Grid, Load
 from fcuc.grid.plants import Farm, Machine, Unit
 from fcuc.grid.powerflow import solve_power_flows
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork
 
@@ -133,6 +134,32 @@ def random_nadir(grid, seed, hidden=(4,), reads_dispatch=False, noise_hz=0.15):
         biases.append(np.append(bias, 0.0))
     weights.append(np.vstack([noise_hz * noise.weights[-1], [[1.0]]]))
     return NadirNetwork(ReluNetwork(tuple(weights), (*biases, np.array([-1.0]))), 60.0)
+
+
+def concave_physics(grid, gain=4.0):
+    """`Physics` as one plane: `lost <= drop (capacity + 0.2 headroom) / gain + 0.5 reserve`."""
+    is_unit = np.arange(resources := len(grid.resources)) < len(grid.units)
+    size_mw = np.append(grid.p_max_mw, grid.converter_rating_mw)
+    responds, none = np.append(grid.p_max_mw > 0, grid.responds), np.zeros(resources)
+    weights = {
+        "by_on": np.column_stack([is_unit * size_mw, none, none]) / 100,
+        "by_response": np.column_stack([none, is_unit & responds, ~is_unit & responds]) / 100,
+        "by_output": np.zeros((resources, 3)),
+        "cap_mw": 2 * size_mw,
+        "cap_growth": none,
+        "slopes": [[0.0], [0.0], [0.5]],
+        "drop_slopes": [[1 / gain], [0.2 / gain], [0.0]],
+        "contingency": np.zeros((len(grid.contingencies), 9)),
+        "by_load": np.zeros((len(grid.loads), 9)),
+        "is_free": np.zeros(3),
+        **dict.fromkeys(("governor_max_mw", "turbine_max_mw"), grid.p_max_mw),
+        **dict.fromkeys(("growth", "softness"), np.ones(1)),
+        **dict.fromkeys(("drop_bias", "load_damping", "mean_load"), 0.0),
+        "drop_hz": 1.0,
+        "scale_mw": 100.0,
+        "load_scale_mw": 100.0,
+    }
+    return ConcaveNetwork({name: np.array(own, float) for name, own in weights.items()}, 60.0)
 
 
 @dataclass

@@ -1,2 +1,3 @@
 # Two layers. Every encoding takes any depth.
 hidden: [128, 64]
+form: relu

@@ -5,3 +5,4 @@ loss: mse
 logarithmic: false
 focus: false
 teacher_rows: 0
+form: relu

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 from fcuc.errors import StorageError
 from fcuc.tracking.model_files import Role, decode, encode
-from tests.tracking.pairs import make_pair
+from tests import toys
+from tests.learning import toy
+from tests.tracking.pairs import LABELS, make_pair
 
 PAIR = make_pair()
 CONTENT = encode(PAIR, Role.NADIR)
@@ -33,9 +35,18 @@ def npy(array):
 
 
 def test_a_newer_format_is_refused():
-    newer = with_member("header.json", lambda _: b'{"format_version": 4}')
-    with pytest.raises(StorageError, match="m: stored in format 4"):
+    newer = with_member("header.json", lambda _: b'{"format_version": 5}')
+    with pytest.raises(StorageError, match="m: stored in format 5"):
         decode(newer, "m")
+
+
+def test_a_concave_network_comes_back_whole_and_one_that_is_not_concave_is_refused():
+    network = replace(toys.concave_physics(toy.GRID), nominal_hz=50.0)
+    content, rows = encode(replace(PAIR, nadir=network), Role.NADIR), LABELS.scenarios
+    assert np.array_equal(decode(content, "m").as_nadir().nadir_hz(rows), network.nadir_hz(rows))
+    falling = npy(-network.weights["drop_slopes"])
+    with pytest.raises(StorageError, match="not concave"):
+        decode(with_member("concave.drop_slopes.npy", lambda _: falling, content), "m")
 
 
 def test_format_1_opens_with_its_plain_logarithm():

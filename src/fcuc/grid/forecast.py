@@ -89,6 +89,12 @@ class Forecast:
         gross_mw, q_mvar = grid.share_load(served_mw + rooftop_mw.sum(axis=1), weights)
         return gross_mw - rooftop_mw, q_mvar
 
+    def picked(self, periods: Ints) -> Self:
+        """Those periods in that order, with no clock."""
+        names = ("load_mw", "wind_mw", *_OPTIONAL)
+        given = {name: rows[periods] for name in names if (rows := getattr(self, name)) is not None}
+        return replace(self, starts=(), kept=None, skipped=0, **given)
+
     def part(self, periods: slice) -> Self:
         given = {name: rows for name in _OPTIONAL if (rows := getattr(self, name)) is not None}
         return replace(

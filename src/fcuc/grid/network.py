@@ -12,6 +12,8 @@ from fcuc.grid.controls import Controls, SwitchedShunt, TapChanger
 from fcuc.grid.flow_equations import FlowEquations
 from fcuc.grid.plants import Battery, Farm, Machine, Unit
 
+_SMALL_FLEET = 12  # units
+
 
 @dataclass(frozen=True)
 class Branch:
@@ -77,6 +79,11 @@ class Grid:
             at = self.buses.index(bus)  # a bus may be listed twice, such as once for each limit
             limits_pu[:, at] = low_pu or limits_pu[0, at], high_pu or limits_pu[1, at]
         return limits_pu
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it has too many units for every on/off pattern of them to be listed."""
+        return len(self.units) > _SMALL_FLEET
 
     @cached_property
     def flow_equations(self) -> FlowEquations:

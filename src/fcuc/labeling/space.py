@@ -6,6 +6,7 @@ only on the seed, the stream and `i`: a larger budget extends a smaller one.
 
 import hashlib
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
 from fcuc.labeling.converter_space import draw_outputs, draw_reserves
+from fcuc.labeling.merit_order import draw_points, with_losses
 
 LOSS_SHARE = 0.01  # of the load; the simulator's power flow settles the rest
 
@@ -38,6 +40,7 @@ def draw_scenarios(
     count: int,
     contingencies: str = "all",
     load_deviation: float = 0.3,
+    near_merit_order: bool = False,
 ) -> Scenarios:
     """Samples `start` to `start + count - 1` of a stream, such as "train" or "test".
 
@@ -50,11 +53,23 @@ def draw_scenarios(
     if len(study.grid.units) < 2:
         raise InputError(f"study {study.name}: it takes at least two units to survive losing one")
     first, offset = divmod(start, _BLOCK)
+    draw = partial(_draw_block, load_deviation=load_deviation)
     blocks = [
-        _draw_block(study, generator_for(seed, stream, block), rule, load_deviation)
+        (_merit_order_block if near_merit_order else draw)(
+            study, generator_for(seed, stream, block), rule
+        )
         for block in range(first, first + max(1, math.ceil((offset + count) / _BLOCK)))
     ]
     return Scenarios.concatenate(blocks)[offset : offset + count]
+
+
+def _merit_order_block(study: Study, rng: np.random.Generator, rule: ContingencySet) -> Scenarios:
+    parts = []
+    for _ in range(_MAX_DRAWS):
+        parts.append(draw_points(study, rng, _BLOCK))
+        if sum(map(len, parts)) >= _BLOCK:
+            return with_losses(study.grid, Scenarios.concatenate(parts)[:_BLOCK], rule, rng)
+    raise _cannot_balance(study)
 
 
 def _draw_block(
@@ -81,8 +96,12 @@ def _draw_block(
         found += len(on)
         if found >= _BLOCK:
             return Scenarios.concatenate(parts)[:_BLOCK]
-    low_mw, high_mw = study.load_range_mw
-    raise InputError(
+    raise _cannot_balance(study)
+
+
+def _cannot_balance(study: Study) -> InputError:
+    grid, (low_mw, high_mw) = study.grid, study.load_range_mw
+    return InputError(
         f"study {study.name}: almost no commitment of {_fewest_online(study)} or more units can "
         f"balance a load of {low_mw:g} to {high_mw:g} MW. All units together give "
         f"{grid.p_min_mw.sum():g} to {grid.p_max_mw.sum():g} MW and farms up to "

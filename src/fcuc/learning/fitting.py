@@ -60,13 +60,17 @@ def fit_network(
     seed: int,
     activation: Callable[[Tensor], Tensor] = torch.relu_,
     supervision: Supervision = UNSUPERVISED,
+    model: nn.Module | None = None,
 ) -> Fit:
-    """Keep the weights of the best epoch on `validation`, or the last if that is empty."""
+    """Keep the weights of the best epoch on `validation`, or the last if that is empty.
+
+    The model is the one that the settings describe, unless one is given.
+    """
     generator, inputs = seeded_generator(seed), train.features.shape[1]
     with _silence(), _ordinary_signals(), _seeded(seed):
         if settings.model:
             model = _users_model(settings, inputs)
-        else:
+        elif model is None:
             model = Perceptron((inputs, *settings.hidden), generator, activation)
         is_default = not any(
             (supervision.trainer, supervision.callbacks, settings.model, settings.optimiser)

@@ -6,12 +6,14 @@ from enum import StrEnum
 from typing import Any
 
 from fcuc.errors import InputError
+from fcuc.grid.network import Grid
 from fcuc.targets import Options, target
 
 ROI_DROP_HZ = 1.2  # the region of interest: drops up to this
 UPDATES_PER_EPOCH = 20
 LOG_SHIFT = 0.3  # of the drop allowed; added before the logarithm, as some drops are near zero
 _MAX_TEACHER_ROWS = 5_000_000
+_FORMS = ("auto", "relu", "concave")
 _MAX_LAYERS = 16
 _MAX_WIDTH = 4096
 # Lightning would start the whole command again for each further device.
@@ -50,6 +52,7 @@ class NetworkSettings:
     model: dict[str, Any] | None = None  # in place of the layers of `hidden`
     optimiser: dict[str, Any] | None = None
     extra_features: dict[str, Any] | None = None
+    form: str = "auto"  # of the nadir network: one of _FORMS
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hidden", tuple(self.hidden))
@@ -70,6 +73,14 @@ class NetworkSettings:
         self._require("learning_rate", 0 < self.learning_rate <= 1, "above 0 and at most 1")
         self._require("weight_decay", 0 <= self.weight_decay <= 1, "from 0 to 1")
         self._require("patience", self.patience >= 0, "at least 0")
+        self._require("form", self.form in _FORMS, f"one of {', '.join(_FORMS)}")
+        if self.form == "concave" and (self.model or self.extra_features):
+            raise InputError("the concave network takes no network.model or network.extra_features")
+
+    def is_concave_for(self, grid: Grid) -> bool:
+        """Left to itself, a large fleet gets the form that its MILP can hold."""
+        is_own = bool(self.model or self.extra_features)
+        return self.form == "concave" or (self.form == "auto" and grid.is_large and not is_own)
 
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, StabilityNetwork
 
 Curves = dict[str, tuple[float, ...]]  # such as "nadir.train_loss" -> its value in each epoch
@@ -9,14 +10,14 @@ Curves = dict[str, tuple[float, ...]]  # such as "nadir.train_loss" -> its value
 
 @dataclass(frozen=True, eq=False)
 class TrainedNadir:
-    nadir: NadirNetwork
+    nadir: NadirNetwork | ConcaveNetwork
     curves: Curves
     seconds: float
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    nadir: NadirNetwork
+    nadir: NadirNetwork | ConcaveNetwork
     stability: StabilityNetwork
     curves: Curves
     seconds: float  # all networks

@@ -16,12 +16,16 @@ from fcuc.dynamics.criteria import Criterion
 from fcuc.errors import InputError
 from fcuc.grid.network import Grid
 from fcuc.labeling.dataset import Dataset
+from fcuc.learning.batches import Examples
+from fcuc.learning.concave import ConcaveNetwork
+from fcuc.learning.concave_module import ConcaveModule
 from fcuc.learning.extra_features import with_extra
 from fcuc.learning.features import Features, nadir_features, stability_features
-from fcuc.learning.fitting import UNSUPERVISED, require_fittable
+from fcuc.learning.fitting import UNSUPERVISED, fit_network, require_fittable
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.learner import RowLoss
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.learning.perceptron import one_thread, seeded_generator
 from fcuc.learning.settings import LOG_SHIFT, ROI_DROP_HZ, Loss, NetworkSettings
 from fcuc.learning.supervision import Supervision
 from fcuc.learning.teacher import Lesson, Targets, learn
@@ -30,6 +34,8 @@ from fcuc.learning.trained import Curves, Trained, TrainedNadir
 FEWEST_STABLE_LABELS = 5
 _CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
 _CRITERION_EPOCH_SHARE = 0.6  # more gains nothing where schedules go
+_CONCAVE_BATCH_SHARE = 0.25  # it has no teacher's rows, and each row takes two forward passes
+_CONCAVE_DECAY_SHARE = 0.1  # its shape already stands in for most of the missing data
 _NEAR_MARGIN = 0.3
 _LOSSES: dict[Loss, RowLoss] = {
     Loss.HUBER: functools.partial(functional.smooth_l1_loss, reduction="none", beta=0.01),
@@ -59,14 +65,17 @@ def train_predictors(
     Each network is a job for `run_all`.
     """
     start, given = time.perf_counter(), (grid, train, validation, settings, seed)
+    # Beside a concave network the others serve only the open loop, and a teacher would take long.
+    plain = replace(settings, teacher_rows=0) if settings.is_concave_for(grid) else settings
+    for_others = grid, train, validation, plain, seed
     learnt = [
         c for c in criteria if np.isfinite(train.measured(c.field)).sum() >= FEWEST_STABLE_LABELS
     ]
     regressor, *of_others, (stability, curves) = run_all(
         [
             functools.partial(train_nadir, *given, limit_hz, roi_drop_hz, supervision),
-            *(functools.partial(_train_criterion, *given, c, supervision) for c in learnt),
-            functools.partial(_train_stability, *given, supervision),
+            *(functools.partial(_train_criterion, *for_others, c, supervision) for c in learnt),
+            functools.partial(_train_stability, *for_others, supervision),
         ]
     )
     others = {}
@@ -102,6 +111,13 @@ def train_nadir(
     train, validation = train[train.stable], validation[validation.stable]
 
     limit_drop_hz = grid.frequency_hz - limit_hz
+    if settings.is_concave_for(grid):
+        taught, checked = (
+            Targets(d.scenarios, grid.frequency_hz - d.nadir_hz) for d in (train, validation)
+        )
+        given = settings, seed, limit_drop_hz, roi_drop_hz, supervision
+        concave, curves = train_concave(grid, taught, checked, *given)
+        return TrainedNadir(concave, curves, time.perf_counter() - start)
     shift_hz = LOG_SHIFT * limit_drop_hz if settings.logarithmic else 0.0
     scale = NadirNetwork(ReluNetwork((), ()), grid.frequency_hz, settings.logarithmic, shift_hz)
     known, held_out = (scale.output_of_nadir(labels.nadir_hz) for labels in (train, validation))
@@ -123,6 +139,41 @@ def train_nadir(
     network, fit = learn(grid, lesson, _regressor_features(grid, settings), settings, seed)
     nadir = replace(scale, network=_map_output(network, np.array([spread]), mean))
     return TrainedNadir(nadir, fit.curves, time.perf_counter() - start)
+
+
+def train_concave(
+    grid: Grid,
+    train: Targets,
+    validation: Targets,
+    settings: NetworkSettings,
+    seed: int,
+    limit_drop_hz: float,
+    roi_drop_hz: float,
+    supervision: Supervision = UNSUPERVISED,
+) -> tuple[ConcaveNetwork, Curves]:
+    """The targets are drops in Hz, simulated or given by another predictor."""
+    with one_thread():
+        generator = seeded_generator(seed)
+        model = ConcaveModule(grid, train.scenarios, limit_drop_hz, settings.hidden, generator)
+        by_logarithm = replace(settings, logarithmic=True)
+        taught, checked = [
+            Examples.of(
+                model.examples(own.scenarios, own.values),
+                model.log_drop(own.values),
+                _weights(own.values, limit_drop_hz, roi_drop_hz, by_logarithm),
+            )
+            for own in (train, validation)
+        ]
+        own = replace(
+            settings,
+            batch_size=math.ceil(_CONCAVE_BATCH_SHARE * settings.batch_size),
+            weight_decay=_CONCAVE_DECAY_SHARE * settings.weight_decay,
+        )
+        row_loss, supervision = _LOSSES[Loss(settings.loss)], supervision.of("nadir")
+        fit = fit_network(
+            taught, checked, row_loss, own, seed, supervision=supervision, model=model
+        )
+    return model.to_arrays(), fit.curves
 
 
 def require_trainable(grid: Grid, settings: NetworkSettings, supervision: Supervision) -> None:

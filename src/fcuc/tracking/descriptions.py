@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.tracking.model_files import Role, network_of
 from fcuc.tracking.pair import ModelPair
 
@@ -46,11 +47,15 @@ def describe_model(study: str, role: Role, partner: str) -> str:
 
 def describe_version(pair: ModelPair, role: Role, figures: Mapping[str, float | None]) -> str:
     card = pair.card
-    widths = " + ".join(str(len(bias)) for bias in network_of(pair, role).biases[:-1])
+    if isinstance(network := network_of(pair, role), ConcaveNetwork):
+        shape = f"A concave network of {network.planes} planes"
+    else:
+        widths = " + ".join(str(len(bias)) for bias in network.biases[:-1])
+        shape = f"{widths} neurons on the {plain(card.features)} features"
     lost = "the largest unit" if card.contingencies == "largest" else "any unit"
     scores = "roi." if role is Role.NADIR else "stability."
     return (
-        f"{widths} neurons on the {plain(card.features)} features, for the loss of {lost} at a "
+        f"{shape}, for the loss of {lost} at a "
         f"load of {card.domain.load.low_mw:,.0f} to {card.domain.load.high_mw:,.0f} MW."
         + _bullets({key: value for key, value in figures.items() if key.startswith(scores)})
     )

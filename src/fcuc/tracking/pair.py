@@ -8,6 +8,7 @@ from fcuc.arrays import Floats
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import PLANT_LIMITS, Study
 from fcuc.labeling.dataset import Dataset
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.learning.domain import InputDomain
 from fcuc.learning.metrics import held_out_errors_hz
 from fcuc.learning.network import CriterionNetwork, NadirNetwork, StabilityNetwork
@@ -35,7 +36,7 @@ class ModelCard:
 
 @dataclass(frozen=True, eq=False)
 class ModelPair:
-    nadir: NadirNetwork
+    nadir: NadirNetwork | ConcaveNetwork
     stability: StabilityNetwork
     card: ModelCard
     validation_errors_hz: Floats  # for `fcuc.learning.metrics.margin_hz`
@@ -47,7 +48,7 @@ class ModelPair:
     def of(
         cls,
         study: Study,
-        nadir: NadirNetwork,
+        nadir: NadirNetwork | ConcaveNetwork,
         stability: StabilityNetwork,
         train: Dataset,
         validation: Dataset,
