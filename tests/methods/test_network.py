@@ -11,7 +11,7 @@ from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
 from tests.toys import FLEET, day, star_grid
 
-EXACT = ScheduleSettings(mip_gap=0.0, v_min_pu=0.8, v_max_pu=1.2)
+EXACT = ScheduleSettings(mip_gap=0.0, v_min_pu=0.8, v_max_pu=1.2, voltage_control=False)
 
 
 def lossy_grid(**changes):
@@ -53,6 +53,15 @@ def test_a_voltage_limit_commits_a_unit_for_support():
     assert abs(flow_of(grid, forecast, free).voltage_pu[-1]) < 0.92
     assert abs(flow_of(grid, forecast, held).voltage_pu[-1]) >= 0.92
     assert held.on[0].tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize("encoding", ["auto", "outer"])
+def test_a_set_point_cures_that_voltage_before_a_unit_is_asked_to(encoding):
+    grid, forecast = lossy_grid(load_q_share=0.5), day(150)
+    settings = replace(EXACT, v_min_pu=0.92, voltage_control=True, encoding=encoding)
+    held = schedule_ordinary(grid, forecast, settings).schedule
+    assert abs(flow_of(grid, forecast, held).voltage_pu[-1]) >= 0.92
+    assert held.on[0].tolist() == [True, False, False, False] and held.settings[0, 0] > 1.01
 
 
 @pytest.mark.parametrize("bus_of_b", ["B", "A"])

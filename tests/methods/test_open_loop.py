@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 from fcuc.dynamics.criteria import Criteria
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.contingency import TIE_MW
+from fcuc.grid.study import Study
+from fcuc.learning.distillation import distil
 from fcuc.learning.inputs import InputLayout
 from fcuc.learning.network import NadirNetwork, ReluNetwork, StabilityNetwork
+from fcuc.learning.settings import NetworkSettings
 from fcuc.methods.open_loop import schedule_open_loop, schedule_ordinary
 from fcuc.security.prediction import Predictors
 from fcuc.security.verification import counted_contingencies
@@ -39,7 +42,15 @@ def solve(security, encoding="patterns", forecast=None, grid=GRID, encoder=big_m
         return schedule_ordinary(*problem)
     limits, is_tree = Criteria(security.limit_hz), isinstance(security.nadir, Staircase)
     predictors = Predictors(security.nadir, security.stability, is_verdict_only=is_tree)
+    if options.encoding_for(grid) == "outer":
+        predictors = replace(predictors, concave=distilled(grid, problem[1], security))
     return schedule_open_loop(*problem, limits, security.contingencies, predictors, encoder)
+
+
+def distilled(grid, forecast, security):
+    study = Study("toy", grid, {}, (), (), forecast, (min(forecast.load_mw), max(forecast.load_mw)))
+    brief = NetworkSettings(hidden=(16,), epochs=12, learning_rate=0.03)
+    return distil(study, security.nadir, security.contingencies, security.limit_hz, 0, brief)
 
 
 def lowest_hz(security, solution, forecast, grid=GRID):
@@ -115,7 +126,7 @@ def test_the_network_alone_says_what_its_output_means(encoding):
     assert solution.schedule.p_mw[0, 0] == pytest.approx(90, abs=0.05)
 
 
-@pytest.mark.parametrize("encoding", ["patterns", "generated"])
+@pytest.mark.parametrize("encoding", ["patterns", "outer"])
 @pytest.mark.parametrize("reads_dispatch", [False, True], ids=["lost output", "whole dispatch"])
 def test_three_wide_layers_are_followed_to_the_limit(encoding, reads_dispatch):
     security = Security(toys.random_nadir(GRID, 1, (96, 64, 64), reads_dispatch), 59.0)
@@ -123,11 +134,11 @@ def test_three_wide_layers_are_followed_to_the_limit(encoding, reads_dispatch):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_generated_patterns_take_a_machine_with_no_output():
+def test_outer_approximation_takes_a_machine_with_no_output():
     grid = toys.with_unit(star_grid([*toys.FLEET, unit("E", 0, 100, 50, 0)]), 4, p_max_mw=0)
     security = Security(toys.linear_nadir(grid), 59.0)
-    generated, listed = (solve(security, e, grid=grid) for e in ("generated", "patterns"))
-    assert generated.cost == pytest.approx(listed.cost, rel=1e-5)
+    outer, listed = (solve(security, e, grid=grid) for e in ("outer", "patterns"))
+    assert outer.cost == pytest.approx(listed.cost, rel=1e-3)
 
 
 @BOTH
@@ -182,25 +193,25 @@ def test_leaving_out_dear_patterns_changes_no_optimum(seed, rule):
     assert costs[0] == pytest.approx(costs[1], rel=1e-6)
 
 
-def test_generated_patterns_come_close_to_all_patterns():
+def test_generated_now_means_outer_which_comes_close_to_all_patterns():
     grid = star_grid(toys.large_fleet(9))
     forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.35, 0.45, 0.55, 0.5, 0.4]))
     security = Security(toys.Physics(grid, gain=7), 59.0)
     listed, generated = (
         solve(security, e, forecast, grid, mip_gap=1e-3) for e in ("auto", "generated")
     )
-    assert (listed.encoding, generated.encoding) == ("patterns", "generated")
+    assert (listed.encoding, generated.encoding) == ("patterns", "outer")
     assert generated.cost == pytest.approx(listed.cost, rel=0.01)
 
 
-def test_many_units_get_generated_patterns():
+def test_many_units_get_outer_approximation():
     grid = star_grid(toys.large_fleet(20))
     grid = toys.with_unit(toys.with_unit(grid, 3, must_run=True), 4, initial_h=-1)
     forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.4, 0.5, 0.4]))
     security = Security(toys.Physics(grid, gain=14), 59.0)
     solution = solve(security, "auto", forecast, grid, mip_gap=5e-3)
-    assert solution.encoding == "generated"
-    assert 59.0 <= lowest_hz(security, solution, forecast, grid) < 59.005
+    assert solution.encoding == "outer"
+    assert 59.0 <= lowest_hz(security, solution, forecast, grid) < 59.02
     with pytest.raises(InputError, match="at most 14 units"):
         solve(security, "patterns", forecast, grid)
 

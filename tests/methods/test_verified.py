@@ -39,6 +39,9 @@ def verified(
     **changes,
 ):
     fast, predictors = fast or Physics(grid), Predictors(predictor, nadir_errors_hz=errors_hz)
+    predictors = replace(
+        predictors, concave=toys.concave_physics(grid, getattr(predictor, "gain", 4))
+    )
     problem, simulators = (
         (grid, forecast, ScheduleSettings(**changes)),
         Simulators(fast, reference or fast, slow),
@@ -258,15 +261,6 @@ def test_each_unit_beyond_the_ordinary_ones_has_its_reason():
     assert any("the nadir after the loss of" in reason for reason in found.reasons.values())
 
 
-def test_many_units_are_scheduled_over_generated_patterns():
-    grid = toys.star_grid(toys.large_fleet(16), 0.002 + 0.02j)
-    forecast = day(*grid.p_max_mw.sum() * np.array([0.3, 0.4, 0.5, 0.4]))
-    predictor, truth = Physics(grid, gain=10), Physics(grid, gain=12)
-    found = verified(predictor, truth, forecast=forecast, grid=grid, mip_gap=5e-3)
-    assert found.encoding == "generated"
-    assert found.verification.is_secure
-
-
 @pytest.mark.parametrize(
     "fault",
     [
@@ -321,13 +315,13 @@ def test_a_collapse_that_no_output_cures_starts_the_unit_that_does():
     assert found.schedule.on[:, needed].all()
 
 
-def test_a_large_fleet_falls_back_on_every_unit_where_its_first_pattern_fails():
+def test_a_large_fleet_out_of_rounds_comes_back_insecure_and_not_as_the_whole_fleet():
     grid, forecast = toys.star_grid(toys.large_fleet(14)), day(800, 860)
-    day_of = {"grid": grid, "forecast": forecast, "pool_rounds": 0}
-    truth = Physics(grid, gain=25)
-    first, second = (verified(Physics(grid, gain=2), truth, **day_of, max_rounds=n) for n in (1, 2))
-    assert not first.verification.is_secure and second.verification.is_secure
-    assert second.schedule.on.all()
+    day_of = {"grid": grid, "forecast": forecast, "pool_rounds": 0, "encoding": "generated"}
+    truth = Physics(grid, gain=16)
+    first, later = (verified(Physics(grid, gain=2), truth, **day_of, max_rounds=n) for n in (1, 30))
+    assert not first.verification.is_secure and later.verification.is_secure
+    assert not later.schedule.on.all(axis=1).any()
 
 
 def test_a_network_that_learnt_from_schedules_spares_the_simulated_slopes():

@@ -112,5 +112,6 @@ def test_a_unit_that_is_dear_to_start_stays_on_for_a_need_beyond_the_look_ahead(
 def test_the_ordinary_week_of_the_39_bus_study():
     study = load_study("ieee39", WEEK)
     released = ScheduleSettings(v_min_pu=0.8, v_max_pu=1.2, reactive_limits=False)
+    released = replace(released, voltage_control=False)
     found = schedule_ordinary(study.grid, study.forecast, released)
     assert found.cost == pytest.approx(8_071_000, rel=0.002)

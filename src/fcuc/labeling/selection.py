@@ -21,6 +21,7 @@ from fcuc.targets import function_of, target
 
 MAX_BUDGET = 1_000_000
 MAX_POOL = 200_000
+_SPACES = ("auto", "wide", "merit_order")
 _RULES = ("scheduled", "error", "diverse", "entropy")
 
 Draw = Callable[[str, int, int], Scenarios]  # stream, start, count
@@ -44,10 +45,12 @@ class SamplingSettings:
     selector: dict[str, Any] | None = None  # a `_target_` in place of `rule`
     wide: int = 14_000  # under the scheduled rule, the labels that the error rule chooses first
     repair_labels: int = 0  # the most labels from earlier schedules' searches to train on too
+    space: str = "auto"  # one of _SPACES
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selector", target("sampling.selector", self.selector))
-        for name, choices in (("method", ("active", "random")), ("rule", _RULES)):
+        named = ("method", ("active", "random")), ("rule", _RULES), ("space", _SPACES)
+        for name, choices in named:
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"sampling.{name} must be {' or '.join(choices)}, not {value!r}")
         for name, low, high in (
@@ -70,6 +73,14 @@ class SamplingSettings:
                 f"cannot choose {needed} samples from sampling.pool={self.pool}; "
                 f"enlarge the pool or {remedy}"
             )
+
+    def is_near_merit_order(self, grid: Grid) -> bool:
+        return self.space == "merit_order" or (self.space == "auto" and grid.is_large)
+
+    def is_guided(self, grid: Grid) -> bool:
+        """Whether a rule chooses among the draws. Those near the merit order need no choosing."""
+        needs_none = self.rule == "scheduled" and self.is_near_merit_order(grid)
+        return self.method == "active" and bool(self.selector or not needs_none)
 
     @property
     def reaches_schedules(self) -> bool:
@@ -123,6 +134,7 @@ def collect_labels(
     discriminator: Discriminator | None = None,
     on_round: Callable[[int, Dataset], bool] | None = None,
     error_model: ErrorModel | None = None,
+    regulated: Callable[[Scenarios], Scenarios] = lambda scenarios: scenarios,
 ) -> Collection:
     """Label up to `settings.wide_budget` scenarios. `on_round` returns True to stop there.
 
@@ -135,9 +147,10 @@ def collect_labels(
         seed,
         contingencies=contingencies,
         load_deviation=settings.load_deviation,
+        near_merit_order=settings.is_near_merit_order(study.grid),
     )
     chooser = None
-    if settings.method == "active":
+    if settings.is_guided(study.grid):
         if settings.selector:
             select = function_of("sampling.selector", settings.selector)
             rule: Rule = partial(_by_selector, select, study.grid, settings.batch)
@@ -160,6 +173,7 @@ def collect_labels(
                 scenarios = chooser.next_batch(number, dataset)[:size]
             else:
                 scenarios = draw("train", len(dataset), size)
+            scenarios = regulated(scenarios)
             labelled = Dataset.from_labels(scenarios, labeler(scenarios))
             dataset = Dataset.concatenate([dataset, labelled])
             if on_round and on_round(number, dataset):

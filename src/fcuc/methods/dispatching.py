@@ -1,5 +1,6 @@
 """At one commitment: dispatch, assess and cut, until the dispatch stops moving."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,15 +8,17 @@ import numpy as np
 
 from fcuc.arrays import Bools, Floats
 from fcuc.grid.schedule import Schedule
-from fcuc.security.assessor import Assessor
+from fcuc.methods.regulating import Regulator
+from fcuc.security.assessor import TripAssessor
 from fcuc.security.cuts import Cuts
 from fcuc.security.linearisation import revise_cuts
 from fcuc.security.points import Points
 from fcuc.security.steady_state import Balance, SteadyState
-from fcuc.uc.dispatch import Dispatcher
-from fcuc.uc.formulation.embedding import BigM
+from fcuc.uc.dispatch import Dispatching
 from fcuc.uc.problem import Problem
-from fcuc.uc.validator import find_violations, operating_cost
+from fcuc.uc.validator import Violation, find_violations, operating_cost
+
+logger = logging.getLogger(__name__)
 
 _BALANCED_MW = 0.03
 _NEARLY_BALANCED = 2e-4  # of the load: close enough for a simulation to tell something
@@ -40,6 +43,7 @@ class Dispatch:
     penalty: float  # for the classifier's objections, in open loop
     unsettled: Bools  # the periods that do not yet balance, or whose trips were not assessed
     incurable: Bools  # the periods whose cuts leave no dispatch at this commitment
+    is_abandoned: bool = False  # it has proved dearer than proposed, so another may be cheaper
 
     @property
     def passes(self) -> bool:
@@ -59,46 +63,112 @@ class Dispatch:
         return float(failures), self.cost + self.penalty
 
 
-def settle_dispatch(
-    problem: Problem,
-    points: Points,
-    cuts: Sequence[Cuts],
-    steady: SteadyState,
-    assessor: Assessor | None,
-    big_m: BigM | None = None,
-    hold: bool = False,
-    thorough: bool = False,
-) -> Dispatch:
-    """The best dispatch that was seen, with all the cuts. With `hold`, only what fails may move.
+@dataclass(frozen=True, eq=False)
+class Settler:
+    """What dispatches, regulates and assesses one commitment."""
 
-    One period that cannot be cured ends the work, unless `thorough` asks for the others' cuts.
-    """
-    dispatcher, strikes = Dispatcher(problem, points, big_m), np.zeros(len(points), int)
-    best, short = None, np.zeros(len(points), bool)
-    for step in range(_STEPS):
-        lacks_reserve: Bools | bool = False
-        if step or not hold:
-            share = 1.0 if hold else min(_FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step, 1.0)
-            price = share * problem.holding_price * (step > 0)
-            solved = dispatcher.solve(points, _balance(steady, points), cuts, price)
-            short = solved.shortfall > 0
-            if best and np.array_equal(solved.points.mw, points.mw):
+    problem: Problem
+    dispatcher: Dispatching
+    regulator: Regulator
+    steady: SteadyState
+    assessor: TripAssessor | None
+
+    def settle(
+        self,
+        points: Points,
+        cuts: Sequence[Cuts],
+        hold: bool = False,
+        thorough: bool = False,
+        most_cost: float = np.inf,
+    ) -> Dispatch:
+        """The best dispatch seen, with all the cuts. With `hold`, only what fails may move.
+
+        One period that cannot be cured ends the work, unless `thorough` asks for the others' cuts.
+        Once every period has been assessed, the commitment is abandoned if it passes `most_cost`.
+        """
+        problem, strikes = self.problem, np.zeros(len(points), int)
+        best, short = None, np.zeros(len(points), bool)
+        was_assessed, is_abandoned = np.zeros(len(points), bool), False
+        for step in range(_STEPS):
+            lacks_reserve: Bools | bool = False
+            if step or not hold:
+                share = 1.0 if hold else min(_FIRST_MOVE_PRICE * _MOVE_PRICE_GROWTH**step, 1.0)
+                price = share * problem.holding_price * (step > 0)
+                solved = self.dispatcher.solve(points, _balance(self.steady, points), cuts, price)
+                if best and not best.passes and was_assessed.all() and solved.objective > most_cost:
+                    is_abandoned = True
+                    break
+                short, moved = solved.shortfall > 0, self.regulator.regulated(solved.points)
+                if best and _is_same(moved, points):
+                    break
+                points, lacks_reserve = moved, solved.lacks_reserve
+            dispatch, changed = self._assess(points, cuts, lacks_reserve)
+            was_assessed |= np.isfinite(dispatch.trip_margins).any(axis=1) | (self.assessor is None)
+            best = min(dispatch, best or dispatch, key=lambda d: d.rank)
+            cuts = [(cuts if n >= _STRIKES else dispatch.cuts)[t] for t, n in enumerate(strikes)]
+            strikes = (strikes + (dispatch.missed > 0)) * short
+            given_up = strikes >= _STRIKES
+            logger.debug(
+                "Step %d: cost %.0f, %d periods fail, %d will move, %d are short",
+                *(step, dispatch.cost, dispatch.failing.sum(), changed.sum(), short.sum()),
+            )
+            is_done = not (changed & ~given_up).any() or (hold and best.passes)
+            if is_done or (given_up.any() and not thorough):
                 break
-            points, lacks_reserve = solved.points, solved.lacks_reserve
-        dispatch, changed = _assess(problem, points, cuts, steady, assessor, lacks_reserve)
-        best = min(dispatch, best or dispatch, key=lambda d: d.rank)
-        cuts = [(cuts if strikes[t] >= _STRIKES else dispatch.cuts)[t] for t in range(len(points))]
-        strikes = (strikes + (dispatch.missed > 0)) * short
-        given_up = strikes >= _STRIKES
-        is_done = not (changed & ~given_up).any() or (hold and best.passes)
-        if is_done or (given_up.any() and not thorough):
-            break
-    assert best is not None
-    if best.passes and (
-        faults := find_violations(problem.grid, problem.forecast, best.schedule, problem.settings)
-    ):
-        raise RuntimeError(f"the model's solution is invalid: {'; '.join(map(str, faults))}")
-    return replace(best, cuts=tuple(cuts), incurable=short & best.failing)
+        assert best is not None
+        if best.passes and (faults := _faults(problem, best.schedule)):
+            raise RuntimeError(f"the model's solution is invalid: {'; '.join(map(str, faults))}")
+        return replace(
+            best, cuts=tuple(cuts), incurable=short & best.failing, is_abandoned=is_abandoned
+        )
+
+    def _assess(
+        self, points: Points, cuts: Sequence[Cuts], lacks_reserve: Bools | bool
+    ) -> tuple[Dispatch, Bools]:
+        """The power flow first, and then the trips of the periods that it leaves standing."""
+        problem, steady, assessor = self.problem, self.steady, self.assessor
+        before = revise_cuts(points, cuts, steady, absorbers=[self.dispatcher.absorb_flows])
+        surplus_mw, cuts = np.abs(steady.balance(points).surplus_mw), before.cuts
+        unbalanced = ~(surplus_mw <= _BALANCED_MW)
+        broken = (before.margins < -steady.precision.tolerance).any(axis=1)
+        failing = unbalanced | broken | lacks_reserve
+        changed, penalty = before.changed | (surplus_mw > _BALANCED_MW), 0.0
+        margins = np.full((len(points), len(assessor.checks) if assessor else 0), np.nan)
+        unsettled = unbalanced
+        if assessor:
+            ready = surplus_mw <= _BALANCED_MW + _NEARLY_BALANCED * points.load_mw
+            ready &= ~before.changed
+            if len(rows := np.flatnonzero(ready)):
+                absorbers = [self.dispatcher.absorb_trips, self.regulator.absorb_trips]
+                own = [cuts[row] for row in rows]
+                after = revise_cuts(points[rows], own, assessor, absorbers=absorbers)
+                margins[rows], changed[rows] = after.margins, changed[rows] | after.changed
+                for row, revised in zip(rows, after.cuts, strict=True):
+                    cuts[row] = revised
+            unsettled = unbalanced | ~ready
+            soft = np.array([problem.is_soft(check.kind) for check in assessor.checks])
+            failing |= ~ready | (margins[:, ~soft] < -assessor.precision.tolerance).any(axis=1)
+            if soft.any():
+                missed = -np.fmin.reduce(margins[:, soft], axis=1, initial=0.0).sum()
+                penalty = problem.price_of(assessor.checks[soft.argmax()].kind) * float(missed)
+
+        q_mvar = np.array(
+            [flow.q_mvar if flow else 0.0 * points.p_mw[0] for flow in steady.flows(points)]
+        )
+        schedule, price = points.schedule(q_mvar), problem.settings.shed_cost_per_mwh
+        cost = operating_cost(problem.grid, problem.forecast, schedule, price)
+        cost += problem.end_cost(points.on[-1])
+        found = before.margins, margins, failing, cost, penalty, unsettled
+        return Dispatch(points, schedule, tuple(cuts), *found, incurable=failing), changed
+
+
+def _is_same(points: Points, others: Points) -> bool:
+    return np.array_equal(points.mw, others.mw) and np.array_equal(points.settings, others.settings)
+
+
+def _faults(problem: Problem, schedule: Schedule) -> list[Violation]:
+    is_ac = problem.settings.network == "ac"
+    return find_violations(problem.grid, problem.forecast, schedule, problem.settings, is_ac)
 
 
 def _balance(steady: SteadyState, points: Points) -> Balance:
@@ -107,45 +177,3 @@ def _balance(steady: SteadyState, points: Points) -> Balance:
     standing_mw = (balance.delivered * points.mw).sum(axis=1)
     close = np.abs(balance.surplus_mw) <= _BALANCED_MW
     return replace(balance, needed_mw=np.where(close, standing_mw, balance.needed_mw))
-
-
-def _assess(
-    problem: Problem,
-    points: Points,
-    cuts: Sequence[Cuts],
-    steady: SteadyState,
-    assessor: Assessor | None,
-    lacks_reserve: Bools | bool,
-) -> tuple[Dispatch, Bools]:
-    """The power flow first, and then the trips of the periods that it leaves standing."""
-    before = revise_cuts(points, cuts, steady)
-    surplus_mw, cuts = np.abs(steady.balance(points).surplus_mw), before.cuts
-    unbalanced = ~(surplus_mw <= _BALANCED_MW)
-    failing = unbalanced | (before.margins < -steady.precision.tolerance).any(axis=1)
-    failing |= lacks_reserve
-    changed, penalty = before.changed | (surplus_mw > _BALANCED_MW), 0.0
-    margins = np.full((len(points), len(assessor.checks) if assessor else 0), np.nan)
-    unsettled = unbalanced
-    if assessor:
-        ready = ~before.changed & (surplus_mw <= _BALANCED_MW + _NEARLY_BALANCED * points.load_mw)
-        if len(rows := np.flatnonzero(ready)):
-            after = revise_cuts(points[rows], [cuts[row] for row in rows], assessor)
-            margins[rows], changed[rows] = after.margins, changed[rows] | after.changed
-            for row, own in zip(rows, after.cuts, strict=True):
-                cuts[row] = own
-        unsettled = unbalanced | ~ready
-        soft = np.array([problem.is_soft(check.kind) for check in assessor.checks])
-        failing |= ~ready | (margins[:, ~soft] < -assessor.precision.tolerance).any(axis=1)
-        if soft.any():
-            missed = -np.fmin.reduce(margins[:, soft], axis=1, initial=0.0).sum()
-            penalty = problem.price_of(assessor.checks[soft.argmax()].kind) * float(missed)
-
-    q_mvar = np.array(
-        [flow.q_mvar if flow else 0.0 * points.p_mw[0] for flow in steady.flows(points)]
-    )
-    schedule, price = points.schedule(q_mvar), problem.settings.shed_cost_per_mwh
-    cost = operating_cost(problem.grid, problem.forecast, schedule, price)
-    cost += problem.end_cost(points.on[-1])
-    found = before.margins, margins, failing, cost, penalty, unsettled
-    dispatch = Dispatch(points, schedule, tuple(cuts), *found, incurable=failing)
-    return dispatch, changed

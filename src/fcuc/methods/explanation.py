@@ -14,8 +14,8 @@ from fcuc.methods.search import Search
 from fcuc.security.assessor import Assessor
 from fcuc.security.cuts import CLASSIFIER, COLLAPSE, STABILITY, TIE, Check, Source
 from fcuc.security.steady_state import POWER_FLOW
+from fcuc.uc.commitment import Need
 from fcuc.uc.diagnosis import cannot_follow, infeasible, no_commitment
-from fcuc.uc.patterns.proposer import Need, PatternProposer
 from fcuc.uc.problem import Problem
 
 _OF_UNIT = {
@@ -87,11 +87,9 @@ def failure(
     search: Search, closest: Dispatch | None, assessor: Assessor | None, criteria: Criteria | None
 ) -> InfeasibleError:
     """Name the periods that fail, what fails in each, and the keys that would relax it."""
-    problem, proposer = search.problem, search.proposer
+    problem = search.problem
     if closest is None:
-        if isinstance(proposer, PatternProposer):
-            return no_commitment(problem, proposer.table.unserved_periods())
-        return no_commitment(problem, [])
+        return no_commitment(problem, search.proposer.unserved_periods())
     failing = closest.incurable if closest.incurable.any() else closest.failing
     if search.last is not None and (failing & (search.last.shortfall > 0)).any():
         failing = failing & (search.last.shortfall > 0)

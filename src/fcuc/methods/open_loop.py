@@ -16,7 +16,8 @@ from fcuc.uc.commitment import DirectProposer, Proposer, solve_ordinary
 from fcuc.uc.diagnosis import check_capacity
 from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.relu import ReluEncoder, big_m
-from fcuc.uc.patterns.pool import lists_every_pattern
+from fcuc.uc.outer.loss_rows import Embedded
+from fcuc.uc.outer.proposer import OuterProposer
 from fcuc.uc.patterns.proposer import PatternProposer
 from fcuc.uc.problem import Problem
 from fcuc.uc.settings import ScheduleSettings
@@ -25,7 +26,9 @@ from fcuc.uc.solver import Deadline
 
 def schedule_ordinary(grid: Grid, forecast: Forecast, settings: ScheduleSettings) -> Solution:
     """The cheapest schedule within the units' and the network's limits."""
-    problem = checked(Problem(grid, forecast, replace(settings, encoding="auto")))
+    if settings.encoding not in ("outer", "generated"):
+        settings = replace(settings, encoding="auto")
+    problem = checked(Problem(grid, forecast, settings))
     return replace(_solve(problem, _ordinary_proposer, None, None), encoding="none")
 
 
@@ -50,10 +53,23 @@ def schedule_open_loop(
         grid, checked(problem, criteria).forecast.periods, rule, criteria, predictors, band=band
     )
     if settings.encoding != "big_m":
-        return _solve(problem, PatternProposer, prediction, criteria)
+        proposer_for = secure_proposer(problem, prediction, float(prediction.aims[0]))
+        return _solve(problem, proposer_for, prediction, criteria)
     prediction.precision = replace(prediction.precision, near=-1.0)  # the embedding needs no help
     embedded = BigM(prediction, relu_encoder)
     return _solve(problem, lambda part, _: DirectProposer(part, embedded), prediction, criteria)
+
+
+def secure_proposer(problem: Problem, prediction: Prediction, aim: float) -> ProposerFor:
+    """By the encoding. Outer approximation keeps the nadir's margin at `aim`."""
+    if problem.settings.encoding_for(problem.grid) == "patterns":
+        return PatternProposer
+    predictors, nadir = prediction.predictors, prediction.criteria[0]
+    if predictors.concave is None:
+        raise ValueError("outer approximation needs a concave network, or one distilled")
+    embedded = Embedded(predictors.concave, prediction.rule, nadir, aim)
+    caution = predictors.allowances([nadir]).get(nadir.name)
+    return lambda part, _: OuterProposer(part, embedded, caution)
 
 
 def checked(problem: Problem, criteria: Criteria | None = None) -> Problem:
@@ -73,15 +89,17 @@ def checked(problem: Problem, criteria: Criteria | None = None) -> Problem:
 
 
 def _ordinary_proposer(problem: Problem, _: Prediction | None) -> Proposer:
-    by_patterns = lists_every_pattern(problem) and _network_binds(problem)
-    return PatternProposer(problem, None) if by_patterns else DirectProposer(problem)
+    if problem.settings.encoding_for(problem.grid) == "outer":
+        return OuterProposer(problem)
+    return PatternProposer(problem, None) if _network_binds(problem) else DirectProposer(problem)
 
 
 def _network_binds(problem: Problem) -> bool:
     """If it does, patterns are far quicker than cuts on the commitment."""
     deadline = Deadline(problem.settings.time_limit_s)
     free = solve_ordinary(problem, problem.guessed_loss_mw, 0.01, deadline)
-    return free is not None and bool((problem.steady_state().assess(free.points) < 0).any())
+    steady = problem.steady_state(regulated=True)
+    return free is not None and bool((steady.assess(free.points) < 0).any())
 
 
 def _solve(

@@ -2,21 +2,22 @@
 
 import logging
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from fcuc.arrays import Bools
-from fcuc.methods.dispatching import Dispatch, settle_dispatch
-from fcuc.security.assessor import Assessor
+from fcuc.methods.dispatching import Dispatch, Settler
+from fcuc.methods.regulating import Regulator
+from fcuc.security.assessor import TripAssessor
 from fcuc.security.cuts import COLLAPSE, Check, Cut, Cuts, Source
 from fcuc.security.points import SHED, Points
 from fcuc.security.relief import with_relief
 from fcuc.security.simulation import Simulation
 from fcuc.security.steady_state import SteadyState
-from fcuc.uc.commitment import Knowledge, Proposal, Proposer
-from fcuc.uc.patterns.proposer import Need, PatternProposer
+from fcuc.uc.commitment import Knowledge, Need, Proposal, Proposer
+from fcuc.uc.dispatch import Dispatching
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap
 
@@ -41,31 +42,31 @@ class Search:
 
     def __post_init__(self) -> None:
         self.steady: SteadyState = self.problem.steady_state()
+        self.regulator = Regulator(self.problem, self.steady)
 
-    def run(self, assessor: Assessor | None) -> Dispatch | None:
+    def run(self, assessor: TripAssessor | None) -> Dispatch | None:
         """The cheapest dispatch that passes, or else the closest. None with no commitment."""
         gap = self.problem.settings.mip_gap
         best: Dispatch | None = None
         tried: dict[bytes, Dispatch] = {}
-        latest: Dispatch | None = None
         doubts = 0
         while self._may_go_on(best):
             began = _clock(assessor)
-            proposal = self._restore(latest, best) or self._propose(gap, best)
+            proposal = self._propose(gap, best)
             self.round_seconds.append(_clock(assessor) - began)
             if proposal is None:
                 break
-            solved, latest = proposal.solved, None
-            self.last = self.last if proposal.restores else solved
+            solved = self.last = proposal.solved
             doubts = doubts + 1 if solved.shortfall.any() else 0
             key = solved.points.on.tobytes() + solved.points.leader.tobytes()
-            nothing_new = key in tried and (tried[key].passes or doubts)
+            is_settled = key in tried and not tried[key].is_abandoned
+            nothing_new = is_settled and (tried[key].passes or doubts)
             if _is_within(gap, best, solved) or nothing_new or doubts > _DOUBTFUL_ROUNDS:
                 break
-            if key in tried:  # it failed, yet the cuts do not show why
+            if is_settled:  # it failed, yet the cuts do not show why
                 self.known = replace(self.known, cuts=_ruled_out(self.known.cuts, tried[key]))
                 continue
-            tried[key] = latest = self._settle(proposal, assessor)
+            tried[key] = latest = self._settle(proposal, assessor, key in tried)
             self.learn(latest, assessor)
             best = min(tried.values(), key=lambda dispatch: dispatch.rank)
             self.known = replace(self.known, best=best.points if best.passes else None)
@@ -73,27 +74,39 @@ class Search:
         return best
 
     @property
+    def is_spent(self) -> bool:
+        return self.out_of_time or len(self.round_seconds) >= self.problem.settings.max_rounds
+
+    @property
     def was_cut_short(self) -> bool:
         """Whether rounds or time ran out while the MILP still saw a way to keep the limits."""
-        spent = self.out_of_time or len(self.round_seconds) >= self.problem.settings.max_rounds
-        return spent and self.last is not None and not self.last.shortfall.any()
+        return self.is_spent and self.last is not None and not self.last.shortfall.any()
 
-    def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
-        """Why those units run. Only patterns can tell."""
-        proposer = self.proposer
-        return proposer.needs(points, asked) if isinstance(proposer, PatternProposer) else {}
+    def needs(self, found: Dispatch, asked: Bools) -> dict[tuple[int, int], Need]:
+        """Why those units run."""
+        known = replace(self.known, cuts=self.pricing_cuts(found))
+        return self.proposer.needs(known, found.points, asked)
 
-    def learn(self, dispatch: Dispatch, assessor: Assessor | None) -> None:
+    def held(self, points: Points, assessor: TripAssessor | None) -> Dispatch:
+        """Assess these points, and move only what fails."""
+        return self._settler(points, assessor).settle(points, self.known.cuts, hold=True)
+
+    def pricing_cuts(self, found: Dispatch) -> tuple[Cuts, ...]:
+        """With them a linear program at the commitment has `found` as its answer, or nearly."""
+        points, dispatcher = found.points, self._dispatcher(found.points)
+        return tuple(dispatcher.with_own_cuts(points, self.steady.balance(points), self.known.cuts))
+
+    def learn(self, dispatch: Dispatch, assessor: TripAssessor | None) -> None:
         """Carry cuts over to other commitments, and correct the predictor where it was far off."""
         problem, points, prediction = self.problem, dispatch.points, self.known.prediction
         switchable = ~(problem.forced_on | problem.forced_off)
-        cuts = with_relief(points, dispatch.cuts, self.steady, switchable, _RELIEVED_LIMITS)
+        relieved = partial(with_relief, points, regulated=self.regulator.anew)
+        cuts = relieved(dispatch.cuts, self.steady, switchable, _RELIEVED_LIMITS)
         if isinstance(assessor, Simulation) and prediction:
             uncured = dispatch.incurable | (points.mw[:, SHED] > 0)
-            cuts = with_relief(
-                points, cuts, assessor, switchable & uncured[:, None], _RELIEVED_TRIPS
-            )
-            prediction = prediction.corrected(points, assessor, dispatch.trip_margins)
+            cuts = relieved(cuts, assessor, switchable & uncured[:, None], _RELIEVED_TRIPS)
+            margins = dispatch.trip_margins
+            prediction = self.proposer.corrected(prediction, points, assessor, margins)
         self.known = Knowledge(tuple(cuts), prediction, points)
         logger.log(
             logging.INFO if isinstance(assessor, Simulation) else logging.DEBUG,
@@ -117,31 +130,23 @@ class Search:
             self.first_cost = self.first_cost or proposal.solved.objective
         return proposal
 
-    def _restore(self, latest: Dispatch | None, best: Dispatch | None) -> Proposal | None:
-        """A large fleet has too many patterns to try. Those that fail fall back on safer ones.
+    def _settle(
+        self, proposal: Proposal, assessor: TripAssessor | None, is_again: bool
+    ) -> Dispatch:
+        solved, settings, most_cost = proposal.solved, self.problem.settings, np.inf
+        is_given, learns = self.problem.forecast.commitment is not None, self.proposer.is_corrected
+        has_rounds = len(self.round_seconds) + 1 < settings.max_rounds and not self.out_of_time
+        if learns and has_rounds and not (is_given or is_again or solved.shortfall.any()):
+            most_cost = solved.objective + settings.mip_gap * abs(solved.objective)
+        settler = self._settler(solved.points, assessor)
+        return settler.settle(solved.points, proposal.cuts, False, learns or is_given, most_cost)
 
-        That is on the units of a schedule that has passed, or else on the whole fleet.
-        """
-        proposer = self.proposer
-        if not (latest and best and isinstance(proposer, PatternProposer) and self._is_large):
-            return None
-        added = latest.failing[:, None] & ~self.problem.forced_off & ~latest.points.on
-        added &= best.points.on | (not best.passes)
-        with suppress(OutOfTimeError):
-            deadline = Deadline(self.problem.settings.time_limit_s)
-            return proposer.restore(self.known, added, deadline) if added.any() else None
-        return None
+    def _settler(self, points: Points, assessor: TripAssessor | None) -> Settler:
+        parts = self._dispatcher(points), self.regulator, self.steady
+        return Settler(self.problem, *parts, assessor)
 
-    @property
-    def _is_large(self) -> bool:
-        return self.proposer.name == "generated"
-
-    def _settle(self, proposal: Proposal, assessor: Assessor | None) -> Dispatch:
-        start, big_m = (proposal.solved.points, proposal.cuts), self.proposer.big_m
-        thorough = self._is_large or self.problem.forecast.commitment is not None
-        return settle_dispatch(
-            self.problem, *start, self.steady, assessor, big_m, proposal.restores, thorough
-        )
+    def _dispatcher(self, points: Points) -> Dispatching:
+        return self.proposer.dispatcher(points)
 
     def _may_go_on(self, best: Dispatch | None) -> bool:
         settings, spent_s = self.problem.settings, sum(self.round_seconds)
@@ -159,7 +164,7 @@ def _is_within(gap: float, best: Dispatch | None, solved: Solved) -> bool:
     return relative_gap(best.cost + best.penalty, solved.bound) <= gap
 
 
-def _clock(assessor: Assessor | None) -> float:
+def _clock(assessor: TripAssessor | None) -> float:
     """It stands still during simulation."""
     return time.perf_counter() - (assessor.seconds if isinstance(assessor, Simulation) else 0.0)
 

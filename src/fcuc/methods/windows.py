@@ -13,15 +13,17 @@ import numpy as np
 from fcuc.arrays import Bools
 from fcuc.dynamics.criteria import Criteria
 from fcuc.errors import InfeasibleError
-from fcuc.methods.dispatching import Dispatch, settle_dispatch
+from fcuc.grid.controls import joined_settings
+from fcuc.methods.dispatching import Dispatch
 from fcuc.methods.explanation import failure
 from fcuc.methods.search import Search
-from fcuc.security.assessor import Assessor
+from fcuc.security.assessor import TripAssessor
+from fcuc.security.cuts import Cuts
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction
 from fcuc.security.simulation import SIMULATED_AHEAD, Simulation
-from fcuc.uc.commitment import DirectProposer, Knowledge, Proposer
-from fcuc.uc.patterns.proposer import Need, PatternProposer
+from fcuc.uc.commitment import DirectProposer, Knowledge, Need, Proposer
+from fcuc.uc.dispatch import Dispatcher, Dispatching
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import OutOfTimeError, Solved, relative_gap
 from fcuc.uc.window import Windows
@@ -54,7 +56,8 @@ class _Window:
     found: Dispatch
     last: Solved
     first_cost: float
-    explainer: PatternProposer | None  # its table is large, so it stays only where it is asked
+    cuts: tuple[Cuts, ...]  # as `Search.pricing_cuts` gives them
+    explainer: Proposer | None  # it is large, so it stays only where it is asked
 
 
 class RollingSearch(Search):
@@ -77,7 +80,7 @@ class RollingSearch(Search):
     def was_cut_short(self) -> bool:
         return self._was_cut_short
 
-    def run(self, assessor: Assessor | None) -> Dispatch | None:
+    def run(self, assessor: TripAssessor | None) -> Dispatch | None:
         try:
             self._roll(assessor)
         except InfeasibleError:
@@ -85,9 +88,7 @@ class RollingSearch(Search):
                 raise
             return None  # an earlier run's schedule is in hand
         points, done = self._kept(), self._done
-        found = settle_dispatch(
-            self.problem, points, self.known.cuts, self.steady, assessor, hold=True
-        )
+        found = self.held(points, assessor)
         self.known = replace(self.known, cuts=found.cuts, latest=found.points)
         worst = max((w.last for w in done), key=lambda s: relative_gap(s.objective, s.bound))
         self.last = replace(worst, points=points, shortfall=np.zeros(len(points)))
@@ -96,18 +97,28 @@ class RollingSearch(Search):
         self.first_cost = self.first_cost or ratio * found.cost
         return found
 
-    def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
+    def pricing_cuts(self, found: Dispatch) -> tuple[Cuts, ...]:
+        own = [cuts for window in self._done for cuts in window.cuts[: window.end - window.first]]
+        pairs = zip(self.known.cuts, own, strict=False)
+        return tuple(tuple(dict.fromkeys(known + more)) for known, more in pairs) or self.known.cuts
+
+    def _dispatcher(self, points: Points) -> Dispatching:
+        return Dispatcher(self.problem, points)  # the proposer knows only the last window
+
+    def needs(self, found: Dispatch, asked: Bools) -> dict[tuple[int, int], Need]:
+        points = found.points
         needs: dict[tuple[int, int], Need] = {}
         for window in self._done:
             own, kept = window.found.points, slice(window.first, window.end)
             count, wanted = window.end - window.first, np.zeros(own.on.shape, bool)
             same = (own.on[:count] == points.on[kept]).all(axis=1, keepdims=True)
             wanted[:count] = asked[kept] & same
-            found = window.explainer.needs(own, wanted) if window.explainer else {}
-            needs |= {(window.first + t, unit): need for (t, unit), need in found.items()}
+            known = Knowledge(window.cuts)
+            why = window.explainer.needs(known, own, wanted) if window.explainer else {}
+            needs |= {(window.first + t, unit): need for (t, unit), need in why.items()}
         return needs
 
-    def _roll(self, assessor: Assessor | None) -> None:
+    def _roll(self, assessor: TripAssessor | None) -> None:
         problem, length = self.problem, self.problem.settings.window_periods
         ahead = max(problem.periods_in(problem.settings.look_ahead_h), SIMULATED_AHEAD)
         self._done = []
@@ -120,7 +131,7 @@ class RollingSearch(Search):
                 length, ahead = length // 2, max(ahead // 2, SIMULATED_AHEAD)
                 self.out_of_time = True
 
-    def _extend(self, end: int, ahead: int, assessor: Assessor | None) -> None:
+    def _extend(self, end: int, ahead: int, assessor: TripAssessor | None) -> None:
         """A dead end may be an earlier window's doing, as far back as a minimum time reaches."""
         longest_h = max(max(unit.min_up_h, unit.min_down_h) for unit in self.problem.grid.units)
         earliest = max(self._first - max(self.problem.periods_in(longest_h), 1), 0)
@@ -134,7 +145,7 @@ class RollingSearch(Search):
         if error:
             raise error
 
-    def _try(self, end: int, ahead: int, assessor: Assessor | None) -> InfeasibleError | None:
+    def _try(self, end: int, ahead: int, assessor: TripAssessor | None) -> InfeasibleError | None:
         """Schedule on from what is kept. The error is why that could not be done."""
         first, periods = self._first, self.problem.forecast.periods
         end = periods if end + ahead >= periods else end
@@ -160,8 +171,8 @@ class RollingSearch(Search):
         cuts, learnt = self.known.cuts, search.known.cuts[:checked]
         self.known = replace(self.known, cuts=cuts[:first] + learnt + cuts[first + len(learnt) :])
         assert search.last is not None and search.first_cost is not None
-        explainer = proposer if is_simulated and isinstance(proposer, PatternProposer) else None
-        self._done.append(_Window(first, end, found, search.last, search.first_cost, explainer))
+        explained = search.pricing_cuts(found), proposer if is_simulated else None
+        self._done.append(_Window(first, end, found, search.last, search.first_cost, *explained))
         return None
 
     @property
@@ -176,8 +187,11 @@ class RollingSearch(Search):
     def _kept(self) -> Points:
         on = np.zeros((self._first, len(self.problem.grid.units)), bool)
         leader, mw = np.zeros(len(on), int), np.zeros((len(on), self.problem.columns.width))
+        settings = [np.zeros((0, 0))]
         for window in self._done:
             own = window.found.points[np.arange(window.end - window.first)]
             kept = slice(window.first, window.end)
             on[kept], leader[kept], mw[kept] = own.on, own.leader, own.mw
-        return self.problem.points(np.arange(len(on)), on, leader, mw)
+            settings.append(own.settings)
+        points = self.problem.points(np.arange(len(on)), on, leader, mw)
+        return replace(points, settings=joined_settings(settings))

@@ -60,7 +60,7 @@ class LimitSettings:
     settled_hz: float | None = None
     damping: float | None = None
     peak_hz: float | None = None  # 1 Hz above nominal, where the study has events of its own
-    high_voltage_pu: float | None = None
+    high_voltage_pu: float | None = 1.1
 
     def __post_init__(self) -> None:
         _require("limits.nadir_hz", self.nadir_hz, 1, 1000)

@@ -38,8 +38,7 @@ _LARGE_GRID_DEFAULTS = {
     "evaluation.test": 500,
     "evaluation.calibration": 350,
     "audit.max_count": 4,
-    "scheduling.pool_rounds": 0,
-    "scheduling.max_rounds": 4,
+    "scheduling.mip_gap": 0.01,
 }
 _PREFACE = """\
 # Written by `fcuc init`. IDs, buses, maximum outputs and reactive ranges come from the case.

@@ -3,19 +3,19 @@
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from fcuc.grid.scenarios import Scenarios
 from fcuc.labeling.audit import Audit, audit_labels, settled_finely
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.encoding import decode_scenarios
 from fcuc.labeling.export import write_labels
 from fcuc.labeling.selection import Collection, collect_labels
-from fcuc.labeling.space import draw_scenarios
 from fcuc.learning.metrics import nadir_metrics
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.sample_space import drawn, regulated, space_key
 from fcuc.pipeline.scheduled_labels import with_scheduled_labels
 from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import REPAIR, simulators
@@ -63,10 +63,10 @@ def label(session: Session, config: Config, place: Place) -> Result:
 
 def training_labels(session: Session, config: Config) -> Labels:
     """Trials that differ only in how they train share one collection."""
-    recipe, study = simulators(session, config).chosen, session.study(config)
+    recipe = simulators(session, config).chosen
     stopping = (config.network, config.evaluation) if config.sampling.target_r2 else ()
-    choice = (config.sampling, config.seed, config.limits, config.counted_losses, config.audit)
-    key = ("labels", recipe.fingerprint, study.load_range_mw, study.min_online_share)
+    choice = (config.sampling, config.seed, config.limits, config.audit)
+    key = ("labels", recipe.fingerprint, space_key(session, config))
     region = config.evaluation.roi_drop_hz
     return session.once((*key, *choice, region, *stopping), lambda: _collect(session, config))
 
@@ -80,17 +80,31 @@ def repair_labels(session: Session, config: Config) -> Dataset | None:
     def read() -> Dataset | None:
         rows, outcomes = session.store.tagged(recipe.fingerprint, REPAIR, most)
         labels = Dataset.from_labels(decode_scenarios(rows, grid), outcomes)
-        labels = labels[labels.scenarios.derating_mw.sum(axis=1) == 0]  # no network sees a derating
+        if not config.network.is_concave_for(grid):  # no other network sees a derating
+            labels = labels[labels.scenarios.derating_mw.sum(axis=1) == 0]
         logger.info("Adding %d labels that repair has stored", len(labels))
         return labels or None
 
-    return session.once(("repair labels", recipe.fingerprint, most), read)
+    return session.once(("repair labels", recipe.fingerprint, most, config.network.form), read)
 
 
 def held_out(session: Session, config: Config, stream: str) -> Dataset:
-    """The `validation`, `test` or `gate` labels: random draws from the wide space."""
+    """The `validation`, `test` or `gate` labels: random draws from the sample space."""
     evaluation, count = config.evaluation, getattr(config.evaluation, stream)
-    scenarios = _draw(session, config, evaluation.seed, stream, count)
+    recipe = simulators(session, config).chosen
+    scenarios = session.once(
+        (
+            "held out",
+            recipe.fingerprint,
+            space_key(session, config),
+            evaluation.seed,
+            stream,
+            count,
+        ),
+        lambda: regulated(
+            session, config, drawn(session, config, evaluation.seed, stream, 0, count)
+        ),
+    )
     labeler = simulators(session, config).fast(stream, f"Labelling the {stream} set")
     return Dataset.from_labels(scenarios, labeler(scenarios))
 
@@ -115,23 +129,18 @@ def log_labels(run: Run, labels: Labels, limit_hz: float) -> None:
         labels.audit.check()
 
 
-def _draw(session: Session, config: Config, seed: int, stream: str, count: int) -> Scenarios:
-    study, deviation = session.study(config), config.sampling.load_deviation
-    return draw_scenarios(study, seed, stream, 0, count, config.counted_losses, deviation)
-
-
 def _collect(session: Session, config: Config) -> Labels:
     study, bench, settings = session.study(config), simulators(session, config), config.sampling
     grid, scores = study.grid, {}
     limit_hz = config.limits.nadir_on(grid.frequency_hz)
     logger.info("Labelling %d %s samples (%s)", settings.budget, settings.method, bench.chosen.name)
     roi_hz, discriminator, error_model = config.evaluation.roi_drop_hz, None, None
-    is_guided = settings.method == "active" and not settings.selector
+    is_guided = settings.is_guided(grid) and not settings.selector
     # These imports wait until here: torch takes seconds, and random labelling needs none of it.
     if is_guided and settings.follows_errors:
         from fcuc.learning.error_model import ErrorModel
 
-        typical = _draw(session, config, config.seed, "pool", _TYPICAL_ROWS)
+        typical = drawn(session, config, config.seed, "pool", 0, _TYPICAL_ROWS)
         error_model = ErrorModel(grid, typical, limit_hz, roi_hz, config.seed)
     elif is_guided:
         from fcuc.learning.discriminator import Discriminator
@@ -163,6 +172,7 @@ def _collect(session: Session, config: Config) -> Labels:
         discriminator,
         on_round=reached_target if settings.target_r2 else None,
         error_model=error_model,
+        regulated=partial(regulated, session, config),
     )
     if settings.reaches_schedules and len(collection.dataset) == settings.wide:
         collection = with_scheduled_labels(session, config, collection, labeler)

@@ -12,12 +12,18 @@ from fcuc.grid.network import Grid
 from fcuc.grid.study import Study
 from fcuc.labeling.dataset import Dataset
 from fcuc.learning.baselines.ramp import fit_ramped_governor
-from fcuc.learning.baselines.sfr import UnitsOnly, fit_aggregated_sfr
+from fcuc.learning.baselines.sfr import (
+    TYPICAL_CONSTANTS,
+    AggregatedSfr,
+    UnitsOnly,
+    fit_aggregated_sfr,
+)
 from fcuc.learning.baselines.tree import fit_security_tree
 from fcuc.learning.domain import outside_domain
 from fcuc.learning.metrics import held_out_errors_hz, margin_hz
 from fcuc.learning.network import NadirPredictor
 from fcuc.pipeline.config import Config
+from fcuc.pipeline.distillation import concave_form
 from fcuc.pipeline.labels import held_out, training_labels
 from fcuc.pipeline.session import Session
 from fcuc.security.prediction import Predictors
@@ -34,6 +40,15 @@ _EXCURSIONS_NAMED = 3
 
 def predictors_of(session: Session, config: Config, model: Registered | None) -> Predictors:
     """The registered networks, or else the baseline that the settings name, fitted now."""
+    grid, found = session.study(config).grid, _given(session, config, model)
+    if config.scheduling.encoding_for(grid) != "outer":
+        return found
+    # A verdict has no slope to learn, so a formula proposes for it.
+    taught = AggregatedSfr(grid, *TYPICAL_CONSTANTS) if found.is_verdict_only else found.nadir
+    return replace(found, concave=concave_form(session, config, taught))
+
+
+def _given(session: Session, config: Config, model: Registered | None) -> Predictors:
     grid, name = session.study(config).grid, config.security.predictor
     if model is None:
         labels = training_labels(session, config)

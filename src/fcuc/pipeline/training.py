@@ -25,6 +25,7 @@ from fcuc.pipeline.decisions import decision_scores, on_each_day
 from fcuc.pipeline.labels import held_out, log_labels, repair_labels, training_labels
 from fcuc.pipeline.overrides import as_plain
 from fcuc.pipeline.result import Result, finish
+from fcuc.pipeline.sample_space import space_key
 from fcuc.pipeline.scheduled_labels import scheduled_errors
 from fcuc.pipeline.session import Place, Session, annotate, output_folder
 from fcuc.pipeline.simulators import simulators
@@ -263,7 +264,7 @@ def _work_key(session: Session, config: Config) -> str:
     added = repair_labels(session, config)
     return fingerprint(
         (version("fcuc"), study.name, simulators(session, config).chosen.fingerprint),
-        (study.load_range_mw, study.min_online_share, config.counted_losses),
+        space_key(session, config),
         (learning, source_digest(learning), config.audit, config.seed),
         (config.limits.on_grid(study.grid), evaluation.roi_drop_hz),
         (evaluation.seed, evaluation.validation, evaluation.test, evaluation.calibration),

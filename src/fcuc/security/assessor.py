@@ -72,6 +72,8 @@ class TripAssessor(Assessor):
     A trip is a contingency at a corner. The checks go trip by trip.
     """
 
+    measures_nadir = True  # as against only telling secure from insecure
+
     def __init__(
         self,
         grid: Grid,
@@ -101,6 +103,10 @@ class TripAssessor(Assessor):
 
     def slopes(self, points: Points, checks: Ints) -> Floats:
         return self._differences(points, checks, self.margins, self.source is Source.PREDICTOR)
+
+    def critical_buses(self, points: Points, checks: Ints) -> Ints:
+        """The bus at which each point's check on voltage is measured, or -1 if that is unknown."""
+        return np.full(len(points), -1)
 
     def _differences(
         self, points: Points, checks: Ints, margins: Callable[[Points, Ints], Floats], by_load: bool

@@ -14,6 +14,7 @@ from fcuc.security.points import NO_LEADER, Points
 # Kinds of check besides the criteria and the limits before the loss.
 STABILITY = "stability"  # keeps a dispatch back from where runs give nothing to measure
 COLLAPSE = "collapse"  # no dispatch that was tried gives anything to measure
+LINE = "line"  # a branch's rating, before any loss
 TIE = "tie"  # keeps a unit whose loss fails clearly below the largest
 CLASSIFIER = "classifier"  # the stability network's opinion
 # Flow through a line lowers a high voltage whichever way it goes, and a tangent sees only one way.

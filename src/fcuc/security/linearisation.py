@@ -1,7 +1,8 @@
 """Turn an assessment into cuts: tangents where there is a margin, retreats where there is none."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,16 +28,24 @@ class Revision:
 
 
 def revise_cuts(
-    points: Points, cuts: Sequence[Cuts], assessor: Assessor, precision: Precision | None = None
+    points: Points,
+    cuts: Sequence[Cuts],
+    assessor: Assessor,
+    precision: Precision | None = None,
+    absorbers: Sequence[Callable[[Points, Any, Floats], Bools]] = (),
 ) -> Revision:
     """Assess the points. Retire the cuts that prove too strict, and add those that are missing.
 
     Margins are not concave, so a tangent may cut off points that pass. It stays only while no
-    measurement shows that.
+    measurement shows that. The `absorbers` see the margins first, and blank those that they cure
+    by other means.
     """
     precision = precision or assessor.precision
     margins = assessor.assess(points)
     _measure_binding(points, cuts, assessor, margins)
+    measured, absorbed = margins.copy(), np.zeros(len(points), bool)
+    for absorb in absorbers:
+        absorbed |= absorb(points, assessor, margins)
     revised, changed = [], np.zeros(len(points), bool)
     tangents: list[_Row] = []
     retreats: list[_Row] = []
@@ -59,7 +68,7 @@ def revise_cuts(
             made = make(points[rows], checks, margins[rows, checks], earlier, assessor)
             for row, cut in zip(rows, made, strict=True):
                 revised[row].append(cut)
-    return Revision(list(map(tuple, revised)), margins, changed)
+    return Revision(list(map(tuple, revised)), measured, changed | absorbed)
 
 
 def _measure_binding(

@@ -1,18 +1,19 @@
 """Assess operating points with the trained networks, or with a baseline in their place."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from fcuc.arrays import Bools, Floats, Ints
-from fcuc.dynamics.criteria import Criteria
+from fcuc.dynamics.criteria import Criteria, Criterion
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.network import Grid
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.uncertainty import FORECAST, NO_BAND, SCARCEST, Uncertainty
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.learning.network import CriterionNetwork, NadirPredictor, StabilityNetwork
 from fcuc.security.assessor import Assessor, Precision, TripAssessor
 from fcuc.security.cuts import CLASSIFIER, Source
@@ -44,6 +45,7 @@ class Predictors:
     nadir_errors_hz: Floats | None = None
     is_verdict_only: bool = False  # the nadir tells secure from insecure, and has no slope
     scheduled_errors: Mapping[str, Floats] = field(default_factory=dict)
+    concave: ConcaveNetwork | None = None  # `nadir` itself, or one distilled from it
 
     def functions(self, grid: Grid) -> dict[str, Callable[[Scenarios], Floats]]:
         """By field of `Outcome`. With no network for it, RoCoF comes from the swing equation."""
@@ -60,7 +62,7 @@ class Predictors:
             errors["nadir_hz"] = self.nadir_errors_hz
         return errors
 
-    def allowances(self, criteria: Criteria) -> dict[str, float]:
+    def allowances(self, criteria: Sequence[Criterion]) -> dict[str, float]:
         """By criterion: the margin by which the predictor is too cautious, but for a few points.
 
         Errors on schedules would understate it: an optimiser avoids where a predictor is cautious.
@@ -68,7 +70,7 @@ class Predictors:
         errors = self.wide_errors()
         return {
             c.name: max(float(np.quantile(-errors[c.field] / c.scale, COVERAGE)), 0.0)
-            for c in criteria.limited
+            for c in criteria
             if len(errors.get(c.field, ()))
         }
 
@@ -92,8 +94,9 @@ class Prediction(TripAssessor):
         hopeful: bool = False,
         band: Uncertainty = NO_BAND,
     ) -> None:
-        functions, allowed = predictors.functions(grid), predictors.allowances(criteria)
+        functions, allowed = predictors.functions(grid), predictors.allowances(criteria.limited)
         self.predictors, self.hopeful = predictors, hopeful
+        self.measures_nadir = not predictors.is_verdict_only
         self.criteria = [c for c in criteria.limited if c.field in functions]
         self._margins: list[Callable[[Scenarios], Floats]] = [
             lambda scenarios, c=c: c.margin(functions[c.field](scenarios))  # type: ignore[misc]

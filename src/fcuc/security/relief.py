@@ -4,7 +4,7 @@ This is how a unit comes to be started for a voltage, a reactive limit or a coll
 then be met only by a dispatch that cures it, or by switching units that were seen to help.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,12 @@ _FULL_RELIEF = 10.0  # more than any margin falls short by
 
 
 def with_relief(
-    points: Points, cuts: Sequence[Cuts], assessor: Assessor, switchable: Bools, most: int
+    points: Points,
+    cuts: Sequence[Cuts],
+    assessor: Assessor,
+    switchable: Bools,
+    most: int,
+    regulated: Callable[[Points], Points],
 ) -> list[Cuts]:
     """For each point, up to `most` of its binding cuts get relief for its `switchable` units."""
     chosen = [
@@ -38,7 +43,7 @@ def with_relief(
     which, unit = np.nonzero(switchable[rows] & ~tripped[:, : at.on.shape[1]])
     switched = _switched(at[which], unit, tripped[which])
     possible = np.abs((switched.mw - at.mw[which]).sum(axis=1)) < 1e-3
-    which, unit, switched = which[possible], unit[possible], switched[possible]
+    which, unit, switched = which[possible], unit[possible], regulated(switched[possible])
     measured = assessor.margins(switched, checks[which]) if len(which) else np.empty(0)
 
     widened = {}

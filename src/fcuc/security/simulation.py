@@ -25,6 +25,7 @@ from fcuc.security.verification import CAN_BIND
 
 _NEAR = 0.02
 _AMPLE = 0.15  # of margin, after allowing for the move: such a trip is not simulated again
+_LARGE = 0.7  # of a period's largest infeed: a smaller one's loss is screened out
 _AMPLE_PREDICTED = 0.08
 SIMULATED_AHEAD = 2  # periods, so that those kept end where a secure dispatch can follow
 
@@ -36,7 +37,8 @@ class Simulation(TripAssessor):
     one wants half the guard, so that the reference will agree, and skips trips that cannot bind.
     Where `screen` finds that a corner cannot bind, that corner is left out. So is a trip to
     which `guide` gives ample margin, and `guide` picks the band's worst errors. Should it be
-    wrong, the reference will find that.
+    wrong, the reference will find that. If it `is_screened`, small infeeds are left out until one
+    has been seen to fail.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Simulation(TripAssessor):
         screen: Labeler | None = None,
         is_coarse: bool = False,
         guide: Prediction | None = None,
+        is_screened: bool = False,
     ) -> None:
         kinds = tuple(criterion.name for criterion in criteria.limited)
         corners = range(band.mixture + bool(band.wind_share))
@@ -59,19 +62,32 @@ class Simulation(TripAssessor):
         self._mixtures: dict[tuple[int, int], Floats] = {}  # the latest, by period and contingency
         self.source, self.criteria = source, criteria
         is_reference = source is Source.REFERENCE
+        self._skips_ample = not is_reference
         self.precision = Precision(guard) if is_reference else Precision(guard / 2, _NEAR)
         if is_coarse:  # many trips share an edge of stability, so a retreat goes well back from it
-            self.precision = replace(self.precision, bisections=2)
+            self.precision = replace(self.precision, near=0.0, bisections=2, most_cuts=2)
         self._labeler, self._slopes_from, self._screen = labeler, slopes_from, screen
         self._guide = guide if guide and set(kinds) <= set(guide.kinds) else None
         self._outcomes: dict[bytes, Outcome] = {}
         self._last_full: dict[tuple[int, Pattern], tuple[Floats, Floats]] = {}
-        self.seconds, self._checked = 0.0, np.inf
+        self._is_screened, self._is_watched = is_screened, np.zeros(len(grid.contingencies), bool)
+        self._clock, self._checked = [0.0], np.inf  # shared with its copies, as outcomes are
 
     @property
     def trips(self) -> int:
         """How many have been simulated."""
         return len(self._outcomes)
+
+    @property
+    def seconds(self) -> float:
+        return self._clock[0]
+
+    def unscreened(self) -> Self:
+        """One that simulates every trip. What fails there is no longer screened out here."""
+        whole = self.during(self._checked)
+        whole._is_screened, whole._guide = False, self._guide if self.band else None
+        whole._skips_ample = False
+        return whole
 
     def during(self, checked: float = np.inf) -> Self:
         """For a window, of which it looks at the first `checked` periods. Outcomes stay shared."""
@@ -84,6 +100,11 @@ class Simulation(TripAssessor):
     def counted(self, points: Points) -> Bools:
         """A mixture counts only once it has been found."""
         counted = super().counted(points) & (points.period < self._checked)[:, None]
+        if self._is_screened:
+            output_mw = points.mw[:, : len(self.grid.resources)]
+            is_large = output_mw >= _LARGE * output_mw.max(axis=1, keepdims=True)
+            is_large = np.pad(is_large, ((0, 0), (0, len(self.grid.events))), constant_values=True)
+            counted &= (is_large | self._is_watched)[:, self.contingency_of]
         return counted & (self.corner_of != self.band.mixture)
 
     def scenarios(self, points: Points, trips: Ints) -> Scenarios:
@@ -100,12 +121,12 @@ class Simulation(TripAssessor):
         """A `Labeler` that asks for each scenario once."""
         began = time.perf_counter()
         table = [scenarios.lost, scenarios.load_p_mw, scenarios.on, scenarios.output_mw]
-        table += [scenarios.reserve_mw, scenarios.derating_mw]
+        table += [scenarios.reserve_mw, scenarios.derating_mw, scenarios.settings]
         keys = [row.tobytes() for row in np.column_stack(table) + 0.0]
         if new := {key: row for row, key in enumerate(keys) if key not in self._outcomes}:
             outcomes = self._labeler(scenarios[list(new.values())])
             self._outcomes.update(zip(new, outcomes, strict=True))
-        self.seconds += time.perf_counter() - began
+        self._clock[0] += time.perf_counter() - began
         return [self._outcomes[key] for key in keys]
 
     def assess(self, points: Points) -> Floats:
@@ -127,8 +148,10 @@ class Simulation(TripAssessor):
                 margins = self._least_margins(self.scenarios(points[rows], trips))
                 wanted[rows, trips] = margins < CAN_BIND
         found = self._assess(points, wanted)
-        if self.source is not Source.REFERENCE:
-            least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
+        least = found.reshape(len(points), -1, len(self.kinds)).min(axis=2)
+        fails = (found < -self.precision.tolerance).any(axis=0).reshape(-1, len(self.kinds))
+        self._is_watched[self.contingency_of[fails.any(axis=1)]] = True
+        if self._skips_ample:
             for row in np.flatnonzero(in_full).tolist():
                 self._last_full[keys[row]] = points.mw[row], least[row]
         return found
@@ -181,6 +204,14 @@ class Simulation(TripAssessor):
                 scenarios = self.scenarios(points[rows], trips[rows])
                 margins[rows] = prediction.margins_of(scenarios, kind)
         return margins
+
+    def critical_buses(self, points: Points, checks: Ints) -> Ints:
+        trips, kinds = np.divmod(checks, len(self.kinds))
+        position = {bus: k for k, bus in enumerate(self.grid.buses)}
+        pairs = zip(self.simulate(self.scenarios(points, trips)), kinds, strict=True)
+        return np.array(
+            [position.get(getattr(o, f"{self.kinds[k]}_bus") or "", -1) for o, k in pairs]
+        )
 
     def suspects(self, points: Points, checks: Ints) -> list[Bools]:
         """First comes the machine that swings, or that cannot start steadily."""

@@ -12,7 +12,7 @@ from fcuc.grid.plants import FIELD_USED
 from fcuc.grid.powerflow import PowerFlow, solve_power_flows, with_room_for_losses
 from fcuc.grid.scenarios import NO_TRIP
 from fcuc.security.assessor import Assessor, Precision
-from fcuc.security.cuts import Check, Source
+from fcuc.security.cuts import LINE, Check, Source
 from fcuc.security.points import SHED, Points
 
 POWER_FLOW = "power_flow"
@@ -65,7 +65,7 @@ class SteadyState(Assessor):
         self.checks = (
             Check(POWER_FLOW),
             *(Check(kind, NO_TRIP, k) for kind, positions in elements.items() for k in positions),
-            *(Check("line", NO_TRIP, branch) for branch in self._rated),
+            *(Check(LINE, NO_TRIP, branch) for branch in self._rated),
         )
         self.aims = np.full(len(self.checks), _AIM)
         self._is_v_max = np.array([check.kind == "v_max" for check in self.checks])

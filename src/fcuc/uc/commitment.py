@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
-from fcuc.arrays import Floats
+from fcuc.arrays import Bools, Floats
 from fcuc.grid.uncertainty import NO_BAND
-from fcuc.security.cuts import Cuts
+from fcuc.security.assessor import Assessor
+from fcuc.security.cuts import Cut, Cuts
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction
+from fcuc.uc.dispatch import Dispatcher, Dispatching
 from fcuc.uc.formulation.balance import add_balance
 from fcuc.uc.formulation.builder import build_model
 from fcuc.uc.formulation.embedding import BigM
@@ -36,41 +37,90 @@ class Knowledge:
 class Proposal:
     solved: Solved
     cuts: Sequence[Cuts]  # those known, and the predictor's for the patterns that are new
-    restores: bool = False  # it seeks a secure schedule, not a cheap one
 
 
-class Proposer(Protocol):
+@dataclass(frozen=True)
+class Need:
+    """What the period would come to without a unit: a cut that is missed, or a higher cost."""
+
+    cut: Cut | None
+    extra_cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class CostBound:
+    """No secure schedule costs less than `cost`, if `assumption` holds."""
+
+    cost: float
+    assumption: str
+
+
+class Proposer:
+    """A way to find commitments. Each but `propose` has an answer that suits a plain MILP."""
+
     name: str  # of the encoding
-    big_m: BigM | None
+    is_corrected = False  # by its dispatcher, so every period assessed improves its next proposal
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         """None if the units' own limits leave no schedule."""
+        raise NotImplementedError
+
+    def dispatcher(self, points: Points) -> Dispatching:
+        return Dispatcher(self._problem, points)
+
+    def corrected(
+        self, prediction: Prediction, points: Points, simulation: Assessor, margins: Floats
+    ) -> Prediction:
+        """The prediction to propose with from now on, given these simulated margins."""
+        return prediction
+
+    def unserved_periods(self) -> list[int]:
+        """Those that it knows no set of units could serve."""
+        return []
+
+    def needs(self, known: Knowledge, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
+        """By period and unit, for those `asked` about: why it runs."""
+        return {}
+
+    def cost_bound(self, known: Knowledge, points: Points, deadline: Deadline) -> CostBound | None:
+        """One that takes the limits into account, beside the final `points`. Call it last."""
+        return None
 
 
-class DirectProposer:
+class DirectProposer(Proposer):
     """The commitment as plain binaries, with the losses of the latest dispatch."""
 
     def __init__(self, problem: Problem, big_m: BigM | None = None) -> None:
-        self._problem, self.big_m = problem, big_m
-        self.name = "big_m" if big_m else "none"
+        super().__init__(problem)
+        self._big_m, self.name = big_m, "big_m" if big_m else "none"
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
-        problem, latest = self._problem, known.latest
-        loss_mw = latest.loss_mw if latest else problem.guessed_loss_mw
+        problem, latest, big_m = self._problem, known.latest, self._big_m
+        loss_mw = problem.guessed_loss_mw
+        if latest:  # its own supply stops short of the losses once the units are at their maximum
+            loss_mw = latest.loss_mw - np.nan_to_num(
+                problem.steady_state().balance(latest).surplus_mw
+            )
         model = build_model(problem)
         for t in range(model.periods):
             add_balance(model, t, float(loss_mw[t]))
-            model.add(total(model.on[t, problem.grid.p_max_mw > 0]) >= (2 if self.big_m else 1))
+            model.add(total(model.on[t, problem.grid.p_max_mw > 0]) >= (2 if big_m else 1))
         add_cuts(model, known.cuts)
-        if self.big_m:
-            self.big_m.add_to(model)
+        if big_m:
+            big_m.add_to(model)
         if latest:
             model.suggest(latest)
         if (solved := solve(model, gap, deadline)) is None:
             return None
-        if self.big_m:
-            self.big_m.check()
+        if big_m:
+            big_m.check()
         return Proposal(solved, known.cuts)
+
+    def dispatcher(self, points: Points) -> Dispatching:
+        return Dispatcher(self._problem, points, self._big_m)
 
 
 def solve_ordinary(

@@ -1,5 +1,6 @@
 """The cheapest dispatch of a whole horizon, at a fixed commitment and under given cuts."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -7,10 +8,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from fcuc.arrays import Floats, Ints
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.security.assessor import TripAssessor
 from fcuc.security.cuts import Cut, Cuts
 from fcuc.security.points import SHED, Points
-from fcuc.security.steady_state import Balance
+from fcuc.security.steady_state import Balance, SteadyState
 from fcuc.uc.formulation.balance import RESERVE, add_curtailment
 from fcuc.uc.formulation.blocks import Blocks
 from fcuc.uc.formulation.builder import build_model
@@ -30,7 +32,29 @@ class Duals:
     binding: list[tuple[int, Cut, float]]  # period, cut, and the saving from one more margin
 
 
-class Dispatcher:
+class Dispatching(ABC):
+    """Dispatches one commitment. What it does not absorb into its own rows becomes local cuts."""
+
+    @abstractmethod
+    def solve(
+        self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float = 0.0
+    ) -> Solved:
+        """Each MW away from `points` costs `move_price`. Whatever cannot be met is a shortfall."""
+
+    def absorb_flows(self, points: Points, steady: SteadyState, margins: Floats) -> Bools:
+        """Correct its rows by these margins and blank those that it used. Gives what will move."""
+        return np.zeros(len(points), bool)
+
+    def absorb_trips(self, points: Points, assessor: TripAssessor, margins: Floats) -> Bools:
+        """Likewise, for the margins after a loss."""
+        return np.zeros(len(points), bool)
+
+    def with_own_cuts(self, points: Points, balance: Balance, cuts: Sequence[Cuts]) -> list[Cuts]:
+        """`cuts`, and those of its own rows that bind, so that cuts alone can price the points."""
+        return list(cuts)
+
+
+class Dispatcher(Dispatching):
     """Each period is a block with its cuts, and the model's rows tie the periods together."""
 
     def __init__(self, problem: Problem, fixed: Points, big_m: BigM | None = None) -> None:
@@ -43,7 +67,6 @@ class Dispatcher:
     def solve(
         self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float = 0.0
     ) -> Solved:
-        """Each MW away from `points` costs `move_price`. Whatever cannot be met is a shortfall."""
         blocks, program, columns = self._assemble(points, balance, cuts, move_price)
         answer = self._run(program)
         mw, _, shortfall = blocks.read(answer.x)

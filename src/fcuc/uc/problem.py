@@ -1,7 +1,7 @@
 """The data of one scheduling problem, prepared for the algebra."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from fcuc.grid.network import Grid
 from fcuc.grid.plants import Unit
 from fcuc.grid.uncertainty import NO_BAND, Uncertainty
 from fcuc.security.cuts import CLASSIFIER
+from fcuc.security.dc_state import DcState
 from fcuc.security.points import NO_LEADER, SHED, Columns, Points
 from fcuc.security.prediction import LOGITS_PER_MARGIN
 from fcuc.security.steady_state import OperatingLimits, SteadyState
@@ -29,7 +30,6 @@ class Problem:
     open_loop: bool = False  # no simulation follows, so the classifier's objections have a price
     band: Uncertainty = NO_BAND  # the units keep room for the imbalance within it
     storage_plan: Floats | None = None  # by period: the batteries' columns, if they are held
-    at_least_on: Bools | None = None  # by period and unit
     spares_batteries: bool = False  # those that respond are used only where they must be
     restart_cost: Floats | None = None  # by unit, if it is off at the end and more periods follow
 
@@ -121,7 +121,7 @@ class Problem:
     @cached_property
     def forced_on(self) -> Bools:
         """Must-run units, and those still serving a minimum up time from before the horizon."""
-        forced = np.zeros(self.shape, bool) if self.at_least_on is None else self.at_least_on.copy()
+        forced = np.zeros(self.shape, bool)
         for index, unit in enumerate(self.grid.units):
             if unit.in_service and unit.initial_h is not None and unit.initial_h > 0:
                 forced[: self.periods_in(unit.min_up_h - unit.initial_h), index] = True
@@ -197,6 +197,15 @@ class Problem:
             bounds_mw[:, :, self.columns.storage] = self.storage_plan[points.period]
         return bounds_mw
 
+    @cached_property
+    def widest_mw(self) -> Floats:
+        """By period: the lowest and the highest `mw` of any commitment."""
+        periods, on = np.arange(self.forecast.periods), np.ones(self.shape, bool)
+        no_leader, units = np.full(len(periods), NO_LEADER), self.columns.units
+        bounds_mw = self.bounds_mw(self.points(periods, on, no_leader, on * 0.0))
+        bounds_mw[0, :, units] = np.minimum(bounds_mw[0, :, units], 0.0)
+        return bounds_mw
+
     def even_points(self, period: Ints, on: Bools, leader: Ints, loss_mw: Floats) -> Points:
         """All the wind that fits, and every unit at the same share of its range."""
         empty = self.points(period, on, leader, np.zeros((len(period), self.columns.width)))
@@ -205,16 +214,25 @@ class Problem:
         lowest = empty.at(mw)
         return lowest.balanced(lowest.loss_mw - loss_mw, np.zeros(mw.shape, bool))
 
-    def steady_state(self) -> SteadyState:
+    def steady_state(self, regulated: bool = False) -> SteadyState:
+        """If it is to be `regulated` later, the limits that voltage control keeps are left out."""
         settings = self.settings
-        voltages_pu = settings.v_min_pu, settings.v_max_pu
-        limits = OperatingLimits(*voltages_pu, settings.reactive_limits, settings.line_limits)
+        voltages_pu, lines = (settings.v_min_pu, settings.v_max_pu), settings.line_limits
+        limits = OperatingLimits(*voltages_pu, settings.reactive_limits, lines)
+        if settings.network != "ac":
+            limits = replace(limits, lines=lines and settings.network == "dc")
+            return DcState(self.grid, self.forecast, limits)
+        if regulated and settings.voltage_control:
+            grid = replace(self.grid, own_voltage_limits=())
+            return SteadyState(grid, OperatingLimits(0.0, 2.0, False, lines))
         return SteadyState(self.grid, limits)
 
     @cached_property
     def guessed_loss_mw(self) -> Floats:
         """Those of the whole fleet, evenly loaded: a guess that needs no schedule."""
         periods, load_mw = np.arange(self.forecast.periods), self.forecast.load_mw
+        if self.settings.network != "ac":
+            return np.zeros(len(periods))
         thermal_mw = np.maximum(load_mw - self.available_wind_mw, 0.4 * load_mw)
         p_mw = np.outer(thermal_mw, self.grid.p_max_mw / self.grid.p_max_mw.sum())
         used = (load_mw - thermal_mw) / np.maximum(self.available_wind_mw, 1e-9)

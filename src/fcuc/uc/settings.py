@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from fcuc.errors import InputError
+from fcuc.grid.network import Grid
 from fcuc.targets import Options, named_targets
 
-ENCODINGS = ("auto", "patterns", "big_m", "generated")
+ENCODINGS = ("auto", "patterns", "big_m", "outer", "generated")  # the last means outer
+_MOST_LISTED_UNITS = 14
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,7 @@ class ScheduleSettings:
     mip_gap: float = 0.001
     time_limit_s: float = 180.0  # for one schedule; under `verified`, for each round
     encoding: str = "auto"
-    pool_rounds: int = 6  # how often generated patterns are added to
+    pool_rounds: int = 6  # has no effect
     stability_penalty: float = 1000.0  # for each period and logit of predicted instability
     stability_time_limit_s: float = 5.0  # for a steadier commitment, once there is a schedule
     v_min_pu: float = 0.9
@@ -54,3 +56,14 @@ class ScheduleSettings:
         require("v_max_pu", self.v_min_pu < self.v_max_pu <= 2, "above v_min_pu and at most 2")
         for name in ("max_rounds", "window_periods"):
             require(name, getattr(self, name) >= 1, "at least 1")
+
+    def encoding_for(self, grid: Grid) -> str:
+        """`patterns`, `outer` or `big_m`."""
+        if self.encoding == "patterns" and (units := len(grid.units)) > _MOST_LISTED_UNITS:
+            raise InputError(
+                f"encoding=patterns lists every commitment, so it takes at most "
+                f"{_MOST_LISTED_UNITS} units, not {units}: use outer or auto"
+            )
+        if self.encoding == "auto":
+            return "outer" if grid.is_large else "patterns"
+        return "outer" if self.encoding == "generated" else self.encoding

@@ -153,7 +153,7 @@ def run(
 ) -> Answer | None:
     """None if the program is infeasible."""
     for presolve in ("choose", "off"):  # presolve can be wrong about infeasibility
-        highs = _holding(program)
+        highs = holding(program)
         seconds = max((deadline or Deadline()).remaining_s, 0.01)
         given = {"presolve": presolve, "mip_rel_gap": gap, "time_limit": seconds}
         for option, value in (_OPTIONS | given | (options or {})).items():
@@ -218,10 +218,11 @@ def _run_from_relaxation(
     return answer and replace(answer, bound=max(answer.bound, relaxed.bound))
 
 
-def _holding(program: Program) -> highspy.Highs:
+def holding(program: Program, relaxed: bool = False) -> highspy.Highs:
     matrix, highs = sparse.csc_array(program.matrix), highspy.Highs()
     highs.silent()
-    integer = np.zeros(len(program.cost)) if program.integer is None else program.integer
+    given = None if relaxed else program.integer
+    integer = np.zeros(len(program.cost)) if given is None else given
     sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
     by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
     numbers = program.cost, *program.bounds, *program.row_bounds

@@ -44,7 +44,11 @@ def validated(
 
 
 def find_violations(
-    grid: Grid, forecast: Forecast, schedule: Schedule, settings: ScheduleSettings
+    grid: Grid,
+    forecast: Forecast,
+    schedule: Schedule,
+    settings: ScheduleSettings,
+    on_ac_network: bool = True,
 ) -> list[Violation]:
     found = list(storage_faults(grid, forecast, schedule))
     spare_mw, hours = np.zeros(forecast.periods), forecast.period_h
@@ -61,11 +65,11 @@ def find_violations(
     allowed_pu = forecast.overvoltages_pu(periods)
     for period, flow in enumerate(solve_power_flows(grid, points)):
         found += _supply_violations(grid, forecast, schedule, settings, period)
-        messages = {
-            _RULE: _reserve_violations(forecast, settings, period, spare_mw[period]),
-            _SLACK: _imbalances(grid, flow, schedule, period),
-            _LIMIT: _network_violations(grid, flow, schedule, settings, period, allowed_pu[period]),
-        }
+        messages = {_RULE: _reserve_violations(forecast, settings, period, spare_mw[period])}
+        if on_ac_network:
+            messages[_SLACK] = _imbalances(grid, flow, schedule, period)
+            given = grid, flow, schedule, settings, period
+            messages[_LIMIT] = _network_violations(*given, allowed_pu[period])
         found += [Violation(period + 1, m, kind) for kind, own in messages.items() for m in own]
     return sorted(found, key=lambda violation: violation.period)
 

@@ -10,6 +10,18 @@ from fcuc.importers.rts_gmlc.source import Source, find
 DESCRIPTION = "RTS-GMLC's data folder, the one that holds SourceData"
 _CREDIT = "RTS-GMLC, whose data are DOE/NREL/Alliance's, on the terms of its own notice"
 _LOAD_MARGIN = 0.02  # beyond the series' lowest and highest
+# A label takes ten times as long as on the 39-bus grid, and the MILP cannot close a small gap.
+_DEFAULTS = {
+    "scheduling.line_limits": True,
+    "scheduling.mip_gap": 0.01,
+    "sampling.budget": 9000,
+    "sampling.wide": 3000,
+    "evaluation.validation": 700,
+    "evaluation.test": 1000,
+    "evaluation.gate": 700,
+    "evaluation.calibration": 300,
+    "audit.max_count": 4,
+}
 
 
 def recognises(path: Path) -> bool:
@@ -25,7 +37,7 @@ def read(path: Path) -> ImportedStudy:
         "load_model": "current",
         "load_range_mw": [round((1 - _LOAD_MARGIN) * low_mw), round((1 + _LOAD_MARGIN) * high_mw)],
         "pv_to_pq": True,
-        "defaults": {"scheduling.line_limits": True},
+        "defaults": _DEFAULTS,
         **fleet.study_keys(source),
         **network.study_keys(source),
     }

@@ -32,13 +32,10 @@ class Model:
         self.pyomo.columns = pyo.VarList()
 
         ones = np.ones((periods, units := len(problem.grid.units)))
-        no_leader = np.full(periods, NO_LEADER)
-        widest = problem.points(np.arange(periods), ones > 0, no_leader, ones)
         self.on = self.binaries(ones.shape, fixed.on if fixed else None)
         self.start = self.continuous(0.0, ones)
         self.stop = self.continuous(0.0, ones)
-        self.low_mw, self.high_mw = problem.bounds_mw(widest)
-        self.low_mw[:, :units] = np.minimum(self.low_mw[:, :units], 0.0)
+        self.low_mw, self.high_mw = problem.widest_mw[:, :periods]
         self.mw = self.continuous(self.low_mw, self.high_mw)
         self.p_mw, self.wind_mw = self.mw[:, :units], self.mw[:, problem.columns.farms]
         self.reserve_mw: Variables = np.zeros(ones.shape, object)  # zero where none is asked for
@@ -58,11 +55,17 @@ class Model:
             self.penalties.append(self.problem.price_of(kind) * self._slacks[period, kind])
         return self._slacks[period, kind]
 
+    def hard_slacks(self) -> list[tuple[int, Expression]]:
+        """Each with its period."""
+        return [
+            (t, own) for (t, kind), own in self._slacks.items() if not self.problem.is_soft(kind)
+        ]
+
     def shortfall(self) -> Floats:
         """In the loaded solution, the margin that each period misses on its hard checks."""
         missed = np.zeros(self.periods)
-        for (period, kind), slack in self._slacks.items():
-            missed[period] += 0.0 if self.problem.is_soft(kind) else slack.value or 0.0
+        for period, slack in self.hard_slacks():
+            missed[period] += slack.value or 0.0
         return missed
 
     def missed(self, kind: str) -> Floats:
@@ -72,6 +75,11 @@ class Model:
 
     def add(self, row: Expression) -> None:
         self.pyomo.rows.add(row)
+
+    def mention(self, variables: Variables) -> None:
+        """Pyomo leaves a variable out of its matrix unless some row has it. These never bind."""
+        for row in variables:
+            self.add(total(row) >= sum(variable.lb for variable in row) - 1)
 
     def continuous(self, lower: Floats | float, upper: Floats | float) -> Variables:
         lowers, uppers = np.broadcast_arrays(lower, upper)

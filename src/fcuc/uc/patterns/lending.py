@@ -26,7 +26,12 @@ def doubt_of(cut: Cut) -> float:
 def kinds_of_period(table: Rows, prediction: Prediction | None) -> Ints:
     """Two periods have the same number if only their load, wind and reserves differ."""
     forecast = table.problem.forecast
-    given = forecast.derating_mw, forecast.load_weights, forecast.overvoltage_pu
+    given = (
+        forecast.derating_mw,
+        forecast.load_weights,
+        forecast.rooftop_mw,
+        forecast.overvoltage_pu,
+    )
     parts = (0 * forecast.load_mw, *given, prediction.gains if prediction else None)
     described = np.column_stack([part for part in parts if part is not None])
     first: dict[bytes, int] = {}

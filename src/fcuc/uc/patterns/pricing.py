@@ -30,7 +30,7 @@ class Pricing:
     def __init__(self, rows: Rows, prediction: Prediction | None) -> None:
         self._table = rows
         self.follow(prediction)
-        self.steady = rows.problem.steady_state()
+        self.steady = rows.problem.steady_state(regulated=True)
         self.eased = 0.0  # the margin by which every cut that follows a contingency is relaxed
 
     def follow(self, prediction: Prediction | None) -> None:

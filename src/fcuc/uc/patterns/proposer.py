@@ -1,21 +1,21 @@
 """Propose a commitment by choosing a pattern for each period."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from fcuc.arrays import Bools, Ints
+from fcuc.arrays import Bools, Floats, Ints
+from fcuc.security.assessor import Assessor
 from fcuc.security.cuts import NOT_CONVEX, Cut, Cuts, Source
 from fcuc.security.points import Points
-from fcuc.security.prediction import Prediction
-from fcuc.uc.commitment import Knowledge, Proposal, solve_ordinary
+from fcuc.security.prediction import LARGEST_ALLOWANCE, Prediction
+from fcuc.uc.commitment import CostBound, Knowledge, Need, Proposal, Proposer, solve_ordinary
 from fcuc.uc.dispatch import Dispatcher
 from fcuc.uc.formulation.builder import build_model
-from fcuc.uc.formulation.embedding import BigM
 from fcuc.uc.formulation.pattern_choice import add_pattern_choice
 from fcuc.uc.formulation.security import add_cuts
-from fcuc.uc.patterns import pool
+from fcuc.uc.patterns.pool import every_pattern
 from fcuc.uc.patterns.pricing import BOUND_MARGIN
 from fcuc.uc.patterns.table import PatternTable
 from fcuc.uc.problem import Problem
@@ -37,27 +37,19 @@ _PLAIN_BRANCHING = {
 }
 
 
-@dataclass(frozen=True)
-class Need:
-    """What the period would come to without a unit: a cut that is missed, or a higher cost."""
-
-    cut: Cut | None
-    extra_cost: float = 0.0
-
-
-class PatternProposer:
+class PatternProposer(Proposer):
     """The MILP gets only the patterns that could beat its answer, and their cuts as needed.
 
     A pattern is priced for one period alone, so the batteries are held to a plan: the latest
     dispatch's, and at first one that keeps their reserve. The dispatch then moves them freely.
     """
 
-    big_m: BigM | None = None
+    name = "patterns"
 
     def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
-        self.name = "patterns" if pool.lists_every_pattern(problem) else "generated"
-        self._problem = problem
-        self.table = PatternTable(problem, prediction, self.name == "generated")
+        super().__init__(problem)
+        self._free = problem  # with the batteries held to no plan
+        self.table = PatternTable(problem, prediction)
         self._width = _FIRST_WIDTH
         self._with_cuts: set[int] = set()  # rows whose predicted cuts the MILP has needed
         self._is_secured = prediction is not None
@@ -65,51 +57,49 @@ class PatternProposer:
         self._fell_short = False  # in the latest proposal
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
-        problem, table, start = self._problem, self.table, known.latest
+        start = known.latest
         self._learn(known)
         if start is None and not self._fill_table(deadline):
             return None
-        if start is not None and self.name == "generated":
-            table.add(*pool.neighbours(problem, start.on))
         best = self._best_of_table(known, gap, deadline, known.best or start)
-        growing = Deadline(deadline.remaining_s / 2)
-        for _ in range(problem.settings.pool_rounds * (self.name == "generated" and start is None)):
-            if not best or growing.has_passed:
-                break
-            table.add(*pool.neighbours(problem, best.solved.points.on))
-            before = best
-            best = self._best_of_table(known, gap, deadline, best.solved.points) or best
-            if relative_gap(before.solved.objective, best.solved.objective) <= gap:
-                break
         if best:
             self._proposed.add(best.solved.points.on.tobytes())
             self._fell_short = bool(best.solved.shortfall.any())
         return best
 
-    def restore(self, known: Knowledge, added: Bools, deadline: Deadline) -> Proposal | None:
-        """The latest commitment with the `added` units, and whatever their minimum times need.
+    def dispatcher(self, points: Points) -> Dispatcher:
+        return Dispatcher(self._free, points)
 
-        Periods whose pattern stays keep their dispatch. The others start with the units evenly
-        loaded, which is far steadier than the cheapest dispatch.
-        """
-        table, latest = self.table, known.latest
-        assert latest is not None
-        self._learn(known)
-        problem = replace(self._problem, at_least_on=latest.on | added)
-        if (solved := solve_ordinary(problem, latest.loss_mw, _FIRST_GAP, deadline)) is None:
-            return None
-        on, kept = solved.points.on, (solved.points.on == latest.on).all(axis=1)
-        table.add(latest.period, on)
-        if not all(map(table.rows.of_any_leader, range(len(on)), on)):
-            return None
-        even = problem.even_points(latest.period, on, latest.leader, latest.loss_mw)
-        start = even.at(np.where(kept[:, None], latest.mw, even.mw))
-        balance = problem.steady_state().balance(start)
-        found = Dispatcher(problem, start).solve(start, balance, known.cuts, problem.holding_price)
-        return Proposal(replace(solved, points=found.points, bound=-np.inf), known.cuts, True)
+    def corrected(
+        self, prediction: Prediction, points: Points, simulation: Assessor, margins: Floats
+    ) -> Prediction:
+        return prediction.corrected(points, simulation, margins)
 
-    def relaxed_bound(self, known: Knowledge, gap: float, deadline: Deadline) -> float:
-        """The MILP's bound with each limit that is curved eased a little. Call it last."""
+    def unserved_periods(self) -> list[int]:
+        return self.table.unserved_periods()
+
+    def cost_bound(self, known: Knowledge, points: Points, deadline: Deadline) -> CostBound | None:
+        """It takes held-out errors that the search made full allowance for."""
+        prediction = known.prediction
+        if prediction is None or not prediction.hopeful:
+            return None
+        if self._problem.grid.batteries:  # the floors hold for one plan of theirs only
+            return None
+        allowed = prediction.predictors.allowances(prediction.criteria)
+        if not allowed or max(allowed.values()) > LARGEST_ALLOWANCE:
+            return None
+        errors = " or ".join(
+            f"{abs(c.scale) * (BOUND_MARGIN - aim):.2g} {c.unit} in the {c.words}"
+            for c, aim in zip(prediction.criteria, prediction.aims, strict=False)
+        )
+        return CostBound(
+            self._relaxed_bound(known, self._problem.settings.mip_gap, deadline),
+            f"it assumes that no prediction is too cautious by over {errors}, and that no pattern "
+            "has a cheaper dispatch far from the one found",
+        )
+
+    def _relaxed_bound(self, known: Knowledge, gap: float, deadline: Deadline) -> float:
+        """The MILP's bound with each limit that is curved eased a little."""
         self._learn(known)
         self.table.relax()
         self._with_cuts.clear()
@@ -124,7 +114,7 @@ class PatternProposer:
         found = self._best_of_table(replace(known, cuts=cuts), gap, deadline, known.latest, False)
         return found.solved.bound if found else -np.inf
 
-    def needs(self, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
+    def needs(self, known: Knowledge, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
         """By period and unit, for those `asked` about: what switching it off alone would do."""
         table, (periods, units) = self.table, np.nonzero(asked)
         without = points.on[periods] & (np.arange(asked.shape[1]) != units[:, None])
@@ -147,16 +137,13 @@ class PatternProposer:
     def _fill_table(self, deadline: Deadline) -> bool:
         """False if not even the ordinary UC has a schedule."""
         problem = self._problem
-        if self.name == "generated" or problem.grid.batteries:
+        if problem.grid.batteries:
             sparing = replace(problem, spares_batteries=self._is_secured)
             ordinary = solve_ordinary(sparing, problem.guessed_loss_mw, _FIRST_GAP, deadline)
             if ordinary is None:
                 return False
             self._hold_storage(ordinary.points)
-            if self.name == "generated":
-                self.table.add(*pool.chains(problem, ordinary.points.on))
-                return True
-        self.table.add(*pool.every_pattern(problem))
+        self.table.add(*every_pattern(problem))
         return True
 
     def _hold_storage(self, points: Points) -> None:
@@ -229,7 +216,7 @@ class PatternProposer:
         cuts: list[Cuts] = []
         for t, own in enumerate(known.cuts):
             of_period = rows[points.period == t]
-            add_pattern_choice(model, t, self.table.shortlist(of_period, surcharged=True))
+            add_pattern_choice(model, t, self.table.shortlist(of_period))
             listed = {on.tobytes() for on in points.on[points.period == t]}
             predicted = self.table.rows.cuts(of_period[np.isin(of_period, list(self._with_cuts))])
             every = dict.fromkeys((*(cut for cuts in predicted for cut in cuts), *own))

@@ -20,11 +20,9 @@ from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Deadline, OutOfTimeError
 
 _KINDS_AT_ONCE = 3  # of check, that a pattern near the limits may miss together
-_LEADERS_OF_MANY = 5  # in a large fleet, only this many of the largest units may lead
 _LOSS_ALLOWANCE = 0.05  # of the load: losses are only a guess when patterns are admitted
 _WORK_PER_PERIOD = 600  # patterns times units that are priced before the bounds are renewed
 _AHEAD = 0.002  # of the cost: rows this far beyond those wanted will probably be wanted soon
-_DOUBT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +34,9 @@ class Shortlist:
 
 
 class PatternTable:
-    """A large fleet has more hopeful patterns than could ever be simulated.
-
-    There, one that was never assessed pays `_DOUBT` times what assessment added to another's floor.
-    """
-
-    def __init__(
-        self, problem: Problem, prediction: Prediction | None, is_large: bool = False
-    ) -> None:
+    def __init__(self, problem: Problem, prediction: Prediction | None) -> None:
         self.rows = Rows(problem)
-        self._pricing, self._is_large = Pricing(self.rows, prediction), is_large
-        self._surcharges = np.zeros(problem.forecast.periods)
+        self._pricing = Pricing(self.rows, prediction)
         self._paths: Paths | None = None
 
     def add(self, period: Ints, on: Bools) -> None:
@@ -56,9 +46,7 @@ class PatternTable:
         if problem.by_leader:
             top_mw = (on * problem.grid.p_min_mw).max(axis=1, initial=0.0, keepdims=True)
             most_mw = on * problem.p_max_mw[period]
-            rank = np.argsort(np.argsort(-most_mw, axis=1, kind="stable"), axis=1)
-            leaders = _LEADERS_OF_MANY if self._is_large else on.shape[1]
-            chosen, leader = np.nonzero(on & (most_mw >= top_mw) & (rank < leaders))
+            chosen, leader = np.nonzero(on & (most_mw >= top_mw))
             period, on = period[chosen], on[chosen]
         before = len(self.rows["period"])
         self.rows.add(period, on, leader)
@@ -80,11 +68,9 @@ class PatternTable:
     def best_of(self, rows: list[int]) -> int:
         return min(rows, key=lambda row: (self.rows["shortfall"][row], self.rows["floor"][row]))
 
-    def shortlist(self, rows: Ints, surcharged: bool = False) -> Shortlist:
-        floor, *others = (self.rows[name][rows] for name in ("floor", "shortfall", "loss_mw"))
-        return Shortlist(
-            self.rows.points(rows), floor + surcharged * self._surcharge()[rows], *others
-        )
+    def shortlist(self, rows: Ints) -> Shortlist:
+        figures = (self.rows[name][rows] for name in ("floor", "shortfall", "loss_mw"))
+        return Shortlist(self.rows.points(rows), *figures)
 
     def follow(self, prediction: Prediction) -> None:
         """Start afresh in the periods whose predictions have been corrected."""
@@ -110,10 +96,7 @@ class PatternTable:
         table.set_cuts(rows, own)
         table.set_balance(rows, self._pricing.steady.balance(points))
         table["settled"][rows] = table["assessed"][rows] = True
-        predicted = table["floor"][rows]
         self._pricing.solve(rows)
-        added = self._is_large * _DOUBT * (table["floor"][rows] - predicted)
-        self._surcharges = np.maximum(self._surcharges, added)
         table["loss_mw"][rows] = points.loss_mw
 
     def relax(self) -> None:
@@ -131,7 +114,7 @@ class PatternTable:
         table = self.rows
         self._paths = self._paths or Paths(table.problem, table["period"], table["on"])
         while True:
-            bounds = self._paths.bounds(table["estimate"] + self._surcharge())
+            bounds = self._paths.bounds(table["estimate"])
             cost = abs(bounds.min() - table.problem.shortfall_price * self.least_shortfall()) + 1.0
             excess = (bounds - bounds.min() - 1e-3) / cost
             if not self._price_most_hopeful(excess, width):
@@ -139,34 +122,25 @@ class PatternTable:
             if deadline.has_passed:
                 raise OutOfTimeError
 
-    def cheapest_by_period(self, width: float, most_passes: float = np.inf) -> Ints:
-        """The rows within `width` of their own period's least cost, whatever the others choose.
-
-        After `most_passes`, only those that have settled by then are looked at.
-        """
-        table, passes = self.rows, 0
+    def cheapest_by_period(self, width: float) -> Ints:
+        """The rows within `width` of their own period's least cost, whatever the others choose."""
+        table = self.rows
         while True:
-            is_open = table["settled"] | ((passes := passes + 1) <= most_passes)
             least = np.full(table.problem.forecast.periods, np.inf)
-            np.minimum.at(least, table["period"][is_open], table["estimate"][is_open])
-            own = least[table["period"][is_open]]
-            excess = np.full(len(is_open), np.inf)
-            excess[is_open] = (table["estimate"][is_open] - own) / (np.abs(own) + 1.0)
-            ahead = _AHEAD if np.isinf(most_passes) else np.inf  # few passes must each do much
-            if not self._price_most_hopeful(excess, width, ahead):
+            np.minimum.at(least, table["period"], table["estimate"])
+            own = least[table["period"]]
+            excess = (table["estimate"] - own) / (np.abs(own) + 1.0)
+            if not self._price_most_hopeful(excess, width):
                 return np.flatnonzero(excess <= width)
 
     def settle(self, rows: Ints) -> None:
         while len(rows := rows[~self.rows["settled"][rows]]):
             self._pricing.step(rows)
 
-    def _surcharge(self) -> Floats:
-        return self._surcharges[self.rows["period"]] * ~self.rows["assessed"]
-
-    def _price_most_hopeful(self, excess: Floats, width: float, ahead: float = _AHEAD) -> bool:
+    def _price_most_hopeful(self, excess: Floats, width: float) -> bool:
         """One step, in each period with a row within `width` that is not settled. False if none."""
         table = self.rows
-        rows = np.flatnonzero(~table["settled"] & (excess <= width + ahead))
+        rows = np.flatnonzero(~table["settled"] & (excess <= width + _AHEAD))
         rows = rows[np.argsort(excess[rows], kind="stable")]
         period, quota = table["period"][rows], max(_WORK_PER_PERIOD // table["on"].shape[1], 4)
         if not len(open_periods := np.unique(period[excess[rows] <= width])):

@@ -1,0 +1,160 @@
+"""Whole commitments of the master problem, by LP-based branch and bound with lazy rows.
+
+The relaxation runs the largest units at a fraction, which shrinks the very loss that binds. A
+few branches on them close most of the gap, where a solver's own cuts close little. So a short
+best-first tree gives the bound, and a dive from its best leaf gives a commitment. HiGHS then
+searches a small problem in full. Work is counted in nodes, so that the machine decides no result.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcuc.arrays import Bools, Floats
+from fcuc.uc.outer.master import Master
+from fcuc.uc.solver import Answer, Deadline, OutOfTimeError, relative_gap, run
+
+logger = logging.getLogger(__name__)
+
+_WHOLE = 1e-6
+_TREE_WORK = 15_000  # branchings times commitments
+_BRANCHINGS = (6, 100)  # the fewest and the most
+_SURE = 0.8  # in a dive, a unit this far on is committed without trying it off
+_ALIKE = 0.75  # a dive takes units down to this share of the largest undecided one's size together
+_SMALL = 300  # commitments, up to which HiGHS searches them all
+_MOST_NODES, _MOST_SEARCHES = 500, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`bounds` are the lowest and the highest `on`, by period and unit."""
+
+    bounds: Floats
+    answer: Answer
+    corrections: list[Floats]  # the master's, when it was solved
+    prices: list[Floats]  # of each of those
+    parent: "Node | None"
+
+    def bound_with(self, corrections: list[Floats]) -> float:
+        """No schedule under it costs less with other corrections, as its duals stay feasible."""
+        changes = zip(self.prices, corrections, self.corrections, strict=True)
+        own = self.answer.objective - sum(float((p * (new - old)).sum()) for p, new, old in changes)
+        return own if self.parent is None else max(own, self.parent.bound_with(corrections))
+
+
+class IntegerSearch:
+    def __init__(self, master: Master, gap: float, deadline: Deadline) -> None:
+        self._master, self._gap, self._deadline = master, gap, deadline
+        problem = master.problem
+        self._size_mw = np.maximum(problem.grid.p_max_mw, problem.grid.p_max_mw.mean() / 100)
+        held_h = np.array([unit.min_up_h + unit.min_down_h for unit in problem.grid.units])
+        periods = (held_h / problem.forecast.period_h).clip(1, problem.forecast.periods)
+        self._reach = self._size_mw * periods  # how much one decision on the unit settles
+
+    def grown(self, bounds: Floats) -> list[Node]:
+        """The leaves of a new tree, the best first. There are none if there is no commitment."""
+        leaves = self._solved([bounds], None)
+        for _ in range(int(np.clip(_TREE_WORK / bounds[0].size, *_BRANCHINGS))):
+            if not leaves or self._deadline.has_passed:
+                break
+            if (partly := self._partly(leaves[0].answer)).max() <= _WHOLE:
+                break
+            unit = (partly.max(axis=0) * self._reach).argmax()
+            periods = np.flatnonzero(partly[:, unit] >= partly[:, unit].max() / 2)
+            place = np.zeros(partly.shape, bool)
+            place[periods[len(periods) // 2], unit] = True
+            children = [np.where(place, value, leaves[0].bounds) for value in (1.0, 0.0)]
+            leaves = self._solved(children, leaves[0]) + leaves[1:]
+            leaves.sort(key=lambda leaf: leaf.answer.objective)
+            logger.debug("Branched on unit %d: bound %.0f", unit, leaves[0].answer.objective)
+        return leaves
+
+    def renewed(self, leaves: list[Node]) -> list[Node]:
+        """An earlier tree's leaves, solved again until the best is one that has been."""
+        corrections, fresh = self._master.corrections, set[Node]()
+        while leaves := sorted(leaves, key=lambda leaf: leaf.bound_with(corrections)):
+            if leaves[0] in fresh:
+                break
+            fresh.update(again := self._solved([leaves[0].bounds], leaves[0]))
+            leaves = again + leaves[1:]
+        return leaves
+
+    def dive(self, bounds: Floats) -> Answer | None:
+        """The largest units are decided first, and the smaller ones fill what they leave."""
+        master, answer, is_checked = self._master, self._at(bounds), True
+        while answer is not None:
+            if self._deadline.has_passed:
+                raise OutOfTimeError
+            partly = self._partly(answer) > _WHOLE
+            if master.settle_other_binaries(answer.x) or not (partly.any() or is_checked):
+                answer, is_checked = master.solve(), True
+            elif partly.any():
+                largest = self._size_mw >= _ALIKE * self._size_mw[partly.any(axis=0)].max()
+                value = np.where(partly & largest, answer.x[master.on], 0.0)
+                is_unit = np.arange(len(largest)) == value.max(axis=0).argmax()
+                place = (value >= value.max() - _WHOLE) & is_unit
+                bounds, answer = self._better_way(bounds, place, value.max() >= _SURE)
+                is_checked = False
+            else:
+                logger.debug("Dived to %.0f", answer.objective)
+                break
+        return answer
+
+    def searched(self, found: Answer | None, bounds: Floats) -> Answer | None:
+        """By HiGHS, if the problem is small or nothing was `found`. Rows are added as it goes."""
+        master = self._master
+        for _ in range(_MOST_SEARCHES):
+            if found and (bounds[0] < bounds[1]).sum() > _SMALL:
+                break
+            master.allow(bounds)
+            whole = found and master.whole_values(found.x).tolist()
+            start = whole and dict(zip(master.integer.tolist(), whole, strict=True))
+            options = {"mip_max_nodes": _MOST_NODES} if found else {}
+            program = master.program.program(master.integer)
+            if (hoped := run(program, self._gap, self._deadline, start or None, options)) is None:
+                break
+            whole_values = hoped.x[master.integer].round()
+            master.program.bound_columns(master.integer, whole_values, whole_values)
+            checked = master.solve()
+            found = min(filter(None, (found, checked)), key=lambda a: a.objective, default=None)
+            # Unless rows that it lacked have made its answer dearer, it has no better one.
+            if found and relative_gap(found.objective, hoped.objective) <= self._gap / 2:
+                break
+        return found
+
+    def _at(self, bounds: Floats) -> Answer | None:
+        self._master.allow(bounds)
+        return self._master.solve(ahead=True)
+
+    def _better_way(
+        self, bounds: Floats, place: Bools, is_sure: bool
+    ) -> tuple[Floats, Answer | None]:
+        """With the unit on there or off, whichever is cheaper. Lazy rows are added only once."""
+        master, ways = self._master, []
+        for value in (1.0, 0.0):
+            master.program.bound_columns(master.on, *(fixed := np.where(place, value, bounds)))
+            if answer := master.program.solve():
+                ways.append((fixed, answer))
+                if is_sure and not master.shortfall(answer.x).any():
+                    break
+        if not ways and place.sum() > 1:
+            return self._better_way(bounds, place & (place.cumsum(axis=0) == 1), False)
+        if not ways:
+            return bounds, None
+        bounds, answer = min(ways, key=lambda way: way[1].objective)
+        master.program.bound_columns(master.on, *bounds)
+        master.separate(answer.x)
+        return bounds, answer
+
+    def _solved(self, each: list[Floats], parent: Node | None) -> list[Node]:
+        master = self._master
+        return [
+            Node(bounds, answer, master.corrections, master.shadow_prices(answer), parent)
+            for bounds in each
+            if (answer := self._at(bounds))
+        ]
+
+    def _partly(self, answer: Answer) -> Floats:
+        on = answer.x[self._master.on]
+        return np.minimum(on, 1 - on)
