@@ -2,8 +2,8 @@
 
 import json
 import os
-import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
@@ -11,14 +11,27 @@ from pydantic import BaseModel
 
 from fcuc.errors import InputError
 from fcuc.files import write_atomically
+from fcuc.grid.plants import Unit
 from fcuc.grid.readers.case import read_case
+from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.study import load_study
 from fcuc.grid.readers.study_bases import locate
 from fcuc.grid.readers.study_draft import Draft, draft_study, lacking_models
 from fcuc.grid.readers.study_file import Edit
 from fcuc.grid.readers.units import write_units
-from fcuc.importers import import_source
-from fcuc.importers.writing import HISTORY_FILE, STUDY_FILE, file_names, write_study
+from fcuc.importers import import_economics, import_source
+from fcuc.importers.economics import with_economics
+from fcuc.importers.imported import ImportedStudy
+from fcuc.importers.writing import (
+    HISTORY_FILE,
+    SCHEDULE_FILE,
+    STUDY_FILE,
+    WHOLE_SCHEDULE_FILE,
+    file_names,
+    heading,
+    study_name,
+    write_study,
+)
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.result import Result, finish
 from fcuc.pipeline.session import output_folder
@@ -40,6 +53,10 @@ _LARGE_GRID_DEFAULTS = {
     "audit.max_count": 4,
     "scheduling.mip_gap": 0.01,
 }
+_MADE_UP_FORECAST = (
+    "The forecast is a PLACEHOLDER: a made-up day that peaks at the case's load, with each farm at "
+    "its saved output. Where the case has no minimum output, that is a placeholder too."
+)
 _PREFACE = """\
 # Written by `fcuc init`. IDs, buses, maximum outputs and reactive ranges come from the case.
 # These are PLACEHOLDERS, to be replaced before any cost means anything:
@@ -49,7 +66,7 @@ _PREFACE = """\
 
 
 def init(config: Config) -> Result:
-    if config.source is not None:
+    if config.source is not None and config.case is None:
         return _import(config, Path(config.source))
     if config.case is None:
         raise InputError(
@@ -61,7 +78,17 @@ def init(config: Config) -> Result:
     lacking = lacking_models(dyr) if dyr else {}
     # Unsupported models are removed only to draft the tables. The study leaves that to the user.
     loaded = read_case(path, dyr, [Edit(model=model, remove=True) for model in lacking])
-    draft = draft_study(loaded.generators(loaded.case, path), loaded.base_mva)
+    generators = loaded.generators(loaded.case, path)
+    draft = draft_study(generators, loaded.base_mva)
+    preface, assumptions = _PREFACE, tuple[str, ...]()
+    if config.source is not None:
+        source = Path(config.source)
+        priced = with_economics(
+            _as_listed(draft.units, generators), import_economics(source), source
+        )
+        draft = replace(draft, units=list(priced.units))
+        assumptions = (*priced.assumptions, _MADE_UP_FORECAST)
+        preface = heading(f"{path.name}, with the economics of {source.name}", assumptions)
     out = _folder_without(config, (_STUDY, _UNITS, _FORECAST))
 
     write_units(out / _UNITS, draft.units)
@@ -71,37 +98,41 @@ def init(config: Config) -> Result:
         ([hour, load_mw, *draft.farm_mw] for hour, load_mw in enumerate(draft.load_mw.tolist(), 1)),
     )
     write_atomically(
-        out / _STUDY, _study_text(config, path, out, draft) + _edits_to_choose(lacking)
+        out / _STUDY, preface + _study_text(config, path, out, draft) + _edits_to_choose(lacking)
     )
     counts = {"units": len(draft.units), "farms": len(draft.farms), "held": len(draft.held)}
     warnings = _still_to_mend(out / _STUDY)
     notes = [note for note in loaded.notes if note.partition(":")[0] not in lacking]
+    made_up = "Its economics and its forecast are placeholders"
+    made_up = "Its forecast is a placeholder" if assumptions else made_up
     lines = [
-        *(f"Note: {note}" for note in (*notes, *draft.notes)),
+        *(f"Note: {note}" for note in (*notes, *draft.notes, *assumptions)),
         "Wrote a study of {units} units, {farms} farms and {held} generators at constant power. "
-        "Its economics and its forecast are placeholders.".format(**counts),
+        "{made_up}.".format(**counts, made_up=made_up),
         *(f"Warning: {warning}" for warning in warnings),
         f"Next: fcuc check study={out / _STUDY}",
     ]
     summary = {"study": str(out / _STUDY), **counts, "warnings": warnings}
+    summary |= {"assumptions": list(assumptions)} if assumptions else {}
     return finish(out, summary, "\n".join(lines))
 
 
 def _import(config: Config, source: Path) -> Result:
-    if config.case or config.dyr:
-        raise InputError(f"{source}: it has its own network, so give no `case` or `dyr` with it")
-    imported = import_source(source)
+    if config.dyr:
+        raise InputError(f"{config.dyr}: a dyr file needs its own raw file; give `case` too")
+    imported = _suited_to_its_size(import_source(source))
     out = _folder_without(config, file_names(imported))
     write_study(imported, out)
-    path, starts = out / STUDY_FILE, imported.expected.starts
+    path = out / STUDY_FILE
     warnings = _still_to_mend(path)
     lines = [
         *(f"Note: {assumption}" for assumption in imported.assumptions),
         f"Wrote a study of {len(imported.case['Bus'])} buses and {len(imported.units)} units, from "
-        f"{imported.credit}. Its forecast is the first day of {HISTORY_FILE}, which runs from "
-        f"{starts[0].date()} to {starts[-1].date()}.",
+        f"{imported.credit}. {_extent(imported)}",
         *(f"Warning: {warning}" for warning in warnings),
-        f"Next: fcuc check study={path}",
+        f"Next: fcuc verify study={path} schedule={out / SCHEDULE_FILE}"
+        if imported.dispatch
+        else f"Next: fcuc check study={path}",
     ]
     summary = {
         "study": str(path),
@@ -110,6 +141,44 @@ def _import(config: Config, source: Path) -> Result:
         "warnings": warnings,
     }
     return finish(out, summary, "\n".join(lines))
+
+
+def _as_listed(units: Iterable[Unit], generators: Generators) -> list[Unit]:
+    """In the order of their idx, which is a raw file's. A case keeps its slack machines apart."""
+
+    def position(unit: Unit) -> tuple[int, str]:
+        idx = str(generators.find(unit.bus, unit.machine_id, unit.name))
+        return len(idx), idx
+
+    return sorted(units, key=position)
+
+
+def _suited_to_its_size(study: ImportedStudy) -> ImportedStudy:
+    if study.is_tuned or len(study.units) <= _MANY_UNITS:
+        return study
+    own = study.keys.get("defaults")
+    defaults = _LARGE_GRID_DEFAULTS | (own if isinstance(own, dict) else {})
+    keys = {"min_online_share": _LARGE_GRID_ONLINE_SHARE, **study.keys, "defaults": defaults}
+    return replace(study, keys=keys)
+
+
+def _extent(study: ImportedStudy) -> str:
+    series, starts = study.expected, study.expected.starts
+    if not study.has_history:
+        return "Its forecast is a placeholder."
+    span = (
+        f"from {starts[0].date()} to {starts[-1].date()}"
+        if starts
+        else f"for {series.periods} periods"
+    )
+    text = f"Its forecast is the first day of {HISTORY_FILE}, which runs {span}."
+    if study.dispatch:
+        text += f" {SCHEDULE_FILE} is the source's own dispatch for that day."
+    if WHOLE_SCHEDULE_FILE in file_names(study):
+        text += (
+            f" To verify every day, give {WHOLE_SCHEDULE_FILE}, with {HISTORY_FILE} as `forecast`."
+        )
+    return text
 
 
 def _folder_without(config: Config, names: Iterable[str]) -> Path:
@@ -125,7 +194,7 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
     files = {"case": config.case, "dyr": config.dyr}
     content = {
         "format_version": 1,
-        "name": re.sub(r"[^\w.-]", "_", case.stem)[:80],
+        "name": study_name(case.stem),
         **{key: _seen_from(out, name) for key, name in files.items() if name},
         "units": _UNITS,
         "forecast": _FORECAST,
@@ -138,7 +207,7 @@ def _study_text(config: Config, case: Path, out: Path, draft: Draft) -> str:
         "voltage_limits": _plain(draft.voltage_limits),
     }
     given = {key: value for key, value in content.items() if value}
-    return _PREFACE + yaml.safe_dump(
+    return yaml.safe_dump(
         given, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fcuc.importers.imported import ImportedStudy
+from fcuc.importers.imported import Economics, ImportedStudy
 from fcuc.importers.rts_gmlc import fleet, network
 from fcuc.importers.rts_gmlc.series import read_series
 from fcuc.importers.rts_gmlc.source import Source, find
@@ -26,6 +26,11 @@ _DEFAULTS = {
 
 def recognises(path: Path) -> bool:
     return find(path, "SourceData") is not None
+
+
+def read_economics(path: Path) -> Economics:
+    left_out = "Units have no initial state, and hydro units no limit on their water."
+    return Economics(fleet.units(Source.read(path)), (left_out,))
 
 
 def read(path: Path) -> ImportedStudy:
