@@ -15,6 +15,7 @@ from fcuc.pipeline.backtest.day import Task, run_day
 from fcuc.pipeline.backtest.progress import FinishedDays
 from fcuc.pipeline.planning import Method
 from fcuc.security.prediction import Predictors
+from tests.conftest import ISLAND
 
 
 def day_of(study, loads_mw, *keys):
@@ -89,3 +90,13 @@ def test_a_stored_day_takes_the_verdict_of_stock_andes(small_study, tmp_path):
 def test_only_a_long_period_is_split(small_study, days, lengths):
     stretches = command._stretches(small_study.grid, days, None)
     assert [len(stretch.waiting) for stretch in stretches] == lengths
+
+
+def test_start_and_periods_pick_the_same_part_of_forecast_and_actuals(tmp_path):
+    keys = [f"study={ISLAND / 'study.yaml'}", "start=25", "periods=2"]
+    for key, first_mw in (("forecast", 200), ("actual", 210)):
+        rows = [f"{k + 1},{first_mw + k},30" for k in range(48)]
+        (tmp_path / f"{key}.csv").write_text("\n".join(["period,load_mw,Ridge", *rows]))
+        keys.append(f"{key}={tmp_path / key}.csv")
+    study, actual, _ = command._read(fcuc.configure(*keys))
+    assert (study.forecast.load_mw.tolist(), actual.load_mw.tolist()) == ([224, 225], [234, 235])

@@ -39,14 +39,14 @@ def test_a_pass_owed_to_the_headroom_that_a_surplus_frees_is_refused(small_study
     study, _, found = losing_waste(small_study, reference, [188, 119, 0, 0, 20], 385, limit_hz=49.5)
     assert found.is_secure
     with pytest.raises(InputError, match=r"period 1 supplies .* loss of Waste passes too narrowly"):
-        require_verdict_holds(Path("day.csv"), study.grid, found, reference)
+        require_verdict_holds(Path("day.csv"), study.grid, study.forecast, found, reference)
 
 
 def test_a_pass_that_holds_as_scheduled_stands_with_a_warning(small_study, reference):
     study, given, found = losing_waste(
         small_study, reference, [120, 80, 0, 0, 20], 300, limit_hz=49.5
     )
-    require_verdict_holds(Path("day.csv"), study.grid, found, reference)
+    require_verdict_holds(Path("day.csv"), study.grid, study.forecast, found, reference)
     [warning] = steady_state_warnings(study, given, found, ScheduleSettings())
     assert found.is_secure and "Coal must give" in warning
 
@@ -65,3 +65,20 @@ def test_a_period_with_no_power_flow_is_explained(small_study, reference, p_mw, 
     assert not found.is_secure
     assert first.startswith("There is no steady state to simulate from in period 1.")
     assert cause in first
+
+
+def test_a_surplus_is_absorbed_at_the_gross_loads_power_factor(small_study, reference):
+    study, given, found = losing_waste(small_study, reference, [120, 80, 0, 0, 20], 300)
+    forecast = replace(study.forecast, rooftop_mw=np.array([[0.0, 100.0]]))
+    scenarios = given.scenarios(study.grid, forecast, found.period, np.array([WASTE]))
+    found, tried = replace(found, scenarios=scenarios, outcomes=tuple(reference(scenarios))), []
+
+    def recorded(rows):
+        tried.append(rows)
+        return found.outcomes
+
+    require_verdict_holds(Path("day.csv"), study.grid, forecast, found, recorded)
+    [absorbed] = tried
+    assert absorbed.load_mw[0] > 310
+    # Both of the island's loads draw a Mvar for every 4 MW.
+    assert 4 * absorbed.load_q_mvar == pytest.approx(absorbed.load_p_mw + forecast.rooftop_mw)

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from fcuc.arrays import Floats
 from fcuc.dynamics.outcome import Status
 from fcuc.dynamics.protocol import Labeler
 from fcuc.errors import InputError
+from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
 from fcuc.grid.powerflow import solve_power_flow
 from fcuc.grid.scenarios import Scenarios
@@ -50,7 +52,9 @@ def require_balance(path: Path, study: Study, given: Schedule) -> None:
             )
 
 
-def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference: Labeler) -> None:
+def require_verdict_holds(
+    path: Path, grid: Grid, forecast: Forecast, found: Verification, reference: Labeler
+) -> None:
     """Refuse a pass that may be owed to a surplus.
 
     A surplus lowers the simulated outputs, which makes the loss smaller and leaves the other units
@@ -66,11 +70,7 @@ def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference
     if not len(lowered):
         return
     surplus_mw = (scheduled.p_mw - simulated.p_mw).sum(axis=1)
-    case_mw = np.array([load.p_mw for load in grid.loads])
-    by_mvar = scheduled.load_q_mvar / [load.q_mvar or np.inf for load in grid.loads]
-    weights = np.divide(scheduled.load_p_mw, case_mw, out=by_mvar, where=case_mw != 0)
-    load_p_mw, load_q_mvar = grid.share_load(scheduled.load_mw + surplus_mw, weights)
-    absorbed = replace(scheduled, load_p_mw=load_p_mw, load_q_mvar=load_q_mvar)
+    absorbed = _with_more_load(grid, forecast, found, surplus_mw)
     for row, again in zip(lowered, reference(absorbed[lowered]), strict=True):
         outcome, lost = found.outcomes[row], scheduled.lost[row]
         assert outcome.nadir_hz is not None and outcome.rocof_hz_s is not None
@@ -84,6 +84,16 @@ def require_verdict_holds(path: Path, grid: Grid, found: Verification, reference
                 f"loss of {grid.contingencies[lost].name} passes too narrowly to tell; "
                 "balance the period"
             )
+
+
+def _with_more_load(
+    grid: Grid, forecast: Forecast, found: Verification, more_mw: Floats
+) -> Scenarios:
+    """Added to each row's own loads, since at a corner of the band those are not the forecast's."""
+    rows = found.scenarios
+    before = np.array(forecast.loads(grid, found.period, rows.load_mw))
+    p_mw, q_mvar = np.array(forecast.loads(grid, found.period, rows.load_mw + more_mw)) - before
+    return replace(rows, load_p_mw=rows.load_p_mw + p_mw, load_q_mvar=rows.load_q_mvar + q_mvar)
 
 
 def steady_state_warnings(

@@ -86,7 +86,7 @@ def verify(session: Session, config: Config, place: Place) -> Result:
             bench.screen,
         )
         found = validated(found, grid, forecast, given, config.scheduling)
-        require_verdict_holds(path, grid, found, bench.reference)
+        require_verdict_holds(path, grid, forecast, found, bench.reference)
         plan = Plan(
             None,
             given,

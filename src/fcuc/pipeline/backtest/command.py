@@ -60,7 +60,7 @@ class _Stretch:
 
 def backtest(session: Session, config: Config, place: Place) -> Result:
     study, actual, warnings = _read(config)
-    forecast, base = study.forecast, replace(config, forecast=None, periods=None)
+    forecast, base = study.forecast, replace(config, forecast=None, start=None, periods=None)
     model = wanted_model(session, config, study)
     warnings += model_warnings(config, study, model) if model else []
     method = Method.of(session, base, model)
@@ -169,18 +169,15 @@ def _audited(
 
 def _read(config: Config) -> tuple[Study, Forecast | None, list[str]]:
     def read(forecast: str | None) -> Study:
-        study = load_study(
+        return load_study(
             config.study,
             forecast,
             config.units,
             battery_scale=config.battery_scale,
             max_periods=YEAR_OF_QUARTER_HOURS,
+            start=config.start,
+            periods=config.periods,
         )
-        if (config.periods or 0) > study.forecast.periods:
-            raise InputError(
-                f"periods={config.periods}, but there are only {study.forecast.periods}"
-            )
-        return replace(study, forecast=study.forecast.part(slice(config.periods)))
 
     study = read(config.forecast)
     if config.actual is None:
