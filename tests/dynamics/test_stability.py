@@ -129,3 +129,9 @@ def test_a_voltage_that_still_sags_is_waited_for():
 def test_a_voltage_that_sags_ever_faster_is_a_collapse_before_it_gets_there():
     assert verdict(sag=lambda t: 1e-3 * t + 1e-5 * t**2).status is Status.LOW_VOLTAGE
     assert verdict(sag=lambda t: 0.1 * (1 - np.exp(-t / 60))).status is Status.STABLE
+
+
+def test_a_voltage_that_creeps_up_is_waited_for_only_if_it_could_matter():
+    high = verdict(sag=lambda t: -0.103 * (1 - np.exp(-t / 6)))
+    assert (high.high_voltage_pu, high.high_voltage_bus) == (pytest.approx(1.103, abs=0.001), "b")
+    assert verdict(sag=lambda t: -0.03 * (1 - np.exp(-t / 6))).end_time_s == 10

@@ -29,13 +29,13 @@ def slow_valves():
     return load_study(SLOW_VALVES / "study.yaml")
 
 
-def released_day(study, **settings):
+def released_day(study, hours=HOURS, **settings):
     """The outcome of each infeed's loss, by hour and contingency."""
     day = read_schedule(SLOW_VALVES / "schedule.csv", study.grid, 24)
-    rows, lost = np.nonzero(np.hstack([day.on, day.wind_mw > 0])[HOURS - 1])
-    trips = day.scenarios(study.grid, study.forecast, HOURS[rows] - 1, lost)
+    rows, lost = np.nonzero(np.hstack([day.on, day.wind_mw > 0])[hours - 1])
+    trips = day.scenarios(study.grid, study.forecast, hours[rows] - 1, lost)
     outcomes = Recipe(study, SimulationSettings(**settings), "compiled").build().label(trips)
-    return dict(zip(zip(HOURS[rows], lost, strict=True), outcomes, strict=True))
+    return dict(zip(zip(hours[rows], lost, strict=True), outcomes, strict=True))
 
 
 def lowest_nadirs_hz(outcomes):
@@ -59,6 +59,12 @@ def test_on_ideal_plants_the_released_day_fails_only_by_high_voltage(ieee39_idea
     assert lowest_nadirs_hz(outcomes) == pytest.approx(59, abs=0.01)
     assert {limits.failed(o) for o in outcomes.values()} == {(), ("high_voltage",)}
     assert not limits.met_by(outcomes[2, G10])
+
+
+def test_all_fifteen_trips_that_settle_too_high_are_caught(ieee39_ideal):
+    """Runs of 80 s give these fifteen. Seven of them are still below 1.1 pu after 10 s."""
+    outcomes = released_day(ieee39_ideal, np.arange(1, 25)).values()
+    assert sum(outcome.high_voltage_pu > 1.1 for outcome in outcomes) == 15
 
 
 def test_a_long_run_finds_the_voltage_that_still_creeps_up_on_ideal_plants(ieee39_ideal):

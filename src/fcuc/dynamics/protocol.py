@@ -17,6 +17,7 @@ class SimulationSettings:
     tolerance: float = 1e-4
     rocof_window_s: float = 0.5
     until_settled: bool = False  # go on until frequency is steady, in place of estimating where
+    high_voltage_pu: float = 1.1  # go on while a bus voltage is rising, and may end above this
 
 
 class Simulator(Protocol):

@@ -65,7 +65,7 @@ def judge(run: Trajectory, settings: SimulationSettings, *, stopped: bool) -> Ou
     if coming_hz <= negligible_hz or _drifts_harmlessly(run, coming_hz):
         overloaded = _unsustained_turbine(run)
         moving = _is_sagging(run) or (settings.until_settled and not is_steady(run))
-        if not at_last and (overloaded or moving):
+        if not at_last and (overloaded or moving or _is_swelling(run, settings.high_voltage_pu)):
             return None
         if moving and _is_sagging(run) and _sags_ever_faster(run):
             return Outcome(Status.LOW_VOLTAGE, end_time_s=end_time_s)
@@ -129,6 +129,12 @@ def _is_sagging(run: Trajectory) -> bool:
     """Whether the lowest voltage is still going down. One that recovers errs on the safe side."""
     slope_pu_s = _slope(run.instants, run.voltage_pu.min(axis=1), 0.6, 1.0)
     return bool(-slope_pu_s * run.instants.since_trip_s > _SETTLED_PU)
+
+
+def _is_swelling(run: Trajectory, level_pu: float) -> bool:
+    """Whether a bus voltage is still going up, on a trend that passes this in twice as long."""
+    rise_pu = _slope(run.instants, run.voltage_pu, 0.6, 1.0) * run.instants.since_trip_s
+    return bool(((rise_pu > _SETTLED_PU) & (run.voltage_pu[-1] + 2 * rise_pu > level_pu)).any())
 
 
 def _sags_ever_faster(run: Trajectory) -> bool:

@@ -233,11 +233,13 @@ class Config:
 
     @property
     def simulation(self) -> SimulationSettings:
-        chosen = self.simulator
+        chosen, usual_pu = self.simulator, SimulationSettings.high_voltage_pu
         return SimulationSettings(
             chosen.horizon_s,
             chosen.step_s,
             chosen.tolerance,
             self.limits.rocof_window_s,
             until_settled=self.limits.settled_hz is not None,
+            # The usual level serves every limit above it too, so those share their labels.
+            high_voltage_pu=min(self.limits.high_voltage_pu or usual_pu, usual_pu),
         )
