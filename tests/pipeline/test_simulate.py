@@ -80,7 +80,9 @@ def line_trips():
     results, stored = {}, system.dae.ts
     for name, island in zip(LINE_TRIP_CASES, islands, strict=True):
         readout = Readout.of(system, island)
-        run = readout.trajectory(1.0, np.array(stored.t), stored.xy[:, readout.addresses])
+        run = readout.trajectory(
+            1.0, np.array(stored.t), stored.xy[:, readout.addresses], stored.xy[-1]
+        )
         headings = [*(f"{b}_pu" for b in run.buses), *(f"{m}_deg" for m in run.machines)]
         values = np.hstack([run.voltage_pu, np.degrees(run.rotor_angle_rad)])
         results[name] = {"time_s": run.time_s} | dict(zip(headings, values.T, strict=True))

@@ -8,6 +8,7 @@ from fcuc.arrays import Floats, Ints
 from fcuc.errors import InputError
 from fcuc.grid.case import copy_case
 from fcuc.grid.readers.devices import group_of
+from fcuc.grid.readers.dynamic_loads import at_constant_power
 from fcuc.grid.readers.governors import governor_response
 from fcuc.grid.readers.records import in_group, with_defaults
 from fcuc.grid.scenarios import Scenarios
@@ -24,7 +25,9 @@ _STRENGTH = {
 
 
 def with_constant_power_load(study: Study) -> Study:
-    return study if study.load_model == "power" else replace(study, load_model="power")
+    case = at_constant_power(study.case)
+    is_already = study.load_model == "power" and case == study.case
+    return study if is_already else replace(study, case=case, load_model="power")
 
 
 def without_stabilisers(study: Study) -> Study:

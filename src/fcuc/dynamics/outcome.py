@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
-from fcuc.arrays import Floats
+from fcuc.arrays import Complexes, Floats
 from fcuc.dynamics.instants import Instants, instants_of
 
 
@@ -93,6 +93,8 @@ class Trajectory:
     converter_mw: Floats
     converter_mvar: Floats
     droops: tuple[ConverterDroop, ...] = ()
+    last_angle_rad: Floats | None = None  # of each bus, at the last instant
+    last_machine_mva: Complexes | None = None  # at each machine's terminals, likewise
 
     @cached_property
     def instants(self) -> Instants:

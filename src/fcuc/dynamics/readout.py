@@ -29,6 +29,9 @@ class Readout:
     machine_addresses: Ints  # rows: angle, speed, electrical and mechanical power, field voltage
     converter_addresses: Ints  # rows: active and reactive power
     droops: tuple[ConverterDroop, ...]
+    # These two are read only at a run's last instant, and so are not among `addresses`.
+    angle_addresses: Ints  # of the buses
+    terminal_addresses: Ints  # rows: the machines' active and reactive power
 
     @classmethod
     def of(cls, system: Any, trial: Trial) -> Self:
@@ -40,6 +43,7 @@ class Readout:
         offsets = {"delta": 0, "omega": 0, "te": states, "tm": states, "vf": states}
         of_machines = [system.SynGen.get(n, machines, "a") + at for n, at in offsets.items()]
         of_converters = [[system.RenGen.get(n, c, "a") for c in converters] for n in ("Pe", "Qe")]
+        terminals = [system.SynGen.get(n, machines, "a") for n in ("Pe", "Qe")]
         records = {record["idx"]: record for _, record in in_group(trial.case, "SynGen")}
         responses = [
             governor_response(trial.case, records[idx], nominal_hz, base_mva) for idx in machines
@@ -61,6 +65,9 @@ class Readout:
             machine_addresses=np.array(of_machines, dtype=np.int64),
             converter_addresses=np.array(of_converters, dtype=np.int64) + states,
             droops=trial.droops,
+            angle_addresses=np.array(system.Bus.get("a", list(trial.buses), "a"), np.int64)
+            + states,
+            terminal_addresses=np.array(terminals, np.int64) + states,
         )
 
     def keeping(self, names: Collection[str]) -> Self:
@@ -74,6 +81,7 @@ class Readout:
             machine_data=self.machine_data[:, machines],
             machine_addresses=self.machine_addresses[:, machines],
             converter_addresses=self.converter_addresses[:, converters],
+            terminal_addresses=self.terminal_addresses[:, machines],
         )
 
     def derated(self, max_mw: Mapping[str, float]) -> Self:
@@ -99,8 +107,11 @@ class Readout:
         columns[self.addresses] = np.arange(len(self.addresses))
         return columns
 
-    def trajectory(self, trip_time_s: float, time_s: Floats, values: Floats) -> Trajectory:
-        """`values` has a column for each of `addresses`."""
+    def trajectory(
+        self, trip_time_s: float, time_s: Floats, values: Floats, last: Floats
+    ) -> Trajectory:
+        """`values` has a column for each of `addresses`. `last` is all the variables at the end."""
+        last_active, last_reactive = last[self.terminal_addresses] * self.base_mva
         widths = [len(self.buses)] * 2 + [len(self.machines)] * 5 + [len(self.converters)]
         values = np.asfortranarray(values)  # most measurements run down a column, along time
         frequency, voltage, angle, speed, electrical, mechanical, field, active, reactive = (
@@ -124,4 +135,6 @@ class Readout:
             converter_mw=active * self.base_mva,
             converter_mvar=reactive * self.base_mva,
             droops=self.droops,
+            last_angle_rad=last[self.angle_addresses],
+            last_machine_mva=last_active + 1j * last_reactive,
         )

@@ -24,8 +24,8 @@ class Recorder:
         """Of that readout, so far."""
         first, end = self._edges[position : position + 2]
         values = np.array([row[first:end] for row in self._rows.values()])
-        time_s = np.array(list(self._rows))
-        return self._readouts[position].trajectory(self._trip_time_s, time_s, values)
+        time_s, last = np.array(list(self._rows)), np.append(self._dae.x, self._dae.y)
+        return self._readouts[position].trajectory(self._trip_time_s, time_s, values, last)
 
     def _store(self) -> None:
         self._rows[float(self._dae.t)] = np.append(self._dae.x, self._dae.y)[self._addresses]

@@ -40,7 +40,8 @@ def main(arguments: list[str]) -> int:
         print(error, file=sys.stderr)
         return 2
     series = system.dae.ts
-    after = np.array(series.t) >= max(system.Toggle.t.v, default=0.0) + BLANKING_S
+    trip_time_s = max([*system.Toggle.t.v, *system.Alter.t.v], default=0.0)
+    after = np.array(series.t) >= trip_time_s + BLANKING_S
     if system.TDS.busted or not system.TDS.test_ok or not after.any():
         print(f"The run failed at {float(system.dae.t):.2f} s.")
         return 1

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fcuc.dynamics import stability
+from fcuc.dynamics.event_check import EventCheck
 from fcuc.dynamics.failed_start import explain_start
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.headroom import as_simulated
@@ -42,6 +43,7 @@ class StockSimulator:
 
     def __init__(self, study: Study, settings: SimulationSettings, together: int = 1) -> None:
         self._study, self._settings, self._together = study, settings, together
+        self._events = EventCheck(study, settings.tolerance)
 
     def label(self, scenarios: Scenarios) -> list[Outcome]:
         outcomes = [NO_STEADY_STATE] * len(scenarios)
@@ -49,7 +51,7 @@ class StockSimulator:
             prepared = dict(self._prepared(scenarios[start : start + self._together], start))
             results = run_together([trial for trial, _ in prepared.values()], self._settings)
             for (row, (_, p_mw)), (outcome, run) in zip(prepared.items(), results, strict=True):
-                outcome = replace(outcome, p_mw=p_mw)
+                outcome = self._events.checked(replace(outcome, p_mw=p_mw), run, scenarios[row])
                 outcomes[row] = guarded(outcome, run, self._study.grid, scenarios[row])
         return outcomes
 
@@ -57,7 +59,7 @@ class StockSimulator:
         if (prepared := self.prepare(scenario)) is None:
             return NO_STEADY_STATE, None
         outcome, run = run_trial(prepared[0], self._settings)
-        outcome = replace(outcome, p_mw=prepared[1])
+        outcome = self._events.checked(replace(outcome, p_mw=prepared[1]), run, scenario[0])
         return guarded(outcome, run, self._study.grid, scenario), run
 
     def case_json(self, scenario: Scenarios, outcome: Outcome) -> str | None:

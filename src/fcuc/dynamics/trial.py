@@ -27,6 +27,8 @@ from fcuc.grid.study import Study
 TRIP_TIME_S = 0.1
 _METER_TIME_CONSTANT_S = 0.025  # at half the step, the trapezoidal rule does not ring
 _LOAD_SHARES = {"power": (1, 0, 0), "current": (0, 1, 0), "impedance": (0, 0, 1)}
+# ANDES's dynamic loads read their status only at the start. These constants hold their power.
+_LOAD_CONSTANTS = {"FLoad": ("pv0", "qv0"), "ZIP": ("pp0", "pi0", "pz0", "qp0", "qi0", "qz0")}
 
 Config = dict[str, dict[str, Any]]
 
@@ -78,10 +80,13 @@ def make_trial(
     ours = {f"meter_{bus['idx']}": bus["idx"] for bus in case["Bus"]}
     case["BusFreq"] = [record for record in case.get("BusFreq", []) if record["idx"] not in ours]
     case["BusFreq"] += [{"idx": idx, "bus": bus, **meter} for idx, bus in ours.items()]
-    if switched := [pair for device in lost for pair in _switched_with(case, device)]:
-        case["Toggle"] = [
-            {"model": model, "dev": record["idx"], "t": trip_time_s} for model, record in switched
-        ]
+    for model, record in [pair for device in lost for pair in _switched_with(case, device)]:
+        event = {"model": model, "dev": record["idx"], "t": trip_time_s}
+        if model in _LOAD_CONSTANTS:
+            event |= {"attr": "v", "method": "=", "amount": 0.0}
+            case.setdefault("Alter", []).extend(event | {"src": c} for c in _LOAD_CONSTANTS[model])
+        else:
+            case.setdefault("Toggle", []).append(event)
 
     # ANDES can widen a limit that the initial point lies beyond. That is right only for a governor,
     # which is then left with no room in that direction.
@@ -118,6 +123,10 @@ def _switched_with(case: Case, device: Device) -> list[tuple[str, Record]]:
     group, idx = device
     if group == "StaticGen":
         return sources_on(case, idx)
+    if group == "StaticLoad":
+        in_its_place = [(m, r) for m, r in in_group(case, "DynLoad") if r["pq"] == idx and r["u"]]
+        if in_its_place:
+            return in_its_place
     return [(model, record) for model, record in in_group(case, str(group)) if record["idx"] == idx]
 
 
@@ -153,7 +162,8 @@ def able_to_charge(trial: Trial, limits_pu: Mapping[tuple[str, DeviceId], float]
         for (m, idx), pu in limits_pu.items()
     ]
     widened = {model: {"adjust_lower": 1, "adjust_upper": 0} for model, _ in limits_pu}
-    return replace(trial, case=trial.case | {"Alter": events}, config=trial.config | widened)
+    case = trial.case | {"Alter": events + trial.case.get("Alter", [])}
+    return replace(trial, case=case, config=trial.config | widened)
 
 
 def saved_charging_limits_pu(case: Case, base_mva: float) -> dict[tuple[str, DeviceId], float]:

@@ -96,9 +96,10 @@ def _understood(study: Study) -> list[str]:
     farms = [_converter(farm) for farm in grid.farms if not farm.solar]
     solar = [_converter(farm) for farm in grid.farms if farm.solar]
     batteries = [_converter(battery) for battery in grid.batteries]
+    own_loads = ", but for the dynamic loads" * bool(study.case.keys() & {"FLoad", "ZIP"})
     return [
         f"Study {study.name}: {grid.frequency_hz:g} Hz, {len(grid.buses)} buses, "
-        f"constant-{study.load_model} load.",
+        f"constant-{study.load_model} load{own_loads}.",
         f"Devices: {models}.",
         f"{len(units)} units:",
         *units,

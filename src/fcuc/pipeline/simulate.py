@@ -17,6 +17,11 @@ from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.constant_power import hold_those_without_dynamics, load_name
 from fcuc.grid.readers.corrections import correct_case, with_psse_torque
 from fcuc.grid.readers.devices import Device, sources_on
+from fcuc.grid.readers.dynamic_loads import (
+    beyond_load_model,
+    require_whole_loads,
+    without_idle_loads,
+)
 from fcuc.grid.readers.faults import Faults
 from fcuc.grid.readers.matching import Generators
 from fcuc.grid.readers.study_bases import locate
@@ -62,6 +67,9 @@ def trial_of(config: Config) -> tuple[Trial, tuple[str, ...]]:
     path = locate(config.case, Path())
     loaded = read_case(path, locate(config.dyr, Path()) if config.dyr else None)
     case, notes = correct_case(loaded.case, loaded.base_mva)
+    case, idle_notes = without_idle_loads(case)
+    require_whole_loads(case, path)
+    load_notes = [*idle_notes, *filter(None, [beyond_load_model(case)])]
     lost = find_trip(config.trip, loaded, case, path)
     generators = loaded.generators(case, path)
     running = _running(case, generators)
@@ -81,7 +89,7 @@ def trial_of(config: Config) -> tuple[Trial, tuple[str, ...]]:
         trip_time_s=_SIMULATE_TRIP_TIME_S,
     )
     trial = able_to_charge(trial, saved_charging_limits_pu(case, loaded.base_mva))
-    return trial, (*loaded.notes, *notes, *held_notes)
+    return trial, (*loaded.notes, *notes, *load_notes, *held_notes)
 
 
 def _running(case: Case, generators: Generators) -> list[DeviceId]:

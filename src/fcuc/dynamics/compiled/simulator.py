@@ -13,6 +13,7 @@ from fcuc.dynamics.compiled.cache import compile_loop
 from fcuc.dynamics.compiled.integrator import EVENT_STEP_S, State
 from fcuc.dynamics.compiled.stepper import Stepper, in_groups
 from fcuc.dynamics.compiled.template import build_template
+from fcuc.dynamics.event_check import EventCheck
 from fcuc.dynamics.guard import guarded
 from fcuc.dynamics.headroom import as_simulated, converter_droops, turbine_max_mw
 from fcuc.dynamics.outcome import Outcome, Simulated
@@ -31,6 +32,7 @@ class CompiledSimulator:
     def __init__(self, study: Study, settings: SimulationSettings) -> None:
         self._grid, self._settings = study.grid, settings
         self._template = build_template(study, settings)
+        self._events = EventCheck(study, settings.tolerance)
         self._switches = layout.Switches.of(self._template)
         names = [resource.name for resource in self._grid.resources]
         self._resource_of_machine = [names.index(n) for n in self._template.readout.machines]
@@ -69,6 +71,7 @@ class CompiledSimulator:
         for position, (outcome, run) in self._run(solved, xy, slots):
             row = rows[position]
             outcome = replace(outcome, p_mw=tuple(flows[row].p_mw.tolist()))
+            outcome = self._events.checked(outcome, run, solved.each[position])
             yield row, (guarded(outcome, run, self._grid, solved.each[position]), run)
 
     def _run(
@@ -121,7 +124,7 @@ class CompiledSimulator:
                     table = tables[row] = np.concatenate([tables[row], new_rows])
                     readout = self._readout(scenarios.each[row], surviving[row])
                     values = table.T[1 + whole.columns_of(readout)].T
-                    run = readout.trajectory(TRIP_TIME_S, table[:, 0], values)
+                    run = readout.trajectory(TRIP_TIME_S, table[:, 0], values, runs.xy[row])
                     if outcome := stability.judge(run, settings, stopped=stopped):
                         del tables[row]
                         yield row, (outcome, run)

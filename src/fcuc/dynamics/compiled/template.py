@@ -20,7 +20,7 @@ from fcuc.dynamics.reference import all_online
 from fcuc.dynamics.stock import quietly, solved_system
 from fcuc.dynamics.trial import study_trial
 from fcuc.grid.powerflow import PowerFlow
-from fcuc.grid.readers.devices import Device, plant_devices
+from fcuc.grid.readers.devices import Device, load_devices, plant_devices
 from fcuc.grid.readers.records import with_defaults
 from fcuc.grid.scenarios import Scenarios
 from fcuc.grid.study import Study
@@ -152,13 +152,13 @@ def build_template(study: Study, settings: SimulationSettings) -> Template:
         given = [_given_values(model) for model in models]
         system.TDS.init()
 
-    plants = plant_devices(trial.case)
+    families = {"StaticGen": plant_devices(trial.case), "StaticLoad": load_devices(trial.case)}
     lost = map(study.devices_lost_in, study.grid.contingencies)
     switchable: tuple[Device, ...] = tuple(dict.fromkeys(chain.from_iterable(lost)))
     plant_of = {
         device: position
         for position, (group, idx) in enumerate(switchable)
-        for device in (plants[idx] if group == "StaticGen" else [(group, idx)])
+        for device in (families[group][idx] if group in families else [(group, idx)])
     }
     parts = []
     for model, values in zip(models, given, strict=True):

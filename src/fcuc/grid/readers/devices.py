@@ -47,6 +47,16 @@ def plant_devices(case: Case) -> dict[DeviceId, set[Device]]:
     return {idx: family(("StaticGen", idx)) for idx in generators}
 
 
+def load_devices(case: Case) -> dict[DeviceId, set[Device]]:
+    """For each `PQ` record: itself, and the dynamic loads that take its place."""
+    loads: dict[DeviceId, set[Device]] = {
+        record["idx"]: {("StaticLoad", record["idx"])} for record in case.get("PQ", [])
+    }
+    for _, record in in_group(case, "DynLoad"):
+        loads[record["pq"]].add(("DynLoad", record["idx"]))
+    return loads
+
+
 def without_plants(case: Case, generators: Iterable[DeviceId]) -> Case:
     """A copy of the case with these generators gone, and all that sits on them."""
     plants = plant_devices(case)

@@ -7,12 +7,21 @@ from fcuc.errors import InputError
 from fcuc.grid.case import Case, DeviceId, Record, copy_case
 from fcuc.grid.readers.case import LoadedCase
 from fcuc.grid.readers.devices import group_of, parameter_names
-from fcuc.grid.readers.faults import Faults
+from fcuc.grid.readers.dynamic_loads import without_idle_loads
+from fcuc.grid.readers.faults import Faults, listing
 from fcuc.grid.readers.psse_dyr import lacks
 from fcuc.grid.readers.records import complete, in_group
 from fcuc.grid.readers.study_file import Edit
 
 _PASSIVE_METERS = ("Output", "ACE", "ACEc", "COI", "PMU")
+_UNDERSTOOD_GROUPS = {
+    *("ACNode", "ACLine", "Collection", "StaticGen", "StaticShunt", "StaticLoad", "DynLoad"),
+    *("SynGen", "Exciter", "VoltComp", "PSS", "TurbineGov", "FreqMeasurement", "PLL"),
+    *("RenGen", "RenExciter", "RenPlant", "RenGovernor", "RenAerodynamics", "RenPitch"),
+    "RenTorque",
+}
+# Nothing holds these to the wind that there is, or to a current.
+_UNLIMITED_CONVERTERS = ("REGCV1", "REGCV2", "REGF1", "REGF2", "REGF3")
 # What a replacement takes over. Other parameters mean different things in different models.
 _CARRIED = ("idx", "u", "name", "bus", "gen", "syn", "avr", "Sn", "Tn", "Vn", "fn", "M", "D")
 
@@ -111,4 +120,18 @@ def fixed_network(case: Case) -> tuple[Case, list[str]]:
         ]
         if count := len(records) - len(case[model]):
             notes.append(f"Left out {count} {model} devices that are out of service.")
-    return {model: records for model, records in case.items() if records}, notes
+    case, load_notes = without_idle_loads(case)
+    return {model: records for model, records in case.items() if records}, notes + load_notes
+
+
+def require_understood(case: Case, path: Path) -> None:
+    """Refuse a device that ANDES could run, but that no schedule or verdict would account for."""
+    faults = Faults()
+    for model, records in case.items():
+        with faults.gathered():
+            if group_of(model) not in _UNDERSTOOD_GROUPS or model in _UNLIMITED_CONVERTERS:
+                raise InputError(
+                    f"{path}: {model} {listing([str(record['idx']) for record in records])}: "
+                    "a study cannot account for this model; remove or replace it under `edits`"
+                )
+    faults.raise_any()

@@ -13,6 +13,11 @@ from fcuc.grid.readers.case import read_case
 from fcuc.grid.readers.claims import claim_generators, with_case_details, with_dc_lines_spelt_out
 from fcuc.grid.readers.corrections import correct_case
 from fcuc.grid.readers.devices import sources_on
+from fcuc.grid.readers.dynamic_loads import (
+    beyond_load_model,
+    require_whole_loads,
+    with_load_entries,
+)
 from fcuc.grid.readers.events import read_events
 from fcuc.grid.readers.faults import Faults, listing
 from fcuc.grid.readers.field_ceilings import field_ceilings_pu
@@ -23,6 +28,7 @@ from fcuc.grid.readers.preparation import (
     apply_edits,
     first_without_its_model,
     fixed_network,
+    require_understood,
     without_meters,
 )
 from fcuc.grid.readers.records import in_group
@@ -141,8 +147,16 @@ def load_study(
         farms,
         ceilings_pu,
     )
+    require_understood(case, case_path)
     _check_ratings(grid, units_path)
     grid = replace(with_case_details(grid, loaded, claims), batteries=batteries)
+    own_loads = {record["idx"] for _, record in in_group(case, "DynLoad")}
+    case = with_load_entries(case, grid.loads, spec.dynamic_loads, spec.load_model, path)
+    require_whole_loads(case, case_path)
+    kept = {m: [r for r in case.get(m, []) if r["idx"] in own_loads] for m in ("ZIP", "FLoad")}
+    load_notes = [unreached] if (unreached := beyond_load_model(kept)) else []
+    if unreached and "load_model" in spec.model_fields_set:
+        warnings.append(f"{path}: {unreached}. Remove those under `edits` to have it apply.")
     own_limits = tuple(_bus_limits(entry, grid, path) for entry in spec.voltage_limits)
     grid = replace(grid, pv_to_pq=spec.pv_to_pq, own_voltage_limits=own_limits)
     grid = with_voltage_controls(
@@ -191,6 +205,7 @@ def load_study(
             *dict.fromkeys((*edit_notes, *late_notes)),
             *meter_notes,
             *network_notes,
+            *load_notes,
             *claims.notes,
             *correction_notes,
             *limit_notes,

@@ -14,7 +14,7 @@ BUNDLED = Path(__file__).parents[2] / "studies"
 _ANDES_PREFIX = "andes:"
 _REQUIRED = ("case", "units", "forecast")
 _BY_NAME = ("wind_farms", "solar_farms", "batteries", "condensers", "contingencies")
-_APPENDED = ("constant_power", "edits", "voltage_limits", "typical_dynamics")
+_APPENDED = ("constant_power", "edits", "voltage_limits", "typical_dynamics", "dynamic_loads")
 
 
 def locate(name: str, folder: Path) -> Path:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
 from fcuc.errors import InputError
 from fcuc.grid.readers.devices import group_of
+from fcuc.grid.readers.dynamic_loads import LoadEntry
 from fcuc.grid.readers.plant_entries import (
     BatteryEntry,
     CondenserEntry,
@@ -124,6 +125,7 @@ class StudyFile(Strict):
     typical_dynamics: tuple[TypicalEntry, ...] = ()
     upgraded: bool = False  # the study was in use before this file had its `typical_dynamics`
     load_model: Literal["impedance", "current", "power"] = "current"
+    dynamic_loads: tuple[LoadEntry, ...] = ()
     pv_to_pq: bool = False
     voltage_limits: tuple[BusEntry, ...] = ()
     switched_shunts: tuple[ShuntEntry, ...] = ()
