@@ -68,6 +68,29 @@ def test_the_solved_dispatch_is_a_schedule(solved, result):
     assert "Next: fcuc verify" in result.text
 
 
+def test_a_dispatch_of_two_numbered_days_with_shed_load(tmp_path):
+    network = pypsa.Network(snapshots=range(50))
+    network.snapshot_weightings *= 0.5
+    network.add("Bus", ["7", "12"], v_nom=110)
+    network.add("Line", "tie", bus0="7", bus1="12", x=5, s_nom=200)
+    network.add("Load", "town", bus="12", p_set=50)
+    network.add("Generator", "oil 1", bus="7", p_nom=80, ramp_limit_up=0.25)
+    network.add("Generator", "spare", bus="7", p_nom=20, committable=True, p_max_pu=[1, 0] * 25)
+    network.add("Generator", "unserved", bus="12", p_nom=1e6, carrier="load", sign=1e-3)
+    network.generators_t.p["oil 1"], network.generators_t.p["unserved"] = 48.0, 2000.0
+    network.generators_t.status["spare"] = 1.0
+    result = init(network, tmp_path)
+
+    for forecast, name, periods in (("forecast", "schedule", 48), ("year", "year_schedule", 50)):
+        study = fcuc.load_study(result.summary["study"], result.out / f"{forecast}.csv")
+        assert (study.forecast.periods, study.forecast.period_h) == (periods, 0.5)
+        schedule = read_schedule(result.out / f"{name}.csv", study.grid, periods)
+        assert set(schedule.shed_mw) == {2} and schedule.on[:2].tolist() == [[1, 1], [1, 0]]
+    oil = study.grid.units[0]
+    assert (oil.bus, oil.kind, oil.ramp_up_mw_per_h) == ("7", "combustion_turbine", 40)
+    assert "names give their technology: oil 1." in result.text
+
+
 def test_admittances_are_pypsas_and_what_is_unread_is_named(tmp_path):
     network = small_grid()
     network.meta["frequency_hz"] = 60
@@ -82,7 +105,7 @@ def test_admittances_are_pypsas_and_what_is_unread_is_named(tmp_path):
     network.add("ShuntImpedance", "bank", bus="town", b=1e-3)
     network.add("Generator", "Spare", bus="town", p_nom=9, active=False)
     network.add("GlobalConstraint", "cap", constant=1)
-    network.storage_units["standing_loss"] = 0.01
+    network.storage_units[["standing_loss", "cyclic_state_of_charge"]] = 0.01, True
     network.generators_t.marginal_cost["Peaker"] = [60.0, 90.0]
     result = init(network, tmp_path)
     grid = fcuc.load_study(result.summary["study"]).grid
@@ -93,6 +116,7 @@ def test_admittances_are_pypsas_and_what_is_unread_is_named(tmp_path):
     order = island.buses_o.get_indexer(network.buses.index)
     theirs = island.Y.toarray()[np.ix_(order, order)] / 100
     assert grid.admittance_pu @ np.eye(4) == pytest.approx(theirs, rel=1e-5)
+    assert (grid.batteries[0].initial_mwh, grid.batteries[0].final_mwh) == (30, 30)
     assert grid.frequency_hz == 60 and not (result.out / "schedule.csv").exists()
     for words in ("generators: Spare", "out: cap", "standing_loss", "marginal_cost of Peaker"):
         assert words in result.text

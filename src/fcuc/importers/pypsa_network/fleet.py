@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcuc.arrays import Floats
+from fcuc.arrays import Bools, Floats
 from fcuc.grid.plants import Unit
 from fcuc.grid.schedule import SHED_ROW
 from fcuc.importers.cost_curves import over_range
@@ -67,12 +67,7 @@ class ImportedFleet:
         p_mw |= {store.name: store.series("p") for store in self._stores}
         if any(generator.series("p").any() for generator in self._shedding):
             p_mw[SHED_ROW] = np.sum([g["sign"] * g.series("p") for g in self._shedding], axis=0)
-        on = {
-            g.name: (p_mw[g.name] > _ROUNDING_MW)
-            | (g["committable"] & (g.series("status") > _FULLY_ON))
-            for g in self.machines
-        }
-        return SolvedDispatch(p_mw, on)
+        return SolvedDispatch(p_mw, {machine.name: _is_on(machine) for machine in self.machines})
 
     def unit_assumptions(self) -> Iterator[str]:
         yield from said_of(
@@ -95,6 +90,14 @@ class ImportedFleet:
 
     def assumptions(self) -> Iterator[str]:
         yield from self.unit_assumptions()
+        yield from said_of(
+            [
+                g.name
+                for g in (*self.machines, *self._farms)
+                if technology_of(g.name) and not technology_of(g["carrier"])
+            ],
+            "No known carrier, so their names give their technology",
+        )
         yield from said_of(
             [g.name for g in self.machines if not _named_technology(g)],
             f"No known carrier, so taken to be synchronous {UNKNOWN_MACHINE} units",
@@ -150,6 +153,12 @@ def _technology(generator: Component) -> str:
 
 def _available_mw(generator: Component) -> Floats:
     return generator.capacity("p_nom") * generator.series("p_max_pu").clip(min=0)
+
+
+def _is_on(machine: Component) -> Bools:
+    """PyPSA may leave a unit committed through an outage, when it has no inertia to give."""
+    is_committed = machine["committable"] & (machine.series("status") > _FULLY_ON)
+    return (machine.series("p") > _ROUNDING_MW) | (is_committed & (_available_mw(machine) > 0))
 
 
 def _most_mw(plant: Component) -> float:
@@ -227,8 +236,8 @@ def _battery(store: Component, is_solved: bool) -> dict[str, object]:
     energy_mwh = store.capacity("p_nom") * store["max_hours"]
     initial_mwh, final_mwh = store["state_of_charge_initial"], 0.0
     if store["cyclic_state_of_charge"]:
-        last_mwh = float(store.series("state_of_charge")[-1].clip(0, energy_mwh))
-        initial_mwh = final_mwh = last_mwh if is_solved else energy_mwh / 2
+        last_mwh = store.series("state_of_charge")[-1] if is_solved else energy_mwh / 2
+        initial_mwh = final_mwh = float(np.clip(last_mwh, 0, energy_mwh))
     return {
         "name": store.name,
         "bus": store["bus"],

@@ -56,7 +56,7 @@ class Component:
         return self.static[attribute]
 
     def series(self, attribute: str) -> Floats:
-        values = self.varying.get(attribute, self.static.get(attribute, 0.0))
+        values = (self.varying if attribute in self.varying else self.static)[attribute]
         if not np.isfinite(values).all():
             raise self.error(f"{attribute} is not a number in every snapshot")
         return np.broadcast_to(values, self.periods).astype(float)
@@ -174,7 +174,9 @@ def _components(
 ) -> Iterator[Component]:
     """Each has the numbers of its buses, and a bus has its own as `bus`."""
     kind = network.components[name]
-    for label, static in _active(network, name).to_dict("index").items():
+    defaults = kind.defaults["default"].to_dict()  # PyPSA saves no series that stays at its default
+    for label, given in _active(network, name).to_dict("index").items():
+        static = defaults | given
         varying = {
             attribute: table[label].to_numpy(float)
             for attribute, table in kind.dynamic.items()
