@@ -382,5 +382,5 @@ def test_the_open_loop_warns_that_it_does_not_see_a_derating(session, keys):
     config = fcuc.configure(*keys, "security=paper")
     study = session.study(config)
     derated = replace(study, forecast=replace(study.forecast, derating_mw=np.ones((2, 5))))
-    assert schedules.forecast_warnings(config, study) == []
-    assert "do not see deratings" in schedules.forecast_warnings(config, derated)[0]
+    assert schedules.forecast_warnings(config, study, None) == []
+    assert "do not see deratings" in schedules.forecast_warnings(config, derated, None)[0]

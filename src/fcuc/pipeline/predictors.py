@@ -19,6 +19,7 @@ from fcuc.learning.baselines.sfr import (
     fit_aggregated_sfr,
 )
 from fcuc.learning.baselines.tree import fit_security_tree
+from fcuc.learning.concave import ConcaveNetwork
 from fcuc.learning.domain import outside_domain
 from fcuc.learning.metrics import held_out_errors_hz, margin_hz
 from fcuc.learning.network import NadirPredictor
@@ -127,8 +128,9 @@ def model_warnings(config: Config, study: Study, model: Registered) -> list[str]
     return warnings
 
 
-def forecast_warnings(config: Config, study: Study) -> list[str]:
-    if config.security.mode != "paper" or study.forecast.derating_mw is None:
+def forecast_warnings(config: Config, study: Study, model: Registered | None) -> list[str]:
+    sees_deratings = model is not None and isinstance(model.pair.nadir, ConcaveNetwork)
+    if config.security.mode != "paper" or study.forecast.derating_mw is None or sees_deratings:
         return []
     return [
         "The predictors do not see deratings, so they count on headroom that a derated unit "

@@ -123,7 +123,7 @@ def _schedule(
 ) -> Result:
     study, models = session.study(config), model.models if model else {}
     warnings = model_warnings(config, study, model) if model else []
-    warnings += forecast_warnings(config, study)
+    warnings += forecast_warnings(config, study, model)
     for warning in warnings:
         logger.warning(warning)
     warnings += study.warnings
