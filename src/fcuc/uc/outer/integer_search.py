@@ -90,11 +90,7 @@ class IntegerSearch:
             if master.settle_other_binaries(answer.x) or not (partly.any() or is_checked):
                 answer, is_checked = master.solve(), True
             elif partly.any():
-                largest = self._size_mw >= _ALIKE * self._size_mw[partly.any(axis=0)].max()
-                value = np.where(partly & largest, answer.x[master.on], 0.0)
-                is_unit = np.arange(len(largest)) == value.max(axis=0).argmax()
-                place = (value >= value.max() - _WHOLE) & is_unit
-                bounds, answer = self._better_way(bounds, place, value.max() >= _SURE)
+                bounds, answer = self._decided(bounds, answer, partly)
                 is_checked = False
             else:
                 logger.debug("Dived to %.0f", answer.objective)
@@ -127,25 +123,35 @@ class IntegerSearch:
         self._master.allow(bounds)
         return self._master.solve(ahead=True)
 
-    def _better_way(
-        self, bounds: Floats, place: Bools, is_sure: bool
-    ) -> tuple[Floats, Answer | None]:
-        """With the unit on there or off, whichever is cheaper. Lazy rows are added only once."""
-        master, ways = self._master, []
-        for value in (1.0, 0.0):
-            master.program.bound_columns(master.on, *(fixed := np.where(place, value, bounds)))
-            if answer := master.program.solve():
-                ways.append((fixed, answer))
-                if is_sure and not master.shortfall(answer.x).any():
-                    break
-        if not ways and place.sum() > 1:
-            return self._better_way(bounds, place & (place.cumsum(axis=0) == 1), False)
-        if not ways:
-            return bounds, None
-        bounds, answer = min(ways, key=lambda way: way[1].objective)
-        master.program.bound_columns(master.on, *bounds)
-        master.separate(answer.x)
-        return bounds, answer
+    def _decided(self, bounds: Floats, before: Answer, partly: Bools) -> tuple[Floats, Answer | None]:
+        """One step of a dive, among the largest units that are partly on.
+
+        Those that are nearly on are committed. Otherwise the one that is most on is tried both
+        ways. To go without it means without its idle peers too, or each would take its turn.
+        """
+        master, on = self._master, before.x[self._master.on]
+        peers = self._size_mw >= _ALIKE * self._size_mw[partly.any(axis=0)].max()
+        value = np.where(partly & peers, on, 0.0)
+        unit = np.arange(len(peers)) == value.max(axis=0).argmax()
+        place = unit & (value >= value.max() - _WHOLE)
+        idle = place.any(axis=1)[:, None] & peers & (on < _WHOLE)
+        attempts = (
+            [np.where(value >= _SURE, 1.0, bounds)] * bool(value.max() >= _SURE),
+            [np.where(place, 1.0, bounds), np.where(place | idle, 0.0, bounds)],
+            [np.where(place & (place.cumsum(axis=0) == 1), way, bounds) for way in (1.0, 0.0)],
+        )
+        best: tuple[Floats, Answer | None] = bounds, None
+        allowed = master.shortfall(before.x).sum()
+        for ways in attempts:
+            for fixed in ways:
+                master.program.bound_columns(master.on, *fixed)
+                answer = master.program.solve()
+                if answer and (best[1] is None or answer.objective < best[1].objective):
+                    best = fixed, answer
+            if best[1] and master.shortfall(best[1].x).sum() <= allowed:
+                break
+        master.program.bound_columns(master.on, *best[0])
+        return best
 
     def _solved(self, each: list[Floats], parent: Node | None) -> list[Node]:
         master = self._master
