@@ -3,8 +3,8 @@
 # takes a whole region's reactive power, which no schedule makes up for, so voltage is only reported.
 study: npcc
 limits: {nadir_hz: 59.8, voltage_pu: null}
-sampling: {budget: 6000}
-evaluation: {validation: 300, test: 500, roi_drop_hz: 0.3}
+sampling: {budget: 4500, wide: 2000}
+evaluation: {validation: 300, test: 500, calibration: 200, roi_drop_hz: 0.3}
 audit: {max_count: 4}
-network: {teacher_rows: 60000}
-scheduling: {time_limit_s: 600, pool_rounds: 0, max_rounds: 2}
+network: {epochs: 150}
+scheduling: {mip_gap: 0.005}

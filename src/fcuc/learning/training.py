@@ -34,6 +34,7 @@ from fcuc.learning.trained import Curves, Trained, TrainedNadir
 FEWEST_STABLE_LABELS = 5
 _CLASSIFIER_EPOCH_SHARE = 0.2  # it overfits long before the regressor has converged
 _CRITERION_EPOCH_SHARE = 0.6  # more gains nothing where schedules go
+_BESIDE_CONCAVE_EPOCH_SHARE = 0.25
 _CONCAVE_BATCH_SHARE = 0.25  # it has no teacher's rows, and each row takes two forward passes
 _CONCAVE_DECAY_SHARE = 0.1  # its shape already stands in for most of the missing data
 _NEAR_MARGIN = 0.3
@@ -65,8 +66,10 @@ def train_predictors(
     Each network is a job for `run_all`.
     """
     start, given = time.perf_counter(), (grid, train, validation, settings, seed)
-    # Beside a concave network the others serve only the open loop, and a teacher would take long.
-    plain = replace(settings, teacher_rows=0) if settings.is_concave_for(grid) else settings
+    plain = settings
+    if settings.is_concave_for(grid):  # the others then serve only the open loop, and are wide
+        epochs = math.ceil(_BESIDE_CONCAVE_EPOCH_SHARE * settings.epochs)
+        plain = replace(settings, teacher_rows=0, epochs=epochs)
     for_others = grid, train, validation, plain, seed
     learnt = [
         c for c in criteria if np.isfinite(train.measured(c.field)).sum() >= FEWEST_STABLE_LABELS

@@ -13,7 +13,8 @@ from fcuc.uc.solver import Answer, Program, holding
 Term = tuple[Ints, Floats | float]  # columns and their weights, with a first axis for the rows
 _TINY = 1e-7  # smaller coefficients only trouble the solver
 _DEVEX = 1
-_SOLVED = highspy.HighsModelStatus.kOptimal
+_STATUS = highspy.HighsModelStatus
+_SOLVED, _HOPELESS = _STATUS.kOptimal, (_STATUS.kObjectiveBound, _STATUS.kInfeasible)
 
 
 class GrowingProgram:
@@ -71,14 +72,18 @@ class GrowingProgram:
         """Where those rows now lie, in an answer's duals for instance."""
         return np.searchsorted(self._rows, rows).astype(np.int32)
 
-    def solve(self) -> Answer | None:
-        """None if it is infeasible."""
+    def solve(self, cutoff: float = np.inf) -> Answer | None:
+        """None if it is infeasible, or costs more than `cutoff`. The basis then stays as it was."""
         highs = self._highs
+        basis = highs.getBasis()
+        highs.setOptionValue("objective_bound", cutoff)
         highs.run()
-        if highs.getModelStatus() != _SOLVED:  # an old basis can be ill-conditioned
+        if highs.getModelStatus() not in (_SOLVED, *_HOPELESS):  # a basis can be ill-conditioned
             highs.clearSolver()
             highs.run()
-        if highs.getModelStatus() != _SOLVED:
+        if highs.getModelStatus() != _SOLVED or highs.getInfo().objective_function_value > cutoff:
+            if basis.valid:
+                highs.setBasis(basis)
             return None
         found, objective = highs.getSolution(), highs.getInfo().objective_function_value
         duals = np.array(found.row_dual), np.array(found.col_dual)

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 _WHOLE = 1e-6
 _TREE_WORK = 15_000  # branchings times commitments
-_BRANCHINGS = (6, 100)  # the fewest and the most
+_BRANCHINGS = (7, 100)  # the fewest and the most
 _SURE = 0.8  # in a dive, a unit this far on is committed without trying it off
 _ALIKE = 0.75  # a dive takes units down to this share of the largest undecided one's size together
 _SMALL = 300  # commitments, up to which HiGHS searches them all
@@ -51,23 +51,29 @@ class IntegerSearch:
         held_h = np.array([unit.min_up_h + unit.min_down_h for unit in problem.grid.units])
         periods = (held_h / problem.forecast.period_h).clip(1, problem.forecast.periods)
         self._reach = self._size_mw * periods  # how much one decision on the unit settles
+        self.is_small = (~(problem.forced_on | problem.forced_off)).sum() <= _SMALL
 
     def grown(self, bounds: Floats) -> list[Node]:
         """The leaves of a new tree, the best first. There are none if there is no commitment."""
-        leaves = self._solved([bounds], None)
+        leaves, pseudocosts = self._solved([bounds], None), dict[int, float]()
         for _ in range(int(np.clip(_TREE_WORK / bounds[0].size, *_BRANCHINGS))):
             if not leaves or self._deadline.has_passed:
                 break
-            if (partly := self._partly(leaves[0].answer)).max() <= _WHOLE:
+            if (partly := self._partly((best := leaves[0]).answer)).max() <= _WHOLE:
                 break
-            unit = (partly.max(axis=0) * self._reach).argmax()
+            # A unit is expected to raise the bound as it did before, or else as others have.
+            expected = np.full(len(self._reach), np.median([*pseudocosts.values()] or [1.0]))
+            expected[list(pseudocosts)] = list(pseudocosts.values())
+            weight = partly.max(axis=0) * (partly.max(axis=0) > _WHOLE) * self._reach
+            unit = int((weight * expected).argmax())
             periods = np.flatnonzero(partly[:, unit] >= partly[:, unit].max() / 2)
             place = np.zeros(partly.shape, bool)
             place[periods[len(periods) // 2], unit] = True
-            children = [np.where(place, value, leaves[0].bounds) for value in (1.0, 0.0)]
-            leaves = self._solved(children, leaves[0]) + leaves[1:]
-            leaves.sort(key=lambda leaf: leaf.answer.objective)
-            logger.debug("Branched on unit %d: bound %.0f", unit, leaves[0].answer.objective)
+            children = self._solved([np.where(place, way, best.bounds) for way in (1.0, 0.0)], best)
+            rises = [max(c.answer.objective - best.answer.objective, _WHOLE) for c in children]
+            pseudocosts[unit] = float(np.exp(np.log(rises or [_WHOLE]).mean()) / weight[unit])
+            leaves = sorted(children + leaves[1:], key=lambda leaf: leaf.answer.objective)
+        logger.debug("Bounds: %s", [round(leaf.answer.objective) for leaf in leaves[:8]])
         return leaves
 
     def renewed(self, leaves: list[Node]) -> list[Node]:
@@ -101,7 +107,7 @@ class IntegerSearch:
         """By HiGHS, if the problem is small or nothing was `found`. Rows are added as it goes."""
         master = self._master
         for _ in range(_MOST_SEARCHES):
-            if found and (bounds[0] < bounds[1]).sum() > _SMALL:
+            if found and not self.is_small:
                 break
             master.allow(bounds)
             whole = found and master.whole_values(found.x).tolist()
@@ -145,8 +151,7 @@ class IntegerSearch:
         for ways in attempts:
             for fixed in ways:
                 master.program.bound_columns(master.on, *fixed)
-                answer = master.program.solve()
-                if answer and (best[1] is None or answer.objective < best[1].objective):
+                if answer := master.program.solve(best[1].objective if best[1] else np.inf):
                     best = fixed, answer
             if best[1] and master.shortfall(best[1].x).sum() <= allowed:
                 break

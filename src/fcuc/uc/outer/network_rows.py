@@ -20,7 +20,7 @@ from fcuc.uc.outer.growing import CorrectedRows, GrowingProgram, Term
 from fcuc.uc.problem import Problem
 from fcuc.uc.solver import Answer
 
-_LOSS_TOLERANCE = 2e-4  # of the load; the AC power flow settles the rest
+_LOSS_TOLERANCE = 5e-4  # of the load; the AC power flow settles the rest
 _LINE_TOLERANCE = 2e-4  # of the rating
 _LOSS_PRICE = 1e-2  # for each MW: where wind is curtailed, it alone keeps losses on their tangents
 _IMBALANCE_SHARE = 10.0  # of the shortfall's price, for the whole load: never worth a check

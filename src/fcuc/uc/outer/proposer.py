@@ -38,6 +38,7 @@ class OuterProposer(Proposer):
         self._integers: dict[bytes, Floats] = {}  # of each commitment proposed
         self._first_leaves: list[Node] = []  # from before any local cut, which proves nothing
         self._leaves: list[Node] = []
+        self._dive_gap = 0.0
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         """The latest commitment, with any units that it needs, stays unless it can be beaten."""
@@ -54,10 +55,16 @@ class OuterProposer(Proposer):
         if not self._leaves:
             return None
         bound = self._leaves[0].answer.objective
-        found = near and search.dive(np.array([near.on, self._free[1]], float))
-        if not (found and relative_gap(found.objective, bound) <= gap):
+        found = None
+        if near:
+            highest = near.on if near is known.best else self._free[1]
+            found = search.dive(np.array([near.on, highest], float))
+        # A fresh dive is taken to end as far above the bound as the last one did.
+        if not found or relative_gap(found.objective, bound) > self._dive_gap + gap / 2:
             dived = next(filter(None, (search.dive(leaf.bounds) for leaf in self._leaves)), None)
             other = search.searched(dived, self._free)
+            if other and not (search.is_small or master.shortfall(other.x).any()):
+                self._dive_gap = relative_gap(other.objective, bound)
             if not found or (other and relative_gap(found.objective, other.objective) > gap / 2):
                 found = other
         if not found:
