@@ -19,13 +19,14 @@ LOAD_EXPONENT = {"power": 0, "current": 1, "impedance": 2}
 
 
 def tightest(rows, unit_names):
-    """The lowest nadir after a unit's loss and after any other, and the lowest voltage."""
+    """The lowest nadir after a unit's loss and after any other, and the extreme voltages."""
     stable = [row for row in rows if (row["status"], row["scenario"]) == ("stable", "forecast")]
     of_units = [row for row in stable if row["tripped_unit"] in unit_names]
     others = [row for row in stable if row["tripped_unit"] not in unit_names]
-    for group, column in ((of_units, "nadir_hz"), (others, "nadir_hz"), (stable, "voltage_pu")):
+    wanted = (of_units, "nadir_hz", 1), (others, "nadir_hz", 1), (stable, "voltage_pu", 1)
+    for group, column, sign in (*wanted, (stable, "high_voltage_pu", -1)):
         if group:
-            yield group[np.argmin([float(row[column]) for row in group])]
+            yield group[np.argmin([sign * float(row[column]) for row in group])]
 
 
 def quantities(study, scenario, run):
@@ -39,9 +40,14 @@ def quantities(study, scenario, run):
     beyond_mw = run.converter_mw - (scenario.converter_mw + scenario.reserve_mw)[0, kept]
     ceiling_pu = [grid.machines[k].field_ceiling_pu for k in units]
     sag = (run.voltage_pu / run.voltage_pu[0])[:, grid.load_bus] ** LOAD_EXPONENT[study.load_model]
+    turbine_pu = run.mechanical_mw / np.maximum(grid.p_max_mw[units], 1.0)
+    earlier_pu = np.column_stack(
+        [np.interp(run.time_s - 0.25, run.time_s, c) for c in turbine_pu.T]
+    )
     return {
         "Frequency (Hz)": (run.frequency_hz, None),
-        "Turbine power / p_max_mw": (run.mechanical_mw / grid.p_max_mw[units], 1),
+        "Turbine power / p_max_mw": (turbine_pu, 1),
+        "Its rate over 0.25 s (pu/s)": ((turbine_pu - earlier_pu) / 0.25, 0.1),
         "Field voltage / ceiling": (run.field_pu / ceiling_pu, 1),
         "Converter current (pu of capacity)": (current_pu, None),
         "Converter power over what it has (MW)": (beyond_mw, None),
@@ -62,8 +68,8 @@ def main() -> None:
     )
     rows = list(csv.DictReader((options.day / "verification.csv").open()))
     trips = list(tightest(rows, [unit.name for unit in grid.units]))
-    figure = new_figure(23, 3.2 * len(trips))
-    for panels, trip in zip(figure.subplots(len(trips), 7, squeeze=False), trips, strict=True):
+    figure = new_figure(26, 3.2 * len(trips))
+    for panels, trip in zip(figure.subplots(len(trips), 8, squeeze=False), trips, strict=True):
         lost = [contingency.name for contingency in grid.contingencies].index(trip["tripped_unit"])
         period = int(trip["period"]) - 1
         scenario = schedule.scenarios(grid, forecast, np.array([period]), np.array([lost]))

@@ -1,9 +1,14 @@
 """What the scripts in this folder share: their arguments, running a command, and tables."""
 
 import argparse
+import contextlib
 import logging
+import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+
+import psutil
 
 from fcuc.labeling.dataset import Dataset
 from fcuc.labeling.encoding import decode_scenarios
@@ -28,6 +33,25 @@ def execute(command: Callable[..., Result], session: Session, config: Config) ->
     """As `fcuc.api` does, but in a session that keeps its actors."""
     set_aside(config.out, inputs_of([config]))
     return command(session, config, Place())
+
+
+def watched(*arguments: str) -> tuple[float, list[float]]:
+    """Run an fcuc command. Gives its seconds, and samples of all its processes' memory in MB."""
+    command = [Path(sys.executable).with_name("fcuc"), *arguments]
+    began, running, samples = time.monotonic(), psutil.Popen(command), []
+    while running.poll() is None:
+        samples.append(_resident_mb(running))
+        with contextlib.suppress(psutil.TimeoutExpired):
+            running.wait(2)
+    return time.monotonic() - began, samples
+
+
+def _resident_mb(process: psutil.Process) -> float:
+    total = 0.0
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for own in (process, *process.children(recursive=True)):
+            total += own.memory_info().rss / 1e6
+    return total
 
 
 def stored_labels(session: Session, config: Config, purpose: str) -> Dataset:

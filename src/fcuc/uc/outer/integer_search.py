@@ -129,7 +129,9 @@ class IntegerSearch:
         self._master.allow(bounds)
         return self._master.solve(ahead=True)
 
-    def _decided(self, bounds: Floats, before: Answer, partly: Bools) -> tuple[Floats, Answer | None]:
+    def _decided(
+        self, bounds: Floats, before: Answer, partly: Bools
+    ) -> tuple[Floats, Answer | None]:
         """One step of a dive, among the largest units that are partly on.
 
         Those that are nearly on are committed. Otherwise the one that is most on is tried both
