@@ -26,18 +26,21 @@ def day_of(study, loads_mw, *keys):
     return run_day(Task(0, method, recipe, study.grid, study.grid, forecast, len(loads_mw), None))
 
 
+def held_too_high(study):
+    lowest_pu = min(machine.v_set_pu for machine in study.grid.machines)
+    return f"scheduling.v_max_pu={lowest_pu - 0.002}", "scheduling.voltage_control=false"
+
+
 def test_a_voltage_that_no_dispatch_keeps_down_is_counted_and_sheds_nothing(small_study):
-    lowest_pu = min(machine.v_set_pu for machine in small_study.grid.machines)
-    figures = day_of(small_study, [200, 210], f"scheduling.v_max_pu={lowest_pu - 0.002}").figures
+    figures = day_of(small_study, [200, 210], *held_too_high(small_study)).figures
     assert (figures.periods_beyond_limits, figures.shed_mwh) == (2, 0)
     assert figures.secure_periods == 0 and figures.violations >= 2
     assert "outside the voltage limits" in figures.notes[0]
 
 
 def test_the_audit_does_not_clear_a_period_that_broke_a_limit_before_any_loss(small_study):
-    lowest_pu = min(machine.v_set_pu for machine in small_study.grid.machines)
     lax = "limits.nadir_hz=46", "scheduling.reserve_mw=150", "contingencies=largest"
-    day = day_of(small_study, [150], *lax, f"scheduling.v_max_pu={lowest_pu - 0.002}")
+    day = day_of(small_study, [150], *lax, *held_too_high(small_study))
     assert day.audit.passed.all() and day.audit.insecure_periods.tolist() == [0]
 
 

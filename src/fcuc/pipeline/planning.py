@@ -45,6 +45,7 @@ class Planned:
     plan: Plan
     solution: Solution
     cost_unrepaired: float
+    method: "Method"
     margin_hz: float = 0.0
 
 
@@ -112,7 +113,8 @@ def make_plan(
     )
     verification = validated(verification, grid, forecast, solution.schedule, config.scheduling)
     margin_hz = config.security.margin_hz or method.aimed.nadir_hz - criteria.nadir_hz
-    return Planned(_plan(mode, solution, verification, counted), solution, first_cost, margin_hz)
+    plan = _plan(mode, solution, verification, counted)
+    return Planned(plan, solution, first_cost, method, margin_hz)
 
 
 def ordinary_solution(session: Session, config: Config) -> Solution:

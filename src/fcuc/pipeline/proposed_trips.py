@@ -10,13 +10,13 @@ from fcuc.dynamics.criteria import Criteria
 from fcuc.grid.contingency import ContingencySet
 from fcuc.grid.forecast import Forecast
 from fcuc.grid.network import Grid
-from fcuc.grid.plants import Unit
 from fcuc.grid.scenarios import NO_TRIP, Scenarios
 from fcuc.grid.study import Study
 from fcuc.labeling.converter_space import draw_outputs, draw_reserves
 from fcuc.labeling.merit_order import draw_hours, scattered, with_losses
 from fcuc.security.points import Points
 from fcuc.security.prediction import Prediction, Predictors
+from fcuc.uc.horizon import standing_alone
 from fcuc.uc.outer.loss_rows import Embedded
 from fcuc.uc.outer.proposer import dived_points
 from fcuc.uc.patterns.lone_hours import cheap_patterns, cheapest_dispatch
@@ -162,27 +162,11 @@ class LargeFleet:
 
     def _points(self, rng: np.random.Generator) -> Points | None:
         grid, hours = self.study.grid, draw_hours(self.study, rng, _HOURS_AT_ONCE)
-        units = map(_unbound, grid.units, scattered(grid, rng, _COST_SCATTER).tolist())
+        units = map(standing_alone, grid.units, scattered(grid, rng, _COST_SCATTER).tolist())
         has_ratings = any(branch.rating_mva for branch in grid.branches)
         settings = ScheduleSettings(line_limits=has_ratings and bool(rng.integers(2)))
         problem = Problem(replace(grid, units=tuple(units)), hours, settings)
         return dived_points(problem, self.embedded)
-
-
-def _unbound(unit: Unit, price: float) -> Unit:
-    """With its costs scaled, and nothing that ties one hour to the next."""
-    span_mw = unit.p_max_mw - unit.p_min_mw
-    return Unit(
-        *(unit.name, unit.bus, unit.p_min_mw, unit.p_max_mw),
-        *(price * unit.fixed_cost_per_h, price * unit.marginal_cost_per_mwh, 0.0),
-        *(span_mw, span_mw, 0.0, 0.0),
-        must_run=unit.must_run,
-        overload_mw=unit.overload_mw,
-        segments=tuple((from_mw, price * cost) for from_mw, cost in unit.segments),
-        quadratic_cost_per_mw2_h=price * unit.quadratic_cost_per_mw2_h,
-        startup_limit_mw=unit.p_max_mw,
-        shutdown_limit_mw=unit.p_max_mw,
-    )
 
 
 def _with_copies(

@@ -11,6 +11,7 @@ import numpy as np
 from fcuc.errors import InfeasibleError, InputError
 from fcuc.grid.readers.schedule import read_schedule
 from fcuc.grid.study import Study
+from fcuc.methods.verified import Simulators
 from fcuc.pipeline import training_record
 from fcuc.pipeline.config import Config
 from fcuc.pipeline.decisions import scheduled_accuracy
@@ -29,6 +30,7 @@ from fcuc.pipeline.session import Place, Session, output_folder
 from fcuc.pipeline.simulators import simulators
 from fcuc.pipeline.training import trained_model
 from fcuc.pipeline.unverified import write_unverified
+from fcuc.pipeline.whole_fleet import whole_fleet_findings
 from fcuc.reporting.content import Plan, ReportContent
 from fcuc.reporting.worst import worst_row
 from fcuc.security.tolerance import tolerated_load_error
@@ -151,6 +153,10 @@ def _schedule(
             record.log_metrics({"scheduled": scheduled})
         if solution.hit_time_limit:
             warnings.append(f"A time limit stopped the search at a gap of {solution.mip_gap:.2%}.")
+        if config.security.mode == "verified":
+            judges = Simulators(bench.for_search(), bench.for_search(), bench.is_slow)
+            day = study.grid, study.forecast, solution.schedule
+            warnings += whole_fleet_findings(planned.method, *day, judges)
         plan = replace(planned.plan, prices=schedule_prices(session, config, solution))
         content = _content(session, config, plan, record, models)
         if ordinary:

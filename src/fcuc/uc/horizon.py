@@ -43,6 +43,23 @@ def batteries_after(grid: Grid, schedule: Schedule, period_h: float = 1.0) -> tu
     )
 
 
+def standing_alone(unit: Unit, price: float = 1.0) -> Unit:
+    """With nothing that ties one period to the next, and its running costs times `price`."""
+    span_mw = unit.p_max_mw - unit.p_min_mw
+    return Unit(
+        *(unit.name, unit.bus, unit.p_min_mw, unit.p_max_mw),
+        *(price * unit.fixed_cost_per_h, price * unit.marginal_cost_per_mwh, 0.0),
+        *(span_mw, span_mw, 0.0, 0.0),
+        must_run=unit.must_run,
+        in_service=unit.in_service,
+        overload_mw=unit.overload_mw,
+        segments=tuple((from_mw, price * cost) for from_mw, cost in unit.segments),
+        quadratic_cost_per_mw2_h=price * unit.quadratic_cost_per_mw2_h,
+        startup_limit_mw=unit.p_max_mw,
+        shutdown_limit_mw=unit.p_max_mw,
+    )
+
+
 def _within_limits(unit: Unit, p_mw: float) -> float:
     """A hair above the output from which a unit may stop would keep it on."""
     if p_mw <= unit.p_min_mw + _ROUNDING_MW:
