@@ -107,7 +107,7 @@ class Search:
             cuts = relieved(cuts, assessor, switchable & uncured[:, None], _RELIEVED_TRIPS)
             margins = dispatch.trip_margins
             prediction = self.proposer.corrected(prediction, points, assessor, margins)
-        self.known = Knowledge(tuple(cuts), prediction, points)
+        self.known = Knowledge(tuple(cuts), prediction, points, passed=~dispatch.failing)
         logger.log(
             logging.INFO if isinstance(assessor, Simulation) else logging.DEBUG,
             "Round %d: cost %.0f, %d periods insecure",

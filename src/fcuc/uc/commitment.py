@@ -31,6 +31,7 @@ class Knowledge:
     prediction: Prediction | None = None
     latest: Points | None = None  # the dispatch that was assessed last
     best: Points | None = None  # the cheapest that has passed
+    passed: Bools | None = None  # the periods of `latest` that did
 
 
 @dataclass(frozen=True, eq=False)

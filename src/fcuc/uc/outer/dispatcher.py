@@ -14,6 +14,7 @@ from fcuc.uc.outer.growing import Term
 from fcuc.uc.outer.master import Master
 from fcuc.uc.solver import Answer, Solved
 
+_KEEPING = 0.01  # of the holding price: about a third of a unit's marginal cost
 _TIE_BREAK = 1e-5  # of the holding price: among equal dispatches, keep the one that was assessed
 
 
@@ -29,28 +30,34 @@ class Moves:
         terms: list[Term] = [(mw, 1.0), (self._columns, np.array([-1.0, 1.0]))]
         self._rows = program.add_rows(-np.inf, terms, np.inf)
 
-    def price(self, centre: Points | None, price: float) -> None:
-        program = self._master.program
-        program.price_columns(self._columns, price)
-        if centre is None:
-            program.bound_rows(self._rows, -np.inf, np.inf)
-        else:
-            centre_mw = centre.mw[:, self._is_priced].ravel()
-            program.bound_rows(self._rows, centre_mw, centre_mw)
+    def free(self) -> None:
+        self._master.program.price_columns(self._columns, 0.0)
+        self._master.program.bound_rows(self._rows, -np.inf, np.inf)
+
+    def price(self, centre: Points, prices: Floats) -> None:
+        """`prices` are by period."""
+        program, centre_mw = self._master.program, centre.mw[:, self._is_priced]
+        program.price_columns(self._columns, prices.repeat(centre_mw.shape[1])[:, None])
+        program.bound_rows(self._rows, centre_mw.ravel(), centre_mw.ravel())
 
 
 class OuterDispatcher(Dispatching):
-    """`integers` are the values of all the master's binaries, the batteries' among them."""
+    """`integers` are the values of all the master's binaries, the batteries' among them.
 
-    def __init__(self, master: Master, moves: Moves, integers: Floats) -> None:
+    The periods that are `kept` have passed already, and move only for a clear gain.
+    """
+
+    def __init__(self, master: Master, moves: Moves, integers: Floats, kept: Bools) -> None:
         self._master, self._moves = master, moves
+        self._least_prices = kept * _KEEPING * master.problem.holding_price
         master.program.bound_columns(master.integer, integers, integers)
 
     def solve(
         self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float = 0.0
     ) -> Solved:
         """With no price on moving, the losses are the convex DC ones, which hold far from here."""
-        master, answer = self._master, self._answer(points, balance, cuts, move_price)
+        master, prices = self._master, np.maximum(self._least_prices, move_price)
+        answer = self._answer(points, balance, cuts, prices)
         master.network.cap_losses(answer.x)
         found = points.at(master.points(answer.x).mw)
         return Solved(found, master.shortfall(answer.x), answer.objective, answer.bound, False)
@@ -77,22 +84,23 @@ class OuterDispatcher(Dispatching):
         return moves
 
     def with_own_cuts(self, points: Points, balance: Balance, cuts: Sequence[Cuts]) -> list[Cuts]:
-        master, price = self._master, _TIE_BREAK * self._master.problem.holding_price
-        answer, found = self._answer(points, balance, cuts, price), list(cuts)
+        master, found = self._master, list(cuts)
+        prices = np.full(len(points), _TIE_BREAK * master.problem.holding_price)
+        answer = self._answer(points, balance, cuts, prices)
         of_losses = master.losses.binding_cuts(points, answer) if master.losses else []
         for period, cut in master.network.binding_cuts(points, answer) + of_losses:
             found[period] += (cut,)
         return found
 
     def _answer(
-        self, points: Points, balance: Balance, cuts: Sequence[Cuts], move_price: float
+        self, points: Points, balance: Balance, cuts: Sequence[Cuts], prices: Floats
     ) -> Answer:
         master = self._master
         master.hold_to(
             [tuple(c for c in own if c.belongs_to(points, t)) for t, own in enumerate(cuts)]
         )
-        master.network.balance_by(balance if move_price else None, is_elastic=True)
-        self._moves.price(points if move_price else None, move_price)
+        master.network.balance_by(balance, is_elastic=True, near=prices > 0)
+        self._moves.price(points, prices)
         if master.losses:
             master.losses.apply_corrections()
         if (answer := master.solve()) is None:

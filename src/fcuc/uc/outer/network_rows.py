@@ -48,6 +48,7 @@ class NetworkRows:
         price = _IMBALANCE_SHARE * problem.shortfall_price / load_mw.mean()
         self._imbalance = program.add_columns(0.0, np.zeros((periods, 2)), price), _SHORT_AND_OVER
         self._tangents = np.zeros(0, int)  # the rows of the AC balance, while it is in use
+        self._is_ac = np.zeros(periods, bool)
         supply: list[Term] = [
             (mw, problem.columns.supplies),
             (self._loss_mw, -1.0),
@@ -61,14 +62,18 @@ class NetworkRows:
         self.families = self._losses, self._lines
         self._has_row = np.zeros(self._lines.corrections.shape, bool)
 
-    def balance_by(self, tangent: Balance | None, is_elastic: bool) -> None:
-        """By the AC power flow's tangent, which holds only near its point, or else by DC losses."""
+    def balance_by(
+        self, tangent: Balance | None, is_elastic: bool, near: Bools | bool = False
+    ) -> None:
+        """By the AC power flow's tangent in the periods that stay `near` it, else by DC losses."""
         program, load_mw = self._program, self._problem.forecast.load_mw
         program.remove_rows(self._tangents)
-        self._tangents, free = np.zeros(0, int), np.inf if tangent else 0.0
+        self._is_ac[:] = near
+        self._tangents, free = np.zeros(0, int), np.where(self._is_ac, np.inf, 0.0)
         if tangent:
-            terms: list[Term] = [(self._mw, tangent.delivered), self._imbalance]
-            self._tangents = program.add_rows(tangent.needed_mw, terms, tangent.needed_mw)
+            ac, (imbalance, signs) = self._is_ac, self._imbalance
+            terms: list[Term] = [(self._mw[ac], tangent.delivered[ac]), (imbalance[ac], signs)]
+            self._tangents = program.add_rows(tangent.needed_mw[ac], terms, tangent.needed_mw[ac])
         program.bound_rows(self._balance, load_mw - free, load_mw + free)
         program.bound_columns(self._imbalance[0], 0.0, np.inf if is_elastic else 0.0)
         program.bound_columns(self._loss_mw, 0.0, self._most_loss_mw)
@@ -94,7 +99,7 @@ class NetworkRows:
 
         loss_mw = flow_mw**2 @ self._loss_per_mw2
         lacking_mw = loss_mw - self._losses.corrections - x[self._loss_mw]
-        low = np.flatnonzero((lacking_mw > _LOSS_TOLERANCE * load_mw) & (not len(self._tangents)))
+        low = np.flatnonzero((lacking_mw > _LOSS_TOLERANCE * load_mw) & ~self._is_ac)
         slopes, constant_mw = self._weighted(low, 2 * flow_mw[low] * self._loss_per_mw2)
         terms = [(self._mw[low], slopes), (self._loss_mw[low], -1.0)]
         self._losses.add((low,), terms, loss_mw[low] - constant_mw)
@@ -112,7 +117,7 @@ class NetworkRows:
         """Where the units cannot go low enough, the MILP would take the surplus for losses."""
         over_mw, problem = x[self._imbalance[0][:, 1]], self._problem
         loss_mw = x[self._mw] @ problem.columns.supplies - problem.forecast.load_mw - over_mw
-        capped = (over_mw > 1e-6) & bool(len(self._tangents))
+        capped = (over_mw > 1e-6) & self._is_ac
         self._most_loss_mw[capped] = np.minimum(self._most_loss_mw, loss_mw.clip(min=0.0))[capped]
 
     def correct_lines(self, points: Points, branches: Ints, margins: Floats, tol: float) -> Bools:

@@ -38,13 +38,13 @@ class OuterProposer(Proposer):
         self._integers: dict[bytes, Floats] = {}  # of each commitment proposed
         self._first_leaves: list[Node] = []  # from before any local cut, which proves nothing
         self._leaves: list[Node] = []
-        self._dive_gap = 0.0
+        self._dive_gap, self._kept = 0.0, np.zeros(problem.forecast.periods, bool)
 
     def propose(self, known: Knowledge, gap: float, deadline: Deadline) -> Proposal | None:
         """The latest commitment, with any units that it needs, stays unless it can be beaten."""
         master, near = self._master, known.best or known.latest
         master.network.balance_by(None, is_elastic=False)
-        self._moves.price(None, 0.0)
+        self._moves.free()
         master.hold_to(list(map(_guiding, known.cuts)))
         if master.losses:
             master.losses.keep_strictest(has_improved=known.latest is known.best)
@@ -71,11 +71,17 @@ class OuterProposer(Proposer):
             return None
         points = master.points(found.x)
         self._integers[points.on.tobytes()] = master.whole_values(found.x)
+        if (latest := known.latest) and known.passed is not None:
+            # A period that passed, and keeps its units, starts from the dispatch that passed.
+            self._kept = known.passed & (points.on == latest.on).all(axis=1)
+            mw = np.where(self._kept[:, None], latest.mw, points.mw)
+            points = replace(points, mw=mw, settings=latest.settings)
         figures = found.objective, min(bound, found.objective), deadline.has_passed
         return Proposal(Solved(points, master.shortfall(found.x), *figures), known.cuts)
 
     def dispatcher(self, points: Points) -> OuterDispatcher:
-        return OuterDispatcher(self._master, self._moves, self._integers[points.on.tobytes()])
+        integers = self._integers[points.on.tobytes()]
+        return OuterDispatcher(self._master, self._moves, integers, self._kept)
 
     def needs(self, known: Knowledge, points: Points, asked: Bools) -> dict[tuple[int, int], Need]:
         """A limit that binds in the unit's period, and one after a loss if there is any."""
