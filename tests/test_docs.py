@@ -25,6 +25,7 @@ SMALL = [
     *MINIATURE,
     f"study={EXAMPLE_ISLAND / 'study.yaml'}",
     "periods=1",
+    "network.epochs=40",  # with fewer, chance decides which features win a sweep
     "compare=false",
     "audit.max_count=0",
     "evaluation.cost_tolerance=1",
@@ -49,7 +50,7 @@ def test_links_lead_somewhere_and_commands_are_valid(page, monkeypatch):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w ]", "", h).replace(" ", "-") for h in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
     for arguments in commands(page):
         options, later = cli._parser().parse_known_args(arguments)
         assert overrides.plan_sweep([*cli._of_flags(options), *options.overrides, *later])

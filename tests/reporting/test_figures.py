@@ -93,7 +93,7 @@ def test_the_overview_is_a_png_whatever_the_users_style(tmp_path):
         save_figure(tmp_path / "overview.png", figure)
         assert matplotlib.rcParams["text.usetex"]
     assert imread(tmp_path / "overview.png")[0, 0].tolist() == [1, 1, 1, 1]
-    assert figure.axes[1].get_title("left") == "FCUC: secure in 24 of 24 hours, cost 1,650,000"
+    assert figure.axes[1].get_title("left") == "FCUC: secure in 24 of 24 hours\nCost 1,650,000"
     with pytest.raises(InputError, match=r"overview\.gif.*\.png"):
         save_figure(tmp_path / "overview.gif", figure)
 

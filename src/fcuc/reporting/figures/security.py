@@ -70,7 +70,7 @@ def overview(grid: Grid, forecast: Forecast, plan: Plan, ordinary: Plan) -> Figu
         verification = shown.verification
         periods = counted(verification.periods, period_noun(forecast))
         title = f"{shown.label}: secure in {verification.secure_periods} of {periods}"
-        axes[key].set_title(title if shown.cost is None else f"{title}, cost {shown.cost:,.0f}")
+        axes[key].set_title(title if shown.cost is None else f"{title}\nCost {shown.cost:,.0f}")
         keys |= {str(h.get_label()): h for h in draw_commitment(axes[key], grid, shown, other)}
     for each in axes.values():
         canvas.set_period_axis(each, forecast)
