@@ -81,6 +81,6 @@ def test_a_bus_may_have_voltage_limits_of_its_own(tmp_path):
 
     assert scheduled([{"bus": bus, "v_max_pu": 1.1} for bus in range(1, 7)], v_max_pu=0.91).cost > 0
     with pytest.raises(InfeasibleError, match=r"(?s)bus 5 is at .* beyond 1\.09.*voltage_limits"):
-        scheduled([{"bus": 5, "v_min_pu": 1.09}])
+        scheduled([{"bus": 5, "v_min_pu": 1.09}], voltage_control=False)
     with pytest.raises(InputError, match="voltage_limits: bus 77 is not a bus"):
         scheduled([{"bus": 77, "v_min_pu": 1}])

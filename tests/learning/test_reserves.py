@@ -62,12 +62,13 @@ def test_a_label_key_holds_the_new_fields_only_where_they_are_used():
     assert len({encode_scenarios(scenario)[0] for scenario in (point, *others)}) == 3
 
 
-def test_exported_labels_end_with_batteries_and_reserves(tmp_path):
+def test_exported_labels_hold_batteries_and_reserves(tmp_path):
     write_labels(tmp_path / "a.csv", GRID, Dataset(DRAWN[:20], (Outcome(Status.ANGLE),) * 20))
     header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
-    assert header[-4:] == ["B_p_mw", "Mute_p_mw", "Wind_reserve_mw", "B_reserve_mw"]
+    assert header[-5:-1] == ["B_p_mw", "Mute_p_mw", "Wind_reserve_mw", "B_reserve_mw"]
+    assert header[-1] == "high_voltage_pu"  # last, so that released columns keep their places
     expected = np.hstack([DRAWN.battery_mw, DRAWN.reserve_mw[:, [0, 3]]])[:20]
-    assert np.array([row[-4:] for row in rows], float) == pytest.approx(expected, abs=1e-3)
+    assert np.array([row[-5:-1] for row in rows], float) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_lost_battery_takes_its_output_and_its_reserve_with_it():
