@@ -24,6 +24,7 @@ from fcuc.uc.solver import Deadline, OutOfTimeError, Solved, relative_gap
 logger = logging.getLogger(__name__)
 
 _DOUBTFUL_ROUNDS = 2  # commitments tried after the MILP has said that none can keep the limits
+_MISLEADING_FAILURES = 3  # commitments that fail their trips, after which the latest is repaired
 _RELIEVED_TRIPS, _RELIEVED_LIMITS = 2, 6  # cuts of a period that are carried over, in each round
 
 
@@ -69,7 +70,12 @@ class Search:
             tried[key] = latest = self._settle(proposal, assessor, key in tried)
             self.learn(latest, assessor)
             best = min(tried.values(), key=lambda dispatch: dispatch.rank)
-            self.known = replace(self.known, best=best.points if best.passes else None)
+            failures = sum(not dispatch.passes for dispatch in tried.values())
+            self.known = replace(
+                self.known,
+                best=best.points if best.passes else None,
+                is_misleading=assessor is not None and failures >= _MISLEADING_FAILURES,
+            )
             self.round_seconds[-1] = _clock(assessor) - began
         return best
 
@@ -136,7 +142,8 @@ class Search:
         solved, settings, most_cost = proposal.solved, self.problem.settings, np.inf
         is_given, learns = self.problem.forecast.commitment is not None, self.proposer.is_corrected
         has_rounds = len(self.round_seconds) + 1 < settings.max_rounds and not self.out_of_time
-        if learns and has_rounds and not (is_given or is_again or solved.shortfall.any()):
+        must_finish = is_given or is_again or solved.shortfall.any() or self.known.is_misleading
+        if learns and has_rounds and not must_finish:
             most_cost = solved.objective + settings.mip_gap * abs(solved.objective)
         settler = self._settler(solved.points, assessor)
         return settler.settle(solved.points, proposal.cuts, False, learns or is_given, most_cost)

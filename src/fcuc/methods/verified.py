@@ -58,7 +58,9 @@ def schedule_verified(
     prediction = Prediction(grid, forecast.periods, rule, criteria, predictors, True, band)
     guard = min(max(settings.guard_hz / criteria.limited[0].scale, _GUARDS[0]), _GUARDS[1])
     is_large = len(grid.resources) > _MOST_RESOURCES
-    guide = prediction if _is_trusted(predictors, criteria, forecast) else None
+    is_trusted = _is_trusted(predictors, criteria)
+    # Most networks see no deratings.
+    guide = prediction if is_trusted and forecast.derating_mw is None else None
     slopes_from = prediction if simulators.fast_is_slow else None if is_large else guide
     simulation = partial(Simulation, grid, rule, criteria, guard=guard, band=band)
     fast = simulation(
@@ -66,7 +68,7 @@ def schedule_verified(
         slopes_from=slopes_from,
         is_coarse=simulators.fast_is_slow or is_large,
         guide=guide if band or not is_large else None,
-        is_screened=is_large,
+        is_screened=is_large and is_trusted,  # else local effects outweigh a loss's size
     )
     screen = None if simulators.fast_is_slow else fast.simulate
     reference = simulation(
@@ -110,13 +112,13 @@ def schedule_verified(
     )
 
 
-def _is_trusted(predictors: Predictors, criteria: Criteria, forecast: Forecast) -> bool:
-    """Whether the networks have proved close on schedules like this. They see no deratings."""
-    errors, is_usual = predictors.scheduled_errors, forecast.derating_mw is None
+def _is_trusted(predictors: Predictors, criteria: Criteria) -> bool:
+    """Whether the networks have proved close on schedules."""
+    errors = predictors.scheduled_errors
     missed = [
         np.abs(errors[c.field] / c.scale).mean() for c in criteria.limited if c.field in errors
     ]
-    return is_usual and max(missed, default=np.inf) < _TRUSTED_ERROR
+    return max(missed, default=np.inf) < _TRUSTED_ERROR
 
 
 def _confirmed(search: Search, found: Dispatch, judge: Simulation, guide: Simulation) -> Dispatch:

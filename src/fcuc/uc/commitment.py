@@ -32,6 +32,7 @@ class Knowledge:
     latest: Points | None = None  # the dispatch that was assessed last
     best: Points | None = None  # the cheapest that has passed
     passed: Bools | None = None  # the periods of `latest` that did
+    is_misleading: bool = False  # the MILP keeps promising commitments that then fail
 
 
 @dataclass(frozen=True, eq=False)

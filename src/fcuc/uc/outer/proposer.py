@@ -59,8 +59,12 @@ class OuterProposer(Proposer):
         if near:
             highest = near.on if near is known.best else self._free[1]
             found = search.dive(np.array([near.on, highest], float))
-        # A fresh dive is taken to end as far above the bound as the last one did.
-        if not found or relative_gap(found.objective, bound) > self._dive_gap + gap / 2:
+        if found and known.is_misleading and not search.is_small:
+            is_worth_diving = bool(master.shortfall(found.x).any())
+        else:  # a fresh dive is taken to end as far above the bound as the last one did
+            excess = relative_gap(found.objective, bound) if found else np.inf
+            is_worth_diving = excess > self._dive_gap + gap / 2
+        if is_worth_diving:
             dived = next(filter(None, (search.dive(leaf.bounds) for leaf in self._leaves)), None)
             other = search.searched(dived, self._free)
             if other and not (search.is_small or master.shortfall(other.x).any()):
