@@ -1,12 +1,24 @@
 """Run `fcuc schedule` on days of a long forecast: its time, memory, gap and network's error."""
 
 import json
+import time
 
 import pandas as pd
 
+import fcuc
 from experiments.common import parser, table, watched
+from fcuc.methods.open_loop import schedule_ordinary
+from fcuc.pipeline.session import study_of
 
 BINDING_HZ = 0.05  # above the day's lowest nadir
+
+
+def ordinary_seconds(*keys: str) -> float:
+    """The CPU time of the ordinary UC, with its AC check."""
+    config = fcuc.configure(*keys)
+    study, began = study_of(config), time.process_time()
+    schedule_ordinary(study.grid, study.forecast, config.scheduling)
+    return time.process_time() - began
 
 
 def main() -> None:
@@ -30,6 +42,7 @@ def main() -> None:
                 f"{found['cost']:,.0f}",
                 f"{found['cost'] / found['cost_bound'] - 1:.2%}",
                 f"{ordinary['cost']:,.0f}" if ordinary else "",
+                f"{ordinary_seconds(*day, *options.overrides):.0f}" if ordinary else "",
                 f"{error_hz.mean():.4f} on {len(binding)}",
                 f"{found['trips']:,}; {found['reference_trips']}",
                 f"{seconds:.0f}",
@@ -38,6 +51,7 @@ def main() -> None:
         )
         print(*rows[-1], found["cost_bound_assumption"], flush=True)
     header = ["Day", "Secure hours", "Shed (MWh)", "Cost", "Above the bound", "Ordinary UC"]
+    header += ["Its CPU seconds"]
     header += ["Mean error on binding trips (Hz)", "Trips; in stock ANDES", "Seconds", "GB"]
     table(options.out / "dated_days.md", header, rows)
 
